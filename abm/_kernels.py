@@ -1,0 +1,134 @@
+"""How kernels are compiled and cached, and the keyed random numbers that they all draw.
+
+There is no random stream. A draw is a hash of a key and a counter, and a key is a hash of its parent key and
+a label (replicate, purpose, person). So a draw is the same whatever else was drawn, and in whatever order.
+"""
+
+import functools
+import hashlib
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from abm._storage import cache_folder
+
+Array: TypeAlias = NDArray[Any]
+Key: TypeAlias = np.uint64
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+
+
+@functools.cache
+def _compilation_cache() -> str:
+    # numba checks only the file that defines a function, not the files of what it calls. Naming the folder
+    # after all kernel sources means that an edit or an upgrade can never run stale machine code.
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source or b"@inlined" in source or b"@entry_point" in source:
+            digest.update(source)
+    return str(cache_folder(f"kernels-{digest.hexdigest()[:16]}"))
+
+
+def entry_point(function: _Function) -> _Function:
+    """Compile a function that Python calls: it releases the GIL, may allocate, and is cached on disk."""
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _compilation_cache()
+    try:
+        return cast(_Function, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def _compile_internal(function: _Function, **options: bool) -> _Function:
+    # Without the runtime (_nrt) arrays are passed with no atomic reference counts, which otherwise cost
+    # more than the model does and make threads contend for the population's cache lines.
+    compiled = numba.njit(
+        function, _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options
+    )
+    return cast(_Function, compiled)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that only compiled code calls. It cannot allocate or return arrays."""
+    return _compile_internal(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """Like `kernel`, for a small function inside a hot loop."""
+    return _compile_internal(function, forceinline=True)
+
+
+class _CompilationNotice(event.Listener):
+    """Says once, when it starts, why the first run is slow."""
+
+    announced = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("abm."):
+            self.announced = True
+            logging.getLogger("abm").info("Compiling for this machine. This is done once, in about half a minute.")
+
+    def on_end(self, ended: event.Event) -> None:
+        """Nothing to add."""
+
+
+event.register("numba:compile", _CompilationNotice())
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start loading array[index] into the cache, so that a later read does not wait for memory."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        byte_pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        declaration = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, declaration, "llvm.prefetch.p0")
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), byte_pointer)
+        builder.call(function, [address, flag(0), flag(3), flag(1)])  # read, keep close, data
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.int64), generate
+
+
+def root_key(*labels: int) -> Key:
+    """The key at the root of a tree of draws, from a seed and whatever else tells the tree apart."""
+    digest = hashlib.blake2b(repr(tuple(int(label) for label in labels)).encode(), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little"))
+
+
+@inlined
+def draw(key: Key, counter: int) -> Key:
+    """64 random bits, which can serve as a key in turn (SplitMix64; Steele, Lea and Flood 2014)."""
+    bits = np.uint64(key) + np.uint64(np.int64(counter) + 1) * _GOLDEN_RATIO
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def uniform(key: Key, counter: int) -> float:
+    """A draw from [0, 1). It keeps 53 bits, so it never rounds up to 1."""
+    return int(np.int64(draw(key, counter) >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def field(bits: Key, first_bit: int, width: int) -> int:
+    """Some of a draw's bits, as a whole number: one hash serves several small decisions."""
+    return int(np.int64(bits >> np.uint64(first_bit))) & ((1 << width) - 1)
+
+
+@inlined
+def below(bits: Key, limit: int) -> int:
+    """A whole number from 0 to limit - 1, from a draw's upper 32 bits."""
+    return (field(bits, 32, 32) * limit) >> 32
