@@ -1,0 +1,1 @@
+"""Who lives and meets where. Private: use the names in `abm`."""
