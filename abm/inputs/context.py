@@ -18,6 +18,7 @@ from abm.inputs.regions import Region
 
 _Value = TypeVar("_Value")
 
+_RECENT_VALUES = 16
 _WHERE_TO_DOWNLOAD = {
     "deaths": "us-states.csv from https://github.com/nytimes/covid-19-data",
     "cases": "us-counties.csv from https://github.com/nytimes/covid-19-data",
@@ -69,6 +70,7 @@ class Store:
         self.notes: list[str] = []
         self._values = values or {}
         self._local: dict[Hashable, Any] = {}
+        self._recent: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[type["Store"], tuple[dict[Hashable, Any]]]:
@@ -82,6 +84,17 @@ class Store:
                 if key not in values:
                     values[key] = make()
         return values[key]
+
+    def recent(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
+        """Like `get`, but only the latest few values are kept, and threads do not wait for each other."""
+        value = self._recent.get(key)
+        if value is None:
+            value = make()
+            with self._lock:
+                self._recent[key] = value
+                if len(self._recent) > _RECENT_VALUES:
+                    del self._recent[next(iter(self._recent))]
+        return value
 
     def note(self, text: str) -> None:
         """Tell the user, once, how something that they gave was treated."""

@@ -1,5 +1,7 @@
 """Measure a population: its fit to its targets, its places' sizes, its commutes and who meets whom."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
@@ -14,10 +16,13 @@ _MOST_SAMPLED = 200_000
 _BAND_YEARS, _BANDS = 5, 18
 
 
-def people_by_area_and_age(population: Population) -> Array:
+def people_by_area_and_age(population: Population, *, pupils_only: bool = False) -> Array:
     """Agents, a row an area and a column a year of age."""
-    starts = population.area_start
-    return np.array([np.bincount(ages, minlength=len(AGES)) for ages in np.split(population.age, starts[1:-1])])
+    counts = np.zeros((len(population.areas), len(AGES)), np.int64)
+    for area, (first, end) in enumerate(itertools.pairwise(population.area_start)):
+        ages = population.age[first:end]
+        counts[area] = np.bincount(ages[population.is_pupil(slice(first, end))] if pupils_only else ages, minlength=len(AGES))
+    return counts
 
 
 def fit_to_targets(population: Population) -> pd.DataFrame:

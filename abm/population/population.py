@@ -128,6 +128,10 @@ class Population:
         """An index that a model builds on this population, kept for as long as the population lives."""
         return self._derived.get(key, make, travels=False)
 
+    def recent(self, key: Hashable, make: Callable[[], _Derived]) -> _Derived:
+        """Like `derived`, for what depends on parameters too: a fit tries too many sets to keep them all."""
+        return self._derived.recent(key, make)
+
     @functools.cached_property
     def area_start(self) -> Array:
         """Each area's first person, and one past the last."""

@@ -1,0 +1,222 @@
+"""Draw the courses and contacts of a disease that is a graph of states, in continuous time.
+
+Each setting's attempts are a Poisson process on that setting's own clock, which runs only while people meet
+there. Nothing is rounded to days, so the daily step biases neither R0 nor the generation time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm._kernels import Array, Key, below, draw, field, inlined, kernel, prefetch
+from abm.agents.calendar import Calendar
+from abm.agents.cases import (
+    CONTACTS,
+    Cases,
+    Contacts,
+    Health,
+    add_contact,
+    file_contacts,
+    groups_of,
+    is_susceptible,
+    other_member,
+    record_symptoms,
+)
+from abm.agents.durations import QUANTILE_BITS
+from abm.agents.layout import (
+    ADMISSION,
+    COMMUNITY,
+    DEAD,
+    DEATH,
+    HOSPITALIZED,
+    HOUSEHOLD,
+    ICU,
+    ONSET,
+    SCHOOL,
+    SUSCEPTIBLE,
+    TICKS_PER_DAY,
+    WORK,
+)
+from abm.agents.people import People
+from abm.agents.tallies import Tallies, count, move
+
+MOST_STATES = 32
+NIGHT, ALWAYS, DAYTIME = range(3)
+OPENS, LASTS = (0.5, 0.0, 0.0), (0.5, 1.0, 0.5)  # each clock's hours, as fractions of a day
+START, END, INFECTIVITY, ATTENDS = range(4)
+_LATEST_DAYS = 1e5  # keeps ticks within 32 bits
+
+
+class States(NamedTuple):
+    """The graph, as tables. State 0 is the first."""
+
+    compartment: Array
+    symptomatic: Array
+    infectivity: Array
+    stay: Array  # [state, quantile], days
+    successors: Array  # [state, choice]; -1 in a final state
+    leaves_by: Array  # [band, state, choice]: cumulative chance
+    withdrawal: Array  # [band, state]
+    band_of_age: Array
+    fatality: Array  # by band
+
+
+class PeerGroups(NamedTuple):
+    """Classes, then work groups."""
+
+    of_person: Array
+    start: Array
+    members: Array
+    classes: int
+
+
+class Graph(NamedTuple):
+    """Everything that the engine needs to follow cases of the disease."""
+
+    states: States
+    peers: PeerGroups
+    hazards: Array  # by clock, per day, from a case of infectivity 1
+    spans: Array  # working space: [case, span, START ... ATTENDS]
+    span_counts: Array
+
+
+@inlined
+def plan_cases(
+    graph: Graph,
+    people: People,
+    keys: Array,
+    cases: Cases,
+    size: int,
+    contacts: Contacts,
+    health: Health,
+    tallies: Tallies,
+    calendar: Calendar,
+    now: int,
+    repeats_at_home: bool,
+) -> None:
+    """Draw a batch's courses and file its attempts."""
+    for case in range(size):
+        prefetch(graph.peers.of_person, cases.person[case])
+    _draw_courses(graph.states, cases, size, graph.spans, graph.span_counts, health.symptoms, tallies)
+    for case in range(size):
+        prefetch(graph.peers.start, max(graph.peers.of_person[cases.person[case]], 0))
+    _meet(graph, people, cases, size, contacts, health.infected, calendar, now, repeats_at_home)
+
+
+@kernel
+def _draw_courses(
+    states: States, cases: Cases, size: int, spans: Array, span_counts: Array, symptoms: Array, tallies: Tallies
+) -> None:
+    """Walk each case through the graph, counting its moves and noting its infectious spans."""
+    for case in range(size):
+        band, groups = states.band_of_age[cases.age[case]], groups_of(cases, case)
+        time, state, compartment = (cases.tick[case] + 0.5) / TICKS_PER_DAY, 0, SUSCEPTIBLE
+        onset, admitted, span_counts[case] = -1.0, False, 0
+        tallies.fatal_risk[int(time)] += states.fatality[band]
+        while True:
+            move(tallies, int(time), compartment, states.compartment[state])
+            compartment = states.compartment[state]
+            if states.symptomatic[state] and onset < 0:
+                onset = time
+                count(tallies, int(time), ONSET, groups)
+            if compartment in (HOSPITALIZED, ICU) and not admitted:
+                admitted = True
+                count(tallies, int(time), ADMISSION, groups)
+            if states.successors[state, 0] < 0:
+                break
+            bits = draw(cases.key[case], -1 - state)
+            end = min(time + states.stay[state, field(bits, 0, QUANTILE_BITS)], _LATEST_DAYS)
+            if states.symptomatic[state]:
+                record_symptoms(symptoms, cases.person[case], onset, end)
+            span = spans[case, span_counts[case]]
+            span[START], span[END], span[INFECTIVITY] = time, end, states.infectivity[state]
+            span[ATTENDS] = (field(bits, QUANTILE_BITS, 20) + 0.5) / 2**20 >= states.withdrawal[band, state]
+            span_counts[case] += states.infectivity[state] > 0
+            time, state = end, _next_state(states, band, state, (field(bits, 32, 32) + 0.5) / 2**32)
+        if compartment == DEAD:
+            count(tallies, int(time), DEATH, groups)
+
+
+@inlined
+def _next_state(states: States, band: int, state: int, chance: float) -> int:
+    choice = 0
+    for earlier in range(states.successors.shape[1] - 1):
+        choice += chance >= states.leaves_by[band, state, earlier]
+    return states.successors[state, choice]
+
+
+@inlined
+def _clock_reading(time: float, clock: int) -> float:
+    day = np.floor(time)
+    return day * LASTS[clock] + min(max(time - day - OPENS[clock], 0.0), LASTS[clock])
+
+
+@inlined
+def _tick_at(reading: float, clock: int) -> int:
+    day = np.floor(reading / LASTS[clock])
+    return int((day + OPENS[clock] + reading - day * LASTS[clock]) * TICKS_PER_DAY)
+
+
+@inlined
+def _next_attempt(spans: Array, span: int, reading: float, hazard: float, clock: int, bits: Key) -> tuple[int, float]:
+    """The span and clock reading of the attempt after the given one. The span is len(spans) if there is none."""
+    wait = -np.log((field(bits, 0, 32) + 0.5) / 2**32)
+    while span < len(spans):
+        rate = hazard * spans[span, INFECTIVITY] * (spans[span, ATTENDS] if clock == DAYTIME else 1.0)
+        reading = max(reading, _clock_reading(spans[span, START], clock))
+        exposure = rate * (_clock_reading(spans[span, END], clock) - reading)
+        if wait < exposure:
+            return span, reading + wait / rate
+        wait, span = wait - exposure, span + 1
+    return span, reading
+
+
+@kernel
+def _meet(
+    graph: Graph,
+    people: People,
+    cases: Cases,
+    size: int,
+    contacts: Contacts,
+    infected: Array,
+    calendar: Calendar,
+    now: int,
+    repeats_at_home: bool,
+) -> None:
+    filled, peers = 0, graph.peers
+    for case in range(size):
+        person, spans = cases.person[case], graph.spans[case, : graph.span_counts[case]]
+        household, group, area = people.household[person], peers.of_person[person], cases.area[case]
+        first, end = people.household_start[household], people.household_start[household + 1]
+        # One process for each housemate, one for the community and one for the peer group.
+        for source in range(first, end + 1 + (group >= 0)):
+            if source < end:
+                if source == person or not is_susceptible(infected, source):
+                    continue
+                clock, hazard = NIGHT, graph.hazards[NIGHT] / (end - first)
+            elif source == end:
+                clock, hazard = ALWAYS, graph.hazards[ALWAYS]
+            else:
+                clock, hazard = DAYTIME, graph.hazards[DAYTIME] * (peers.start[group + 1] - peers.start[group] - 1)
+            bits, span, reading = draw(cases.key[case], source - first), 0, 0.0
+            while True:
+                span, reading = _next_attempt(spans, span, reading, hazard, clock, bits)
+                if span == len(spans):
+                    break
+                if clock == NIGHT:
+                    target, place = source, HOUSEHOLD
+                elif clock == ALWAYS:
+                    residents = people.area_start[area + 1] - people.area_start[area]
+                    target, place = people.area_start[area] + below(bits, residents), COMMUNITY
+                else:
+                    position = other_member(peers.members, peers.start[group], peers.start[group + 1], person, bits)
+                    target, place = peers.members[position], SCHOOL if group < peers.classes else WORK
+                add_contact(contacts, filled, case, target, _tick_at(reading, clock), place)
+                filled += 1
+                if filled == CONTACTS:
+                    file_contacts(contacts, filled, cases, infected, calendar, now)
+                    filled = 0
+                if clock == NIGHT and not repeats_at_home:
+                    break
+                bits = draw(bits, 0)
+    file_contacts(contacts, filled, cases, infected, calendar, now)

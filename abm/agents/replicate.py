@@ -1,0 +1,119 @@
+"""One replicate in progress: its state, and the saving and restoring of it."""
+
+import numpy as np
+
+from abm._kernels import Array, root_key
+from abm.agents.calendar import BLOCK, has_overflowed, new_calendar, pending_attempts, refile
+from abm.agents.cases import new_cases, new_contacts, new_health
+from abm.agents.engine import Imports, Run, State, infections_listed
+from abm.agents.layout import FIRST_COMPLIANCE, FIRST_FLOW, IMPORT, MEASURES, OFFICE, SLOTS_PER_DAY
+from abm.agents.parameters import Disease
+from abm.agents.people import people_of
+from abm.agents.prevention import Orders
+from abm.agents.tallies import Grouping, Tallies
+from abm.interventions.intervention import TYPES
+from abm.interventions.triggers import Switches
+from abm.population.population import Population
+from abm.results.outcome import FLOWS, SETTINGS
+
+# The calendar's first size. An unmitigated epidemic peaks at under half of this.
+_ATTEMPTS_PER_AGENT = 1
+_SLOTS_IN_FLIGHT = 100 * SLOTS_PER_DAY
+
+
+class Replicate:
+    """Owns all that changes during a run. `day` is the next day to be simulated."""
+
+    def __init__(
+        self,
+        disease: Disease,
+        population: Population,
+        orders: Orders,
+        switches: Switches,
+        imports: Imports,
+        grouping: Grouping,
+        labels: tuple[int, ...],
+        *,
+        keeps_line_list: bool = False,
+        spreads: bool = True,
+    ) -> None:
+        self.disease, self.population = disease, population
+        keys = np.array([root_key(*labels, purpose) for purpose in range(FIRST_COMPLIANCE + len(TYPES))])
+        self.run = Run(keys, imports, orders, grouping, population.people_per_agent, spreads)
+        self._tables, self._keeps_line_list = disease.tables(), keeps_line_list
+        self._blocks = _ATTEMPTS_PER_AGENT * len(population) // BLOCK + _SLOTS_IN_FLIGHT
+        self._origin: dict[str, Array] | None = None
+        self._reset(switches)
+
+    def advance(self, end_day: int) -> None:
+        """Simulate up to, but not including, `end_day`."""
+        while True:
+            self.disease.advance(self._tables, people_of(self.population), self.run, self.state, self.day, end_day)
+            if not has_overflowed(self.state.calendar):
+                break
+            # Draws are keyed and past levels are kept, so starting again with more room repeats the run exactly.
+            self._blocks *= 4
+            self._reset(self.state.switches)
+        self.day = max(self.day, end_day)
+
+    def snapshot(self) -> dict[str, Array]:
+        """The state between two days, as plain arrays. Interventions' levels are not part of it."""
+        state = self.state
+        with_symptoms = np.flatnonzero(state.health.symptoms[:, 1])
+        return {
+            "day": np.array(self.day),
+            "infected": state.health.infected.copy(),
+            "with_symptoms": with_symptoms,
+            "symptoms": state.health.symptoms[with_symptoms],
+            "attempts": pending_attempts(state.calendar),
+            "history": state.history.copy(),
+            "line_list": state.line_list[: infections_listed(state)].copy(),
+            **{name: tally.copy() for name, tally in state.tallies._asdict().items()},
+        }
+
+    def restore(self, snapshot: dict[str, Array]) -> None:
+        """Continue from a snapshot. Raises ValueError if it does not fit this replicate."""
+        attempts, days = snapshot["attempts"], len(self.state.history)
+        limits = (days * SLOTS_PER_DAY, len(self.population), len(self.population), 256, OFFICE + 1, days)
+        if not 0 <= snapshot["day"] <= days or (attempts < 0).any() or (attempts >= limits).any():
+            raise ValueError("its attempts are out of range")
+        self._origin = snapshot
+        self._blocks += len(attempts) // BLOCK + days * SLOTS_PER_DAY
+        self._reset(self.state.switches)
+
+    def _reset(self, switches: Switches) -> None:
+        days, agents, grouping = len(switches.levels), len(self.population), self.run.grouping
+        groups = [1 + int(numbers.max(initial=0)) for numbers in grouping]
+        tallies = Tallies(
+            np.zeros((days + 1, FIRST_FLOW), np.int64),
+            *(np.zeros((days + 1, count, len(FLOWS)), np.int32) for count in groups),
+            np.zeros((days + 1, IMPORT + 1), np.int64),
+            np.zeros(days + 1, np.int64),
+            np.zeros(days + 1),
+        )
+        self.day = 0
+        self.state = State(
+            new_health(agents),
+            new_calendar(days * SLOTS_PER_DAY, self._blocks),
+            tallies,
+            np.zeros((days, len(MEASURES))),
+            switches,
+            np.empty((agents if self._keeps_line_list else 0, 4), np.int32),
+            np.zeros(2, np.int64),
+            new_cases(),
+            new_contacts(),
+            np.zeros((len(SETTINGS), 1 + len(self.run.orders.kind)), np.int64),
+        )
+        if self._origin:
+            self._load(self._origin)
+
+    def _load(self, snapshot: dict[str, Array]) -> None:
+        state, listed = self.state, len(snapshot["line_list"])
+        self.day = int(snapshot["day"])
+        state.health.infected[:] = snapshot["infected"]
+        state.health.symptoms[snapshot["with_symptoms"]] = snapshot["symptoms"]
+        refile(state.calendar, np.ascontiguousarray(snapshot["attempts"], np.int32))
+        state.history[:] = snapshot["history"]
+        state.line_list[:listed], state.counters[:] = snapshot["line_list"], (0, listed)
+        for name, tally in state.tallies._asdict().items():
+            tally[:] = snapshot[name]

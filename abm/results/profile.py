@@ -1,0 +1,15 @@
+"""The average course and reach of one infection: all that the twin knows of an agent model."""
+
+from dataclasses import dataclass
+
+from abm._kernels import Array
+
+
+@dataclass(frozen=True)
+class InfectionProfile:
+    """Averages over index cases in a wholly susceptible population. Bands are outcome.AGE_BAND_STARTS."""
+
+    people_by_age: Array  # single years
+    course: dict[str, Array]  # measure -> [days since infection, band]: share in the compartment, or flowing
+    offspring: Array  # [days since infection, infector's band, symptomatic?, setting, infectee's band]
+    shelter_exempt: Array  # by band, the share whom an order to shelter does not keep at home
