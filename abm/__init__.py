@@ -1,1 +1,67 @@
-"""x"""
+"""Epidemic simulation for US states and counties.
+
+    >>> import abm
+    >>> results = abm.run("demo")
+    >>> results.summary
+    >>> results.plot("new_infections")
+
+The names in `__all__` are the public interface, and keep working in every later release. Everything in the
+subpackages is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from abm._api.commands import compare, fit, forecast, list_experiments, new, run
+    from abm._api.experiment import Experiment
+    from abm._api.population import Population, build_population
+    from abm._api.results import Results
+    from abm._api.simulation import Simulation
+    from abm.calibration.scoring import score
+    from abm.compartmental.estimates import cori_rt, first_introduction, joinpoints
+    from abm.inputs.errors import InputError
+
+__all__ = [
+    "Experiment",
+    "InputError",
+    "Population",
+    "Results",
+    "Simulation",
+    "build_population",
+    "compare",
+    "cori_rt",
+    "first_introduction",
+    "fit",
+    "forecast",
+    "joinpoints",
+    "list_experiments",
+    "new",
+    "run",
+    "score",
+]
+
+# Imported on first use: numba and pandas take a second, which `abm --help` should not wait for.
+_HOMES = {
+    "_api.commands": ("compare", "fit", "forecast", "list_experiments", "new", "run"),
+    "_api.experiment": ("Experiment",),
+    "_api.population": ("Population", "build_population"),
+    "_api.results": ("Results",),
+    "_api.simulation": ("Simulation",),
+    "calibration.scoring": ("score",),
+    "compartmental.estimates": ("cori_rt", "first_introduction", "joinpoints"),
+    "inputs.errors": ("InputError",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("census-abm")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"abm.{home}"), name)
+    raise AttributeError(f"module 'abm' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -76,7 +76,9 @@ class _CompilationNotice(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("abm."):
             self.announced = True
-            logging.getLogger("abm").info("Compiling for this machine. This is done once, in about half a minute.")
+            logging.getLogger("abm").warning(
+                "Compiling for this machine. This is done once, in about half a minute."
+            )
 
     def on_end(self, ended: event.Event) -> None:
         """Nothing to add."""

@@ -99,11 +99,15 @@ def add_contact(contacts: Contacts, index: int, case: int, target: int, tick: in
 @inlined
 def copy_contact(contacts: Contacts, source: int, destination: int, target: int) -> None:
     """Move a contact up, to close the gaps that dropped ones leave."""
-    add_contact(contacts, destination, contacts.case[source], target, contacts.tick[source], contacts.place[source])
+    add_contact(
+        contacts, destination, contacts.case[source], target, contacts.tick[source], contacts.place[source]
+    )
 
 
 @kernel
-def file_contacts(contacts: Contacts, count: int, cases: Cases, infected: Array, calendar: Calendar, now: int) -> None:
+def file_contacts(
+    contacts: Contacts, count: int, cases: Cases, infected: Array, calendar: Calendar, now: int
+) -> None:
     """File the contacts with people who are still susceptible, in slots after `now`."""
     kept, last_tick = 0, (len(calendar.end) << TICK_BITS) - 1
     for index in range(count):

@@ -50,7 +50,9 @@ class _Path:
     ever_symptomatic: bool
 
 
-def solve_coefficients(parameters: GraphParameters, population: Population, peers: PeerGroups) -> Coefficients:
+def solve_coefficients(
+    parameters: GraphParameters, population: Population, peers: PeerGroups
+) -> Coefficients:
     """Find the hazards and "solved" infectivities that give the preset's shares."""
     from scipy.optimize import least_squares
 
@@ -61,16 +63,23 @@ def solve_coefficients(parameters: GraphParameters, population: Population, peer
     shares = np.zeros(3)
     shares[[NIGHT, ALWAYS, DAYTIME]] = 1 - gamma, gamma * delta, gamma * (1 - delta)
     if parameters.transmissibility is not None and gamma == 1:
-        raise InputError("model.transmissibility: it is the rate at home, where gamma = 1 allows none. Give r0.")
+        raise InputError(
+            "model.transmissibility: it is the rate at home, where gamma = 1 allows none. Give r0."
+        )
 
     def unpack(logarithms: Array) -> tuple[Array, dict[str, float]]:
         given = {name: state.infectivity for name, state in parameters.states.items() if name not in solved}
-        infectivity = {name: float(value) for name, value in (given | dict(zip(solved, np.exp(logarithms[3:]), strict=True))).items()}
+        infectivity = {
+            name: float(value)
+            for name, value in (given | dict(zip(solved, np.exp(logarithms[3:]), strict=True))).items()
+        }
         return np.exp(logarithms[:3]) * (shares > 0), infectivity
 
     def misfit(logarithms: Array) -> Array:
         hazards, infectivity = unpack(logarithms)
-        by_clock, without_symptoms, never_symptomatic = _expected_infections(paths, mixing, hazards, infectivity)
+        by_clock, without_symptoms, never_symptomatic = _expected_infections(
+            paths, mixing, hazards, infectivity
+        )
         total = max(by_clock.sum(), 1e-300)
         strength = total / parameters.r0 if parameters.r0 else hazards[NIGHT] / parameters.transmissibility
         stated = [(without_symptoms, parameters.theta), (never_symptomatic, parameters.omega)]
@@ -89,7 +98,9 @@ def solve_coefficients(parameters: GraphParameters, population: Population, peer
             "number of housemates, lower r0 or raise gamma. Omega must be below theta."
         )
     hazards, infectivity = unpack(solution.x)
-    return Coefficients(hazards, infectivity, float(_expected_infections(paths, mixing, hazards, infectivity)[0].sum()))
+    return Coefficients(
+        hazards, infectivity, float(_expected_infections(paths, mixing, hazards, infectivity)[0].sum())
+    )
 
 
 def _measure_mixing(parameters: GraphParameters, population: Population, peers: PeerGroups) -> _Mixing:
@@ -110,7 +121,9 @@ def sample_times(parameters: GraphParameters, path: tuple[str, ...]) -> Array:
     random = np.random.default_rng(0)  # a Latin hypercube, the same every time
     steps = [(np.arange(_SAMPLES) + 0.5) / _SAMPLES]
     for name in path[:-1]:
-        strata = quantiles(parameters.states[name].stay).reshape(_SAMPLES, len(QUANTILES) // _SAMPLES).mean(axis=1)
+        strata = (
+            quantiles(parameters.states[name].stay).reshape(_SAMPLES, len(QUANTILES) // _SAMPLES).mean(axis=1)
+        )
         steps.append(random.permutation(strata))
     return np.cumsum(steps, axis=0)
 
@@ -119,7 +132,9 @@ def _sample_paths(parameters: GraphParameters) -> list[_Path]:
     merged: dict[tuple[tuple[str, ...], bool], Array] = {}
     for path, chance in parameters.paths():
         # What follows the last infectious state makes no difference, so such paths are merged.
-        last = max((index for index, name in enumerate(path) if parameters.states[name].infectivity), default=-1)
+        last = max(
+            (index for index, name in enumerate(path) if parameters.states[name].infectivity), default=-1
+        )
         key = (*path[: last + 1], "end"), any(parameters.states[name].symptomatic for name in path)
         merged[key] = merged.get(key, 0) + chance
     paths = []
@@ -127,11 +142,23 @@ def _sample_paths(parameters: GraphParameters) -> list[_Path]:
         times, states = sample_times(parameters, path), [parameters.states[name] for name in path[:-1]]
         infectious = [index for index, state in enumerate(states) if state.infectivity]
         if infectious:
-            readings = [times // 1 * lasts + (times % 1 - opens).clip(0, lasts) for opens, lasts in zip(OPENS, LASTS, strict=True)]
+            readings = [
+                times // 1 * lasts + (times % 1 - opens).clip(0, lasts)
+                for opens, lasts in zip(OPENS, LASTS, strict=True)
+            ]
             attends = np.array([1 - parameters.by_band(states[index].withdrawal) for index in infectious]).T
             symptomatic = np.array([states[index].symptomatic for index in infectious])
             days = np.diff(readings, axis=1)[:, infectious]
-            paths.append(_Path([path[index] for index in infectious], chance, days, attends, symptomatic, ever_symptomatic))
+            paths.append(
+                _Path(
+                    [path[index] for index in infectious],
+                    chance,
+                    days,
+                    attends,
+                    symptomatic,
+                    ever_symptomatic,
+                )
+            )
     return paths
 
 
@@ -142,9 +169,15 @@ def _expected_infections(
     by_clock, without_symptoms, never_symptomatic = np.zeros(3), 0.0, 0.0
     sizes = np.flatnonzero(mixing.by_household_size.any(axis=0))
     for path in paths:
-        exposure = hazards[:, None, None] * np.array([infectivity[name] for name in path.states])[:, None] * path.days
+        exposure = (
+            hazards[:, None, None]
+            * np.array([infectivity[name] for name in path.states])[:, None]
+            * path.days
+        )
         by_state = np.zeros((3, len(path.states)))
-        by_state[ALWAYS] = exposure[ALWAYS].mean(axis=1) * (path.chance @ mixing.by_household_size.sum(axis=1))
+        by_state[ALWAYS] = exposure[ALWAYS].mean(axis=1) * (
+            path.chance @ mixing.by_household_size.sum(axis=1)
+        )
         housemates = (path.chance @ mixing.by_household_size[:, sizes]) * (sizes - 1)
         by_state[NIGHT] = housemates @ _first_infections(-np.expm1(-exposure[NIGHT] / sizes[:, None, None]))
         in_group = path.attends[:, :, None] * -np.expm1(-exposure[DAYTIME])

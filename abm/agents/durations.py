@@ -36,7 +36,9 @@ class Duration(Schema):
     def _has_its_parameters(self) -> Self:
         needed = _PARAMETERS[self.distribution]
         if {name for name in ("mean", "shape", "median", "log_sd") if getattr(self, name)} != needed:
-            raise ValueError(f"a {self.distribution} distribution takes {' and '.join(sorted(needed))}, and nothing else.")
+            raise ValueError(
+                f"a {self.distribution} distribution takes {' and '.join(sorted(needed))}, and nothing else."
+            )
         return self
 
 

@@ -21,7 +21,6 @@ from abm.agents.calendar import (
 from abm.agents.cases import BATCH, Cases, Contacts, Health, groups_of, is_susceptible
 from abm.agents.layout import (
     COURSE,
-    HOUSEHOLD,
     IMPORT,
     IMPORTATION,
     INFECTION,
@@ -56,6 +55,8 @@ class Run(NamedTuple):
     orders: Orders
     grouping: Grouping
     people_per_agent: int
+    # The first attempt on a housemate infects, unless something can prevent it. Only then are later ones drawn.
+    repeats_at_home: bool
     spreads: bool  # false to follow index cases alone, leaving their attempts in the calendar
 
 
@@ -82,13 +83,17 @@ def infections_listed(state: State) -> int:
 # Each disease has an entry point of its own, so that each cache file holds one signature. With two, numba's
 # index can be torn by processes that compile at the same time.
 @entry_point
-def advance_fred(disease: fred_kernels.Fred, people: People, run: Run, state: State, first_day: int, end_day: int) -> None:
+def advance_fred(
+    disease: fred_kernels.Fred, people: People, run: Run, state: State, first_day: int, end_day: int
+) -> None:
     """Simulate the days from first_day up to end_day."""
     _advance(disease, people, run, state, first_day, end_day)
 
 
 @entry_point
-def advance_graph(disease: graph_kernels.Graph, people: People, run: Run, state: State, first_day: int, end_day: int) -> None:
+def advance_graph(
+    disease: graph_kernels.Graph, people: People, run: Run, state: State, first_day: int, end_day: int
+) -> None:
     """Simulate the days from first_day up to end_day."""
     _advance(disease, people, run, state, first_day, end_day)
 
@@ -125,7 +130,9 @@ def _import_infections(disease: Any, people: People, run: Run, state: State, day
     for row in range(imports.day_start[day], imports.day_start[day + 1]):
         for agent in range(imports.agents[row]):
             key = draw(draw(day_key, row - imports.day_start[day]), agent)
-            person = _find_susceptible(state.health.infected, imports.first_person[row], imports.end_person[row], key)
+            person = _find_susceptible(
+                state.health.infected, imports.first_person[row], imports.end_person[row], key
+            )
             if person < 0:
                 break
             tick = int((day + uniform(key, -1)) * TICKS_PER_DAY)
@@ -140,7 +147,9 @@ def _find_susceptible(infected: Array, first: int, end: int, key: Any) -> int:
     person = first
     for attempt in range(_RANDOM_TRIES + end - first):
         at_random = attempt < _RANDOM_TRIES
-        person = first + (int(uniform(key, attempt) * (end - first)) if at_random else (person + 1 - first) % (end - first))
+        person = first + (
+            int(uniform(key, attempt) * (end - first)) if at_random else (person + 1 - first) % (end - first)
+        )
         if is_susceptible(infected, person):
             return person
     return -1
@@ -155,7 +164,10 @@ def _resolve_attempts(disease: Any, people: People, run: Run, state: State, slot
         for index in range(first, end):
             prefetch(infected, calendar.attempts[index, TARGET] >> 3)
         for index in range(first, end):
-            infector, target = np.int64(calendar.attempts[index, INFECTOR]), np.int64(calendar.attempts[index, TARGET])
+            infector, target = (
+                np.int64(calendar.attempts[index, INFECTOR]),
+                np.int64(calendar.attempts[index, TARGET]),
+            )
             if not is_susceptible(infected, target):
                 continue
             tick_in_slot, place, infector_day = unpack(calendar.attempts[index, DETAILS])
@@ -209,11 +221,19 @@ def _follow_cases(disease: Any, people: People, run: Run, state: State, now: int
         cases.groups[case, 2] = grouping.group_of_person[person] if len(grouping.group_of_person) else 0
         count(state.tallies, cases.tick[case] // TICKS_PER_DAY, INFECTION, groups_of(cases, case))
         prefetch(people.household_start, people.household[person])
-    # A housemate's first attempt infects, unless something can prevent it. Only then are later ones needed.
-    repeats_at_home = False
-    for order in range(len(run.orders.kind)):
-        repeats_at_home |= run.orders.in_setting[order, HOUSEHOLD]
-    _plan(disease, people, run.keys, cases, size, state.contacts, state.health, state.tallies, state.calendar, now, repeats_at_home)
+    _plan(
+        disease,
+        people,
+        run.keys,
+        cases,
+        size,
+        state.contacts,
+        state.health,
+        state.tallies,
+        state.calendar,
+        now,
+        run.repeats_at_home,
+    )
     state.counters[_BATCHED] = 0
 
 
@@ -224,7 +244,9 @@ def _plan(disease: Any, *arguments: Any) -> None:
 
 @overload(_plan, jit_options={"_nrt": False, "forceinline": True, "no_cpython_wrapper": True})
 def _choose_plan(disease: Any, *arguments: Any) -> Any:
-    plan_cases: Any = (fred_kernels if disease.instance_class is fred_kernels.Fred else graph_kernels).plan_cases
+    plan_cases: Any = (
+        fred_kernels if disease.instance_class is fred_kernels.Fred else graph_kernels
+    ).plan_cases
 
     def plan(disease: Any, *arguments: Any) -> None:
         plan_cases(disease, *arguments)

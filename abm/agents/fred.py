@@ -84,7 +84,9 @@ class FredParameters(AgentParameters):
         return self
 
 
-def fred_disease(parameters: FredParameters, transmissibility: float, population: Population, context: Context) -> Disease:
+def fred_disease(
+    parameters: FredParameters, transmissibility: float, population: Population, context: Context
+) -> Disease:
     """The preset's tables for one population and calendar."""
     periods, hospital, band = parameters.periods, parameters.hospital, parameters.band_of_age()
     dead_by, onset_to_death = _death_tables(periods, parameters.case_fatality)
@@ -104,9 +106,17 @@ def fred_disease(parameters: FredParameters, transmissibility: float, population
     last_infectious_day = np.searchsorted(np.convolve(incubation, infectious).cumsum(), 0.99)
     return Disease(
         advance_fred,
-        lambda: Fred(courses, mixing, neighbourhoods, population.classrooms, population.offices, np.zeros((BATCH, 4), np.int64)),
+        lambda: Fred(
+            courses,
+            mixing,
+            neighbourhoods,
+            population.classrooms,
+            population.offices,
+            np.zeros((BATCH, 4), np.int64),
+        ),
         np.convolve(incubation, onset_to_death),
         max(1, int(last_infectious_day) - periods.infectious_before_onset),
+        True,
         {"transmissibility": transmissibility},
     )
 
@@ -134,14 +144,19 @@ def _period_tables(periods: Periods, hospital: Hospital, isolation_per_day: floa
     tables = [np.searchsorted(chances.cumsum(), QUANTILES) for chances in day_probabilities(periods)]
     isolated_by = 1 - (1 - isolation_per_day) ** np.arange(_LONGEST_TABLED_DAYS)
     tables.append(np.searchsorted(isolated_by, QUANTILES))
-    tables += [quantiles(stay).round() for stay in (hospital.onset_to_admission, hospital.ward_stay, hospital.icu_stay)]
+    tables += [
+        quantiles(stay).round()
+        for stay in (hospital.onset_to_admission, hospital.ward_stay, hospital.icu_stay)
+    ]
     return np.minimum(tables, _LONGEST_TABLED_DAYS).astype(np.uint8)
 
 
 def death_hazard(periods: Periods, fatality: float) -> Array:
     """The daily chance of dying, by day of symptoms, that gives this fatality and the stated time to death."""
     days = periods.onset_to_death.longest
-    dying = fatality * _whole_days(periods.onset_to_death.model_copy(update={"longest": days - 1}), 1, "onset_to_death")
+    dying = fatality * _whole_days(
+        periods.onset_to_death.model_copy(update={"longest": days - 1}), 1, "onset_to_death"
+    )
     still_ill, hazard, alive = _still_symptomatic(periods), np.zeros(days), 1.0
     for day in np.flatnonzero(still_ill > 1e-9):
         hazard[day] = min(1.0, dying[day] / max(still_ill[day] * alive, 1e-12))
@@ -184,7 +199,12 @@ def _age_weights(decay: float) -> Array:
 def _mixing(contacts: ContactRates, strengths: Array, first_weekday: int) -> Mixing:
     rates = np.zeros((OFFICE + 1, 2))
     rates[COMMUNITY] = contacts.neighbourhood, contacts.neighbourhood * contacts.weekend_neighbourhood
-    rates[[SCHOOL, CLASSROOM, WORK, OFFICE], 0] = contacts.school, contacts.classroom, contacts.workplace, contacts.office
+    rates[[SCHOOL, CLASSROOM, WORK, OFFICE], 0] = (
+        contacts.school,
+        contacts.classroom,
+        contacts.workplace,
+        contacts.office,
+    )
     rates = strengths[:, None, None] * rates
     if rates.max() >= SPARE_CONTACTS // 2:
         raise InputError(
@@ -193,7 +213,9 @@ def _mixing(contacts: ContactRates, strengths: Array, first_weekday: int) -> Mix
         )
     pair_chance = np.outer(strengths * contacts.household, _age_weights(contacts.household_age_decay))
     neighbourhood_chance = np.zeros(ABSENT_AGE + 1, np.int64)
-    neighbourhood_chance[: MAX_AGE + 1] = (_age_weights(contacts.neighbourhood_age_decay) * 2**RATE_BITS).round()
+    neighbourhood_chance[: MAX_AGE + 1] = (
+        _age_weights(contacts.neighbourhood_age_decay) * 2**RATE_BITS
+    ).round()
     return Mixing(
         (rates * 2**RATE_BITS).round().astype(np.int64),
         int(np.ceil(rates.max())),
@@ -206,4 +228,6 @@ def _mixing(contacts: ContactRates, strengths: Array, first_weekday: int) -> Mix
 
 @functools.cache
 def _weekends(first_weekday: int) -> Array:
-    return np.array([sum(1 << later for later in range(62) if (first_weekday + day + later) % 7 >= 5) for day in range(7)])
+    return np.array(
+        [sum(1 << later for later in range(62) if (first_weekday + day + later) % 7 >= 5) for day in range(7)]
+    )

@@ -23,7 +23,9 @@ from abm.agents.layout import (
 )
 from abm.agents.tallies import Tallies, count, move
 
-INCUBATION, INFECTIOUS_PERIOD, SYMPTOMATIC_PERIOD, ISOLATION_DELAY, ADMISSION_DELAY, WARD_STAY, ICU_STAY = range(7)
+INCUBATION, INFECTIOUS_PERIOD, SYMPTOMATIC_PERIOD, ISOLATION_DELAY, ADMISSION_DELAY, WARD_STAY, ICU_STAY = (
+    range(7)
+)
 P_SYMPTOMATIC, P_HOSPITAL, P_ICU, P_DEATH = range(4)
 FIRST_DAY, DAYS, DAYS_OUT, SYMPTOMATIC = range(4)
 _PERIODS, _SEVERITY, _HOSPITAL = -1, -2, -3  # counters of draws; contacts use those from 0 up
@@ -42,7 +44,9 @@ class Courses(NamedTuple):
 
 
 @kernel
-def draw_courses(courses: Courses, cases: Cases, size: int, spells: Array, symptoms: Array, tallies: Tallies) -> None:
+def draw_courses(
+    courses: Courses, cases: Cases, size: int, spells: Array, symptoms: Array, tallies: Tallies
+) -> None:
     """Count each case's course, and note its infectious spell in `spells`.
 
     A spell has a FIRST_DAY, a number of DAYS, and a bit for each of those days on which the case goes out.
@@ -51,7 +55,9 @@ def draw_courses(courses: Courses, cases: Cases, size: int, spells: Array, sympt
         day, age, bits = cases.tick[case] // TICKS_PER_DAY, cases.age[case], draw(cases.key[case], _PERIODS)
         onset = day + _period(courses, INCUBATION, bits, 0)
         first = max(onset - courses.infectious_before_onset, day + 1)
-        end = max(onset - courses.infectious_before_onset + _period(courses, INFECTIOUS_PERIOD, bits, 12), first)
+        end = max(
+            onset - courses.infectious_before_onset + _period(courses, INFECTIOUS_PERIOD, bits, 12), first
+        )
         tallies.fatal_risk[day] += courses.risks[age, P_DEATH] * courses.fatality_multiplier[day]
         move(tallies, day, SUSCEPTIBLE, EXPOSED)
         spells[case, FIRST_DAY] = first
@@ -86,7 +92,14 @@ def _day_bits(first: int, end: int) -> int:
 
 @inlined
 def _draw_illness(
-    courses: Courses, cases: Cases, case: int, tallies: Tallies, first: int, end: int, onset: int, recovery: int
+    courses: Courses,
+    cases: Cases,
+    case: int,
+    tallies: Tallies,
+    first: int,
+    end: int,
+    onset: int,
+    recovery: int,
 ) -> tuple[int, int]:
     """Count a symptomatic course. Returns the first day without contacts, and the first without symptoms."""
     age, groups, bits = cases.age[case], groups_of(cases, case), draw(cases.key[case], _SEVERITY)
@@ -118,7 +131,9 @@ def _death_day(dead_by: Array, chance: float, multiplier: float, onset: int, rec
 
 
 @inlined
-def _draw_hospital_stay(courses: Courses, cases: Cases, case: int, tallies: Tallies, onset: int, end: int, death: int) -> int:
+def _draw_hospital_stay(
+    courses: Courses, cases: Cases, case: int, tallies: Tallies, onset: int, end: int, death: int
+) -> int:
     """Count a stay and return the day of discharge. It starts once infectiousness ends, so it changes no contact."""
     bits = draw(cases.key[case], _HOSPITAL)
     admission = max(onset + _period(courses, ADMISSION_DELAY, bits, 0), end)

@@ -6,9 +6,29 @@ import numpy as np
 
 from abm._kernels import Array, Key, below, draw, field, inlined, kernel, prefetch, uniform
 from abm.agents.calendar import Calendar
-from abm.agents.cases import CONTACTS, Cases, Contacts, Health, add_contact, copy_contact, file_contacts, is_susceptible, other_member
+from abm.agents.cases import (
+    CONTACTS,
+    Cases,
+    Contacts,
+    Health,
+    add_contact,
+    copy_contact,
+    file_contacts,
+    is_susceptible,
+    other_member,
+)
 from abm.agents.fred_course import DAYS, DAYS_OUT, FIRST_DAY, SYMPTOMATIC, Courses, draw_courses
-from abm.agents.layout import CLASSROOM, COMMUNITY, HOUSEHOLD, OFFICE, SCHOOL, TICK_BITS, TICKS_PER_DAY, WEEKEND_WORK, WORK
+from abm.agents.layout import (
+    CLASSROOM,
+    COMMUNITY,
+    HOUSEHOLD,
+    OFFICE,
+    SCHOOL,
+    TICK_BITS,
+    TICKS_PER_DAY,
+    WEEKEND_WORK,
+    WORK,
+)
 from abm.agents.neighbourhoods import Neighbourhoods, visit_entry, visited_square
 from abm.agents.people import People, is_pupil
 from abm.agents.tallies import Tallies
@@ -65,10 +85,25 @@ def plan_cases(
         prefetch(people.office, person)
     draw_courses(fred.courses, cases, size, spells, health.symptoms, tallies)
     _meet_housemates(mixing, people, cases, size, spells, contacts, infected, calendar, now, repeats_at_home)
-    _meet_neighbours(mixing, fred.neighbourhoods, people.household, cases, size, spells, contacts, infected, calendar, now)
+    _meet_neighbours(
+        mixing, fred.neighbourhoods, people.household, cases, size, spells, contacts, infected, calendar, now
+    )
     for place in range(SCHOOL, WORK + 1):
         rooms = fred.classrooms if place == SCHOOL else fred.offices
-        _meet_colleagues(mixing, rooms, place, people, keys[WEEKEND_WORK], cases, size, spells, contacts, infected, calendar, now)
+        _meet_colleagues(
+            mixing,
+            rooms,
+            place,
+            people,
+            keys[WEEKEND_WORK],
+            cases,
+            size,
+            spells,
+            contacts,
+            infected,
+            calendar,
+            now,
+        )
 
 
 @inlined
@@ -96,11 +131,20 @@ def _meet_housemates(
         for member in range(people.household_start[household], people.household_start[household + 1]):
             if member == cases.person[case] or not is_susceptible(infected, member):
                 continue
-            hazard = mixing.household_hazard[spells[case, SYMPTOMATIC], abs(cases.age[case] - people.age[member])]
+            hazard = mixing.household_hazard[
+                spells[case, SYMPTOMATIC], abs(cases.age[case] - people.age[member])
+            ]
             key, waited = draw(cases.key[case], (member + 1) << 16), 0
             while True:
                 waited += int(min(-np.log(1 - uniform(key, waited)) / hazard, days))
-                add_contact(contacts, count, case, member, _tick(spells[case, FIRST_DAY] + waited, HOUSEHOLD), HOUSEHOLD)
+                add_contact(
+                    contacts,
+                    count,
+                    case,
+                    member,
+                    _tick(spells[case, FIRST_DAY] + waited, HOUSEHOLD),
+                    HOUSEHOLD,
+                )
                 count += waited < days
                 waited += 1
                 if not repeats or waited >= days:
@@ -113,7 +157,15 @@ def _meet_housemates(
 
 @inlined
 def _add_days_contacts(
-    contacts: Contacts, count: int, most: int, number: int, case: int, where: int, tick: int, place: int, bits: Key
+    contacts: Contacts,
+    count: int,
+    most: int,
+    number: int,
+    case: int,
+    where: int,
+    tick: int,
+    place: int,
+    bits: Key,
 ) -> int:
     """Add `number` contacts. It writes the most that there could be, as a loop of fixed length never mispredicts."""
     for index in range(most):
@@ -154,24 +206,39 @@ def _meet_neighbours(
             prefetch(neighbourhoods.visits, entry)
             number *= (days_out >> offset) & 1
             tick = _tick(first + offset, COMMUNITY)
-            count = _add_days_contacts(contacts, count, mixing.most_contacts, number, case, entry, tick, COMMUNITY, bits)
+            count = _add_days_contacts(
+                contacts, count, mixing.most_contacts, number, case, entry, tick, COMMUNITY, bits
+            )
             offset += 1
             if count >= CONTACTS:
                 count = _pick_neighbours(mixing, neighbourhoods, cases, contacts, count)
                 file_contacts(contacts, count, cases, infected, calendar, now)
                 count = 0
-    file_contacts(contacts, _pick_neighbours(mixing, neighbourhoods, cases, contacts, count), cases, infected, calendar, now)
+    file_contacts(
+        contacts,
+        _pick_neighbours(mixing, neighbourhoods, cases, contacts, count),
+        cases,
+        infected,
+        calendar,
+        now,
+    )
 
 
 @kernel
-def _pick_neighbours(mixing: Mixing, neighbourhoods: Neighbourhoods, cases: Cases, contacts: Contacts, count: int) -> int:
+def _pick_neighbours(
+    mixing: Mixing, neighbourhoods: Neighbourhoods, cases: Cases, contacts: Contacts, count: int
+) -> int:
     """Turn entries of the table of visits into people, and keep the contacts that succeed across the gap in age."""
     start, members = neighbourhoods.start, neighbourhoods.members
     for index in range(count):
         entry = contacts.target[index]
         square, bits = visited_square(neighbourhoods, entry, contacts.bits[index]), _own_draw(contacts, index)
-        if np.uint64(entry - square * neighbourhoods.choices) < np.uint64(neighbourhoods.choices):  # the home square
-            position = other_member(members, start[square], start[square + 1], cases.person[contacts.case[index]], bits)
+        if np.uint64(entry - square * neighbourhoods.choices) < np.uint64(
+            neighbourhoods.choices
+        ):  # the home square
+            position = other_member(
+                members, start[square], start[square + 1], cases.person[contacts.case[index]], bits
+            )
         else:
             position = start[square] + below(bits, start[square + 1] - start[square])
         prefetch(neighbourhoods.member_age, position)
@@ -215,11 +282,16 @@ def _meet_colleagues(
             days_there &= ~mixing.weekends[first % 7]
         rates, offset = mixing.rates[spells[case, SYMPTOMATIC]], 0
         while days_there >> offset:
-            bits, present = draw(cases.key[case], place * _COUNTERS_PER_PLACE + offset), (days_there >> offset) & 1
+            bits, present = (
+                draw(cases.key[case], place * _COUNTERS_PER_PLACE + offset),
+                (days_there >> offset) & 1,
+            )
             for where, first_bit in ((place, 0), (room_place, RATE_BITS)):
                 number = present * ((rates[where, 0] + field(bits, first_bit, RATE_BITS)) >> RATE_BITS)
                 tick = _tick(first + offset, where)
-                count = _add_days_contacts(contacts, count, mixing.most_contacts, number, case, room, tick, where, bits)
+                count = _add_days_contacts(
+                    contacts, count, mixing.most_contacts, number, case, room, tick, where, bits
+                )
             offset += 1
             if count >= CONTACTS:
                 _pick_colleagues(mixing, rooms, people, weekend_key, cases, contacts, count)
@@ -231,14 +303,22 @@ def _meet_colleagues(
 
 @kernel
 def _pick_colleagues(
-    mixing: Mixing, rooms: Rooms, people: People, weekend_key: Key, cases: Cases, contacts: Contacts, count: int
+    mixing: Mixing,
+    rooms: Rooms,
+    people: People,
+    weekend_key: Key,
+    cases: Cases,
+    contacts: Contacts,
+    count: int,
 ) -> None:
     """Turn rooms into people. A contact with someone who is off that day falls on the case, and so comes to nothing."""
     for index in range(count):
         room, person = contacts.target[index], cases.person[contacts.case[index]]
         column = ROOM_START if contacts.place[index] >= CLASSROOM else PLACE_START
         first, end = rooms.bounds[room, column], rooms.bounds[room, column + 1]
-        contacts.target[index] = rooms.members[other_member(rooms.members, first, end, person, _own_draw(contacts, index))]
+        contacts.target[index] = rooms.members[
+            other_member(rooms.members, first, end, person, _own_draw(contacts, index))
+        ]
     for index in range(count):
         on_weekend = mixing.weekends[(contacts.tick[index] // TICKS_PER_DAY) % 7] & 1
         if on_weekend and not _works_weekends(mixing, people, weekend_key, contacts.target[index]):
@@ -252,4 +332,7 @@ def _works_weekends(mixing: Mixing, people: People, key: Key, person: int) -> bo
         return True
     if uniform(key, person) >= mixing.weekend_workers:
         return False
-    return people.workplace_kind[people.workplace_of_office[people.office[person]]] == 0 or people.is_staff[person]
+    return (
+        people.workplace_kind[people.workplace_of_office[people.office[person]]] == 0
+        or people.is_staff[person]
+    )

@@ -23,26 +23,38 @@ _LONGEST_DELAY_DAYS = 365
 
 def graph_disease(parameters: GraphParameters, population: Population) -> Disease:
     """The preset's tables for one population."""
-    peers = population.derived(parameters.peer_groups, lambda: _peer_groups(parameters.peer_groups, population))
+    peers = population.derived(
+        parameters.peer_groups, lambda: _peer_groups(parameters.peer_groups, population)
+    )
     solution = solve_coefficients(parameters, population, peers)
     states = _state_tables(parameters, solution)
     beta = solution.hazards[NIGHT]
-    record = {"r0": solution.r0, "beta": beta, "community_hazard": solution.hazards[ALWAYS], "peer_hazard": solution.hazards[DAYTIME]}
+    record = {
+        "r0": solution.r0,
+        "beta": beta,
+        "community_hazard": solution.hazards[ALWAYS],
+        "peer_hazard": solution.hazards[DAYTIME],
+    }
     record |= {f"infectivity_{name}": solution.infectivity[name] for name in parameters.solved_states()}
     spans = 1 + sum(bool(state.infectivity) for state in parameters.states.values())
     death_delay, infectious_within_days = _delays(parameters)
     return Disease(
         advance_graph,
-        lambda: Graph(states, peers, solution.hazards, np.zeros((BATCH, spans, 4)), np.zeros(BATCH, np.int64)),
+        lambda: Graph(
+            states, peers, solution.hazards, np.zeros((BATCH, spans, 4)), np.zeros(BATCH, np.int64)
+        ),
         death_delay,
         infectious_within_days,
+        any(state.compartment == "icu" for state in parameters.states.values()),
         {name: float(value) for name, value in record.items()},
     )
 
 
 def fatality_by_band(parameters: GraphParameters) -> Array:
     """The chance that an infection ends in death."""
-    fatal = [chance for path, chance in parameters.paths() if parameters.states[path[-1]].compartment == "dead"]
+    fatal = [
+        chance for path, chance in parameters.paths() if parameters.states[path[-1]].compartment == "dead"
+    ]
     return np.sum([parameters.by_band(0.0), *fatal], axis=0)
 
 
@@ -56,7 +68,9 @@ def _state_tables(parameters: GraphParameters, solution: Coefficients) -> States
         order = np.argsort(list(state.next))  # so that the order of keys in a file changes no draw
         successors[index, : len(order)] = [names.index(following) for following in sorted(state.next)]
         if state.next:
-            leaves_by[:, index, : len(order) - 1] = parameters.next_chances(name)[:, order].cumsum(axis=1)[:, :-1]
+            leaves_by[:, index, : len(order) - 1] = parameters.next_chances(name)[:, order].cumsum(axis=1)[
+                :, :-1
+            ]
     return States(
         np.array([MEASURES.index(state.compartment) for state in states]),
         np.array([state.symptomatic for state in states]),
@@ -75,7 +89,9 @@ def _delays(parameters: GraphParameters) -> tuple[Array, int]:
     dying, infectious_until = np.zeros((2, _LONGEST_DELAY_DAYS + 1))
     for path, chance in parameters.paths():
         days = sample_times(parameters, path).clip(max=_LONGEST_DELAY_DAYS).astype(int)
-        last = max((index for index, name in enumerate(path) if parameters.states[name].infectivity), default=-1)
+        last = max(
+            (index for index, name in enumerate(path) if parameters.states[name].infectivity), default=-1
+        )
         infectious_until += chance.mean() * np.bincount(days[last + 1], minlength=len(dying))
         if parameters.states[path[-1]].compartment == "dead":
             dying += chance.mean() * np.bincount(days[-1], minlength=len(dying))
@@ -85,20 +101,36 @@ def _delays(parameters: GraphParameters) -> tuple[Array, int]:
 
 def _peer_groups(rules: PeerGroupRules, population: Population) -> PeerGroups:
     """Classes of one school and age range, and work groups of those who work in one area."""
-    cohort_of_age, class_sizes = np.full(len(AGES), NONE), np.array([size for _, _, size in rules.classes] or [1])
+    cohort_of_age, class_sizes = (
+        np.full(len(AGES), NONE),
+        np.array([size for _, _, size in rules.classes] or [1]),
+    )
     for cohort, (youngest, oldest, _) in enumerate(rules.classes):
         cohort_of_age[youngest : oldest + 1] = cohort
     group, work_area = (np.empty(len(population), np.int32) for _ in range(2))
     for first in range(0, len(population), _PEOPLE_AT_ONCE):
         people = slice(first, first + _PEOPLE_AT_ONCE)
-        age, school, workplace = population.age[people], population.classrooms.place_of(people), population.offices.place_of(people)
+        age, school, workplace = (
+            population.age[people],
+            population.classrooms.place_of(people),
+            population.offices.place_of(people),
+        )
         in_class = population.is_pupil(people) & (cohort_of_age[age] != NONE)
         of_working_age = ~in_class & (age >= rules.work_ages[0]) & (age <= rules.work_ages[1])
-        teaching_area = np.append(population.schools.area, NONE)[np.where(population.is_staff[people], school, NONE)]
-        area = np.where(workplace != NONE, np.append(population.workplaces.area, NONE)[workplace], teaching_area)
-        group[people], work_area[people] = np.where(in_class, school, NONE), np.where(of_working_age, area, NONE)
+        teaching_area = np.append(population.schools.area, NONE)[
+            np.where(population.is_staff[people], school, NONE)
+        ]
+        area = np.where(
+            workplace != NONE, np.append(population.workplaces.area, NONE)[workplace], teaching_area
+        )
+        group[people], work_area[people] = (
+            np.where(in_class, school, NONE),
+            np.where(of_working_age, area, NONE),
+        )
     nobody = np.zeros(len(population), bool)
-    classes = len(deal_rooms(group, len(population.schools), population.age, cohort_of_age, class_sizes, nobody).place)
+    classes = len(
+        deal_rooms(group, len(population.schools), population.age, cohort_of_age, class_sizes, nobody).place
+    )
 
     random = np.random.default_rng(population.provenance.get("seed", 0))
     starts, workers = index_members(work_area, len(population.areas))

@@ -105,7 +105,13 @@ def plan_cases(
 
 @kernel
 def _draw_courses(
-    states: States, cases: Cases, size: int, spans: Array, span_counts: Array, symptoms: Array, tallies: Tallies
+    states: States,
+    cases: Cases,
+    size: int,
+    spans: Array,
+    span_counts: Array,
+    symptoms: Array,
+    tallies: Tallies,
 ) -> None:
     """Walk each case through the graph, counting its moves and noting its infectious spans."""
     for case in range(size):
@@ -158,7 +164,9 @@ def _tick_at(reading: float, clock: int) -> int:
 
 
 @inlined
-def _next_attempt(spans: Array, span: int, reading: float, hazard: float, clock: int, bits: Key) -> tuple[int, float]:
+def _next_attempt(
+    spans: Array, span: int, reading: float, hazard: float, clock: int, bits: Key
+) -> tuple[int, float]:
     """The span and clock reading of the attempt after the given one. The span is len(spans) if there is none."""
     wait = -np.log((field(bits, 0, 32) + 0.5) / 2**32)
     while span < len(spans):
@@ -197,7 +205,10 @@ def _meet(
             elif source == end:
                 clock, hazard = ALWAYS, graph.hazards[ALWAYS]
             else:
-                clock, hazard = DAYTIME, graph.hazards[DAYTIME] * (peers.start[group + 1] - peers.start[group] - 1)
+                clock, hazard = (
+                    DAYTIME,
+                    graph.hazards[DAYTIME] * (peers.start[group + 1] - peers.start[group] - 1),
+                )
             bits, span, reading = draw(cases.key[case], source - first), 0, 0.0
             while True:
                 span, reading = _next_attempt(spans, span, reading, hazard, clock, bits)
@@ -209,7 +220,9 @@ def _meet(
                     residents = people.area_start[area + 1] - people.area_start[area]
                     target, place = people.area_start[area] + below(bits, residents), COMMUNITY
                 else:
-                    position = other_member(peers.members, peers.start[group], peers.start[group + 1], person, bits)
+                    position = other_member(
+                        peers.members, peers.start[group], peers.start[group + 1], person, bits
+                    )
                     target, place = peers.members[position], SCHOOL if group < peers.classes else WORK
                 add_contact(contacts, filled, case, target, _tick_at(reading, clock), place)
                 filled += 1

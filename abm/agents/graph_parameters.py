@@ -26,7 +26,9 @@ def _is_number(value: Any, highest: float) -> bool:
 
 def _chances(value: Any) -> float | tuple[float, ...]:
     if not all(_is_number(chance, 1) for chance in (value if isinstance(value, list | tuple) else [value])):
-        raise ValueError(f"{value!r:.60} will not do. Give a probability from 0 to 1, or one for each age band.")
+        raise ValueError(
+            f"{value!r:.60} will not do. Give a probability from 0 to 1, or one for each age band."
+        )
     return tuple(value) if isinstance(value, list | tuple) else value
 
 
@@ -44,17 +46,21 @@ class State(Schema):
     infectivity: Annotated[float | str, PlainValidator(_infectivity)] = 0.0
     withdrawal: Annotated[float | tuple[float, ...], PlainValidator(_chances)] = 0.0
     stay: Duration | None = None
-    next: dict[str, Annotated[Any, PlainValidator(lambda value: value if value == "rest" else _chances(value))]] = Field(
-        default_factory=dict
-    )
+    next: dict[
+        str, Annotated[Any, PlainValidator(lambda value: value if value == "rest" else _chances(value))]
+    ] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _final_or_not(self) -> Self:
         final = self.compartment in ("recovered", "dead")
         if final == bool(self.next) or final == bool(self.stay):
-            raise ValueError("a recovered or dead state has no stay and no next, and every other state needs both.")
+            raise ValueError(
+                "a recovered or dead state has no stay and no next, and every other state needs both."
+            )
         if bool(self.infectivity) != (self.compartment == "infectious"):
-            raise ValueError('a state has an infectivity above 0 exactly when its compartment is "infectious".')
+            raise ValueError(
+                'a state has an infectivity above 0 exactly when its compartment is "infectious".'
+            )
         if list(self.next.values()).count("rest") > 1:
             raise ValueError('only one of its next states can take the "rest".')
         return self
@@ -83,7 +89,11 @@ class GraphParameters(AgentParameters):
     @model_validator(mode="after")
     def _is_a_sound_graph(self) -> Self:
         links = [("first_state", self.first_state)]
-        links += [(f"states.{name}.next", following) for name, state in self.states.items() for following in state.next]
+        links += [
+            (f"states.{name}.next", following)
+            for name, state in self.states.items()
+            for following in state.next
+        ]
         for key, name in links:
             if name not in self.states:
                 raise ValueError(f"{key} names no state '{name}'. {suggestion(name, self.states)}")
@@ -92,11 +102,15 @@ class GraphParameters(AgentParameters):
                 self.check_by_band(f"states.{name}: {key}", 0.0 if values == "rest" else values)
             chances = self.next_chances(name)
             if state.next and ((chances < -1e-9).any() or not np.allclose(chances.sum(axis=1), 1)):
-                raise ValueError(f'states.{name}.next must add up to 1 at every age. Let one state take the "rest".')
+                raise ValueError(
+                    f'states.{name}.next must add up to 1 at every age. Let one state take the "rest".'
+                )
         try:
             graphlib.TopologicalSorter({name: state.next for name, state in self.states.items()}).prepare()
         except graphlib.CycleError as error:
-            raise ValueError(f"the states {', '.join(error.args[1])} form a loop. Give each return a new state.") from None
+            raise ValueError(
+                f"the states {', '.join(error.args[1])} form a loop. Give each return a new state."
+            ) from None
         paths = list(itertools.islice(self.paths(), _MOST_PATHS + 1))
         if len(paths) > _MOST_PATHS:
             raise ValueError(f"the states allow over {_MOST_PATHS} different courses. Merge some.")
@@ -105,7 +119,9 @@ class GraphParameters(AgentParameters):
         if not any(state.infectivity not in (0, "solved") for state in self.states.values()):
             raise ValueError("no state has a stated infectivity. Give one infectious state infectivity = 1.")
         if len(self.solved_states()) != 2 - [self.theta, self.omega].count(None):
-            raise ValueError('each of theta and omega fixes one infectivity. Give as many as there are "solved" states.')
+            raise ValueError(
+                'each of theta and omega fixes one infectivity. Give as many as there are "solved" states.'
+            )
         return self
 
     def solved_states(self) -> list[str]:
@@ -119,7 +135,11 @@ class GraphParameters(AgentParameters):
     def next_chances(self, name: str) -> Array:
         """[band, each of the state's next states]."""
         given = list(self.states[name].next.values())
-        chances = np.array([self.by_band(0.0 if value == "rest" else value) for value in given]).reshape(-1, len(self.age_bands)).T
+        chances = (
+            np.array([self.by_band(0.0 if value == "rest" else value) for value in given])
+            .reshape(-1, len(self.age_bands))
+            .T
+        )
         if "rest" in given:
             chances[:, given.index("rest")] = 1 - chances.sum(axis=1)
         return chances

@@ -46,11 +46,23 @@ class Importation:
             self._people_by_day[0] += initial
         else:
             cases = _cases_by_county(seeding, population, context)
-            self._initial_by_county = cases if seeding.initial_infections is None else cases * initial / cases.sum()
+            self._initial_by_county = (
+                cases if seeding.initial_infections is None else cases * initial / cases.sum()
+            )
         if initial > len(population) * population.people_per_agent:
-            raise InputError(f"seeding.initial_infections: {initial:,.0f} is more than the whole population. Lower it.")
+            raise InputError(
+                f"seeding.initial_infections: {initial:,.0f} is more than the whole population. Lower it."
+            )
         if not self._people_by_day.any() and self._initial_by_county is None and not seeding.model_fields_set:
-            context.store.note("Nobody is ever infected. Set seeding.initial_infections or seeding.imports_per_day.")
+            context.store.note(
+                "Nobody is ever infected. Set seeding.initial_infections or seeding.imports_per_day."
+            )
+
+    def people_by_day(self) -> Array:
+        """The mean over replicates, wherever they fall."""
+        people = self._people_by_day.copy()
+        people[0] += 0 if self._initial_by_county is None else self._initial_by_county.sum()
+        return people
 
     def draw(self, seed: int, replicate: int) -> Imports:
         """Fractions of an agent are rounded at random, so the mean is the same at every scale."""
@@ -58,7 +70,11 @@ class Importation:
         county_offset = random.random()
         expected = self._people_by_day / population.people_per_agent
         agents = np.floor(expected + random.random(len(expected))).clip(max=len(population)).astype(np.int64)
-        day_start, first, end = np.arange(len(agents) + 1), np.zeros_like(agents), np.full_like(agents, len(population))
+        day_start, first, end = (
+            np.arange(len(agents) + 1),
+            np.zeros_like(agents),
+            np.full_like(agents, len(population)),
+        )
         if self._initial_by_county is None:
             return Imports(day_start, first, end, agents)
         running = np.floor(self._initial_by_county.cumsum() / population.people_per_agent + county_offset)
@@ -80,5 +96,7 @@ def _cases_by_county(seeding: Seeding, population: Population, context: Context)
     known = totals[context.day_numbers(totals.index) <= context.day_number(seeding.county_cases_on)]
     cases = known.tail(1).reindex(columns=list(population.counties)).sum().to_numpy(dtype=float)
     if not cases.sum() > 0:
-        raise InputError(f"seeding.county_cases_on: {file} has no cases in these counties by then. Give a later date.")
+        raise InputError(
+            f"seeding.county_cases_on: {file} has no cases in these counties by then. Give a later date."
+        )
     return cases

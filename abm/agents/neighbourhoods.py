@@ -65,7 +65,9 @@ def _build(population: Population, rules: NeighbourhoodRules) -> Neighbourhoods:
     # With fewer agents the map is stretched to match, so that a square holds as many agents as it would people.
     side_km = rules.side_km * np.sqrt(population.people_per_agent)
     middle = np.radians((float(homes.latitude.min()) + float(homes.latitude.max())) / 2)
-    pieces = [slice(first, first + _HOUSEHOLDS_AT_ONCE) for first in range(0, len(homes), _HOUSEHOLDS_AT_ONCE)]
+    pieces = [
+        slice(first, first + _HOUSEHOLDS_AT_ONCE) for first in range(0, len(homes), _HOUSEHOLDS_AT_ONCE)
+    ]
 
     def cells(piece: slice) -> Array:
         row = (homes.latitude[piece].astype(float) + 90) * KM_PER_DEGREE / side_km
@@ -74,14 +76,22 @@ def _build(population: Population, rules: NeighbourhoodRules) -> Neighbourhoods:
 
     occupied = np.unique(np.concatenate([np.unique(cells(piece)) for piece in pieces]))
     if len(occupied) >= 2**_SQUARE_BITS:
-        raise InputError(f"model.neighbourhoods.side_km: this gives {len(occupied):,} squares, too many. Raise it.")
+        raise InputError(
+            f"model.neighbourhoods.side_km: this gives {len(occupied):,} squares, too many. Raise it."
+        )
     of_household, residents = np.empty(len(homes), np.int32), np.zeros(len(occupied), np.int64)
     for piece in pieces:
         squares = np.searchsorted(occupied, cells(piece))
-        np.add.at(residents, squares, np.diff(population.household_start[piece.start : piece.stop + 1]).astype(np.int64))
+        np.add.at(
+            residents,
+            squares,
+            np.diff(population.household_start[piece.start : piece.stop + 1]).astype(np.int64),
+        )
         of_household[piece] = np.where(np.isin(homes.kind[piece], _CONFINED_KINDS), ~squares, squares)
     members, member_age = np.empty(len(population), np.int32), np.empty(len(population), np.uint8)
-    _enrol(of_household, population.household_start, population.age, starts_of(residents), members, member_age)
+    _enrol(
+        of_household, population.household_start, population.age, starts_of(residents), members, member_age
+    )
 
     offsets = np.arange(int(rules.reach_km / rules.side_km) + 1) * rules.side_km
     distance_km = np.hypot(offsets[:, None], offsets[None, :])
@@ -92,7 +102,14 @@ def _build(population: Population, rules: NeighbourhoodRules) -> Neighbourhoods:
 
 
 @entry_point
-def _enrol(of_household: Array, household_start: Array, age: Array, next_free: Array, members: Array, member_age: Array) -> None:
+def _enrol(
+    of_household: Array,
+    household_start: Array,
+    age: Array,
+    next_free: Array,
+    members: Array,
+    member_age: Array,
+) -> None:
     for household, code in enumerate(of_household):
         square = code if code >= 0 else ~code
         for person in range(household_start[household], household_start[household + 1]):

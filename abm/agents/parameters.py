@@ -34,7 +34,9 @@ class AgentParameters(Schema):
     def check_by_band(self, key: str, values: Sequence[float] | float) -> None:
         """For validators: a list must have a value for each age band."""
         if isinstance(values, Sequence) and len(values) != len(self.age_bands):
-            raise ValueError(f"{key} has {len(values)} values. Give one for each of the {len(self.age_bands)} age_bands.")
+            raise ValueError(
+                f"{key} has {len(values)} values. Give one for each of the {len(self.age_bands)} age_bands."
+            )
 
     def band_of_age(self) -> Array:
         """Indices into `age_bands`."""
@@ -49,4 +51,5 @@ class Disease:
     tables: Callable[[], Any]  # its first argument, with working space of its own
     death_delay: Array  # the chance of dying so many days after infection, for those who die
     infectious_within_days: int  # nearly all transmission happens within this many days of infection
+    has_icu: bool
     coefficients: dict[str, float]  # what was solved for, for the record

@@ -17,7 +17,9 @@ from abm.interventions.intervention import TYPES
 from abm.interventions.schedule import Schedule
 from abm.results.outcome import SETTINGS
 
-SCHOOL_CLOSURE, WORKPLACE_CLOSURE, SHELTER, QUARANTINE, ISOLATION, MASKS, CONTACT_REDUCTION = range(len(TYPES))
+SCHOOL_CLOSURE, WORKPLACE_CLOSURE, SHELTER, QUARANTINE, ISOLATION, MASKS, CONTACT_REDUCTION = range(
+    len(TYPES)
+)
 COMPLIANCE_BINS = 1000
 
 
@@ -72,9 +74,16 @@ def prevents(
         if kind == CONTACT_REDUCTION:
             stopped = _attempt_draw(keys, pair, tick, orders.salt[order]) < level
         elif kind == MASKS:
-            stopped = uniform(key, person) < level and _attempt_draw(keys, pair, tick, -1 - side) < orders.efficacy[order]
+            stopped = (
+                uniform(key, person) < level
+                and _attempt_draw(keys, pair, tick, -1 - side) < orders.efficacy[order]
+            )
         elif kind == ISOLATION:
-            stopped = side == 0 and uniform(key, person) < level and has_symptoms(symptoms, person, tick >> TICK_BITS)
+            stopped = (
+                side == 0
+                and uniform(key, person) < level
+                and has_symptoms(symptoms, person, tick >> TICK_BITS)
+            )
         elif kind in (SHELTER, QUARANTINE):
             stopped = _stays_home(orders, kind, key, level, people, symptoms, person, tick >> TICK_BITS)
         else:
@@ -110,7 +119,9 @@ def _place_is_closed(kind: int, key: Key, level: float, people: People, person: 
     if people.office[person] < 0:  # a teacher, in a model where teachers meet as workers
         return uniform(key, -1 - people.school_of_classroom[people.classroom[person]]) < level
     workplace = people.workplace_of_office[people.office[person]]
-    return people.workplace_kind[workplace] == 0 and uniform(key, workplace) < level  # group quarters never close
+    return (
+        people.workplace_kind[workplace] == 0 and uniform(key, workplace) < level
+    )  # group quarters never close
 
 
 @entry_point

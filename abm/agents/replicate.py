@@ -6,7 +6,7 @@ from abm._kernels import Array, root_key
 from abm.agents.calendar import BLOCK, has_overflowed, new_calendar, pending_attempts, refile
 from abm.agents.cases import new_cases, new_contacts, new_health
 from abm.agents.engine import Imports, Run, State, infections_listed
-from abm.agents.layout import FIRST_COMPLIANCE, FIRST_FLOW, IMPORT, MEASURES, OFFICE, SLOTS_PER_DAY
+from abm.agents.layout import FIRST_COMPLIANCE, FIRST_FLOW, HOUSEHOLD, IMPORT, MEASURES, OFFICE, SLOTS_PER_DAY
 from abm.agents.parameters import Disease
 from abm.agents.people import people_of
 from abm.agents.prevention import Orders
@@ -35,11 +35,13 @@ class Replicate:
         labels: tuple[int, ...],
         *,
         keeps_line_list: bool = False,
+        may_branch: bool = False,
         spreads: bool = True,
     ) -> None:
         self.disease, self.population = disease, population
         keys = np.array([root_key(*labels, purpose) for purpose in range(FIRST_COMPLIANCE + len(TYPES))])
-        self.run = Run(keys, imports, orders, grouping, population.people_per_agent, spreads)
+        repeats_at_home = may_branch or bool(orders.in_setting[:, HOUSEHOLD].any())
+        self.run = Run(keys, imports, orders, grouping, population.people_per_agent, repeats_at_home, spreads)
         self._tables, self._keeps_line_list = disease.tables(), keeps_line_list
         self._blocks = _ATTEMPTS_PER_AGENT * len(population) // BLOCK + _SLOTS_IN_FLIGHT
         self._origin: dict[str, Array] | None = None
@@ -48,13 +50,23 @@ class Replicate:
     def advance(self, end_day: int) -> None:
         """Simulate up to, but not including, `end_day`."""
         while True:
-            self.disease.advance(self._tables, people_of(self.population), self.run, self.state, self.day, end_day)
+            self.disease.advance(
+                self._tables, people_of(self.population), self.run, self.state, self.day, end_day
+            )
             if not has_overflowed(self.state.calendar):
                 break
             # Draws are keyed and past levels are kept, so starting again with more room repeats the run exactly.
             self._blocks *= 4
             self._reset(self.state.switches)
         self.day = max(self.day, end_day)
+
+    def latest_measures(self) -> dict[str, float]:
+        """The last day's row. Before day 0, everyone is susceptible."""
+        if self.day == 0:
+            return dict.fromkeys(MEASURES, 0.0) | {
+                "susceptible": float(len(self.population) * self.population.people_per_agent)
+            }
+        return dict(zip(MEASURES, self.state.history[self.day - 1].tolist(), strict=True))
 
     def snapshot(self) -> dict[str, Array]:
         """The state between two days, as plain arrays. Interventions' levels are not part of it."""
@@ -71,7 +83,7 @@ class Replicate:
             **{name: tally.copy() for name, tally in state.tallies._asdict().items()},
         }
 
-    def restore(self, snapshot: dict[str, Array]) -> None:
+    def restore(self, snapshot: dict[str, Array], switches: Switches) -> None:
         """Continue from a snapshot. Raises ValueError if it does not fit this replicate."""
         attempts, days = snapshot["attempts"], len(self.state.history)
         limits = (days * SLOTS_PER_DAY, len(self.population), len(self.population), 256, OFFICE + 1, days)
@@ -79,7 +91,7 @@ class Replicate:
             raise ValueError("its attempts are out of range")
         self._origin = snapshot
         self._blocks += len(attempts) // BLOCK + days * SLOTS_PER_DAY
-        self._reset(self.state.switches)
+        self._reset(switches)
 
     def _reset(self, switches: Switches) -> None:
         days, agents, grouping = len(switches.levels), len(self.population), self.run.grouping

@@ -56,7 +56,9 @@ def close_day(tallies: Tallies, history: Array, day: int, agents: int, people_pe
     """Write the day's row of measures, in people."""
     row = history[day]
     for compartment in range(FIRST_FLOW):
-        yesterday = history[day - 1, compartment] if day else agents * people_per_agent * (compartment == SUSCEPTIBLE)
+        yesterday = (
+            history[day - 1, compartment] if day else agents * people_per_agent * (compartment == SUSCEPTIBLE)
+        )
         row[compartment] = yesterday + people_per_agent * tallies.changes[day, compartment]
     row[HOSPITALIZED] += people_per_agent * tallies.changes[day, ICU]  # it includes intensive care
     for flow in range(FIRST_SETTING - FIRST_FLOW):

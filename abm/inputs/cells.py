@@ -9,7 +9,23 @@ import numpy as np
 import pandas as pd
 from dateutil import parser
 
-MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", ".", "-", "(X)", "N", "*****")
+MISSING = (
+    "",
+    "NA",
+    "N/A",
+    "n/a",
+    "#N/A",
+    "NaN",
+    "nan",
+    "NULL",
+    "null",
+    "None",
+    ".",
+    "-",
+    "(X)",
+    "N",
+    "*****",
+)
 
 _SPACED_THOUSANDS = "(\\d)[ '\u00a0\u202f\u2019](\\d{3})"
 _NUMBER = {
@@ -102,7 +118,8 @@ def _date_order(texts: dict[str, str]) -> str:
     doubtful = [text for text, match in pairs.items() if int(match[1]) != int(match[2])]
     if doubtful and not day_first and not month_first:
         raise CellError(
-            doubtful[0], 'could have the month or the day first. Set date_order = "month-first" or "day-first".'
+            doubtful[0],
+            'could have the month or the day first. Set date_order = "month-first" or "day-first".',
         )
     return "day-first" if day_first else "month-first"
 

@@ -73,7 +73,9 @@ def _spread_backlogs(counts: np.ndarray) -> list[int]:
     for day in range(_BACKLOG_WINDOW_DAYS, len(counts)):
         before = counts[day - _BACKLOG_WINDOW_DAYS : day]
         around = np.concatenate([before, counts[day + 1 : day + 1 + _BACKLOG_WINDOW_DAYS]])
-        threshold = max(_BACKLOG_TIMES_MEAN * around.mean(), _BACKLOG_TIMES_PEAK * around.max(), _BACKLOG_AT_LEAST)
+        threshold = max(
+            _BACKLOG_TIMES_MEAN * around.mean(), _BACKLOG_TIMES_PEAK * around.max(), _BACKLOG_AT_LEAST
+        )
         if counts[day] > threshold and before.sum() > 0:
             counts[:day] *= 1 + (counts[day] - around.mean()) / counts[:day].sum()
             counts[day] = around.mean()

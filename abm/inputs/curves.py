@@ -39,7 +39,10 @@ class Curve(Schema):
     decimal: Literal[".", ","] | None = None
     duplicates: Literal["sum", "first", "last"] | None = None
     mobility: (
-        Literal["residential", "workplaces", "retail_and_recreation", "grocery_and_pharmacy", "transit_stations"] | None
+        Literal[
+            "residential", "workplaces", "retail_and_recreation", "grocery_and_pharmacy", "transit_stations"
+        ]
+        | None
     ) = None
     peak: Probability = 1.0
     extend: Literal["linear", "hold"] = "linear"
@@ -66,10 +69,14 @@ class Curve(Schema):
             raise ValueError(f"'{min(extra)}' has no meaning beside '{kinds[0]}'. Remove it.")
         return self
 
-    def values(self, context: Context, path: str, *, highest: float = np.inf, flow: bool = False) -> np.ndarray:
+    def values(
+        self, context: Context, path: str, *, highest: float = np.inf, flow: bool = False
+    ) -> np.ndarray:
         """The value on each day. A `flow` read from a file is 0 on days that the file leaves out."""
         if self.by_county:
-            raise InputError(f"{path}.by_county: only the level of an intervention can differ by county. Remove it.")
+            raise InputError(
+                f"{path}.by_county: only the level of an intervention can differ by county. Remove it."
+            )
         return self.by_place(context, path, (), highest=highest, flow=flow)[:, 0]
 
     def by_place(
@@ -83,7 +90,9 @@ class Curve(Schema):
             return self.peak * self._from_mobility(context, path, counties)
         if self.file:
             return self._from_file(context, path, highest, flow)[:, None]
-        return _from_points(self.steps or self.ramp or (), self.ramp is not None, context, path, highest)[:, None]
+        return _from_points(self.steps or self.ramp or (), self.ramp is not None, context, path, highest)[
+            :, None
+        ]
 
     def _from_file(self, context: Context, path: str, highest: float, flow: bool) -> np.ndarray:
         file = DataFile(path=self.file, **{option: getattr(self, option) for option in _OPTIONS["file"]})
@@ -104,7 +113,11 @@ class Curve(Schema):
         if self.by_county and not counties:
             raise InputError(f"{path}.by_county: this model has no counties. Remove it.")
         trends = context.read(_mobility_trends, context.file("mobility"), self.mobility, self.by_county)
-        places = [county if county in trends else "region" for county in counties] if self.by_county else ["region"]
+        places = (
+            [county if county in trends else "region" for county in counties]
+            if self.by_county
+            else ["region"]
+        )
         extended = {place: _extend(trends[place], context, self.extend) for place in set(places)}
         return np.column_stack([extended[place] for place in places])
 
@@ -129,7 +142,9 @@ def _from_points(
     return np.concatenate([[0.0], values])[np.searchsorted(days, np.arange(context.days), side="right")]
 
 
-def _mobility_trends(file: DataFile, context: Context, category: str, by_county: bool) -> dict[str, pd.Series]:
+def _mobility_trends(
+    file: DataFile, context: Context, category: str, by_county: bool
+) -> dict[str, pd.Series]:
     """Smoothed departures from baseline by county and for the "region", each as a share of its greatest."""
     changes = read_mobility(file, context, category)
     region = context.region
@@ -146,9 +161,13 @@ def _mobility_trends(file: DataFile, context: Context, category: str, by_county:
     counties = [place for place in usable if by_county and place in region.counties.index]
     if by_county and len(counties) < len(region.counties):
         lacking = len(region.counties) - len(counties)
-        context.store.note(f"{file.path.name}: {lacking} counties have too few days and follow the region's curve.")
+        context.store.note(
+            f"{file.path.name}: {lacking} counties have too few days and follow the region's curve."
+        )
     sign = 1 if category == "residential" else -1  # staying home lowers every other kind of visit
-    trends = {county: sign * smooth(changes[county]) for county in counties} | {"region": sign * smooth(changes[own])}
+    trends = {county: sign * smooth(changes[county]) for county in counties} | {
+        "region": sign * smooth(changes[own])
+    }
     if trends["region"].max() <= 0:
         raise InputError(f"{file}: {category} mobility never leaves its baseline. Give a ramp instead.")
     # Each county is scaled to its own peak: those with thin data report weekdays only, which inflates levels.

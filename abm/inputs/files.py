@@ -47,7 +47,9 @@ def reading(path: object) -> Iterator[None]:
     except IsADirectoryError:
         raise InputError(f"{path}: this is a folder. Give the file inside it.") from None
     except PermissionError:
-        raise InputError(f"{path}: no permission to read it. Close it elsewhere, or check its rights.") from None
+        raise InputError(
+            f"{path}: no permission to read it. Close it elsewhere, or check its rights."
+        ) from None
     except (OSError, EOFError, UnicodeError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         raise InputError(f"{path}: truncated or corrupt ({error}). Download or save it again.") from None
 

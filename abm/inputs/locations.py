@@ -6,7 +6,15 @@ from abm.inputs.errors import InputError
 from abm.inputs.regions import Region, county_code, plain_name, state_code
 from abm.inputs.table import Table
 
-_STATE_COLUMNS = ("state", "province_state", "statepostal", "sub_region_1", "location_name", "region", "location")
+_STATE_COLUMNS = (
+    "state",
+    "province_state",
+    "statepostal",
+    "sub_region_1",
+    "location_name",
+    "region",
+    "location",
+)
 _COUNTY_COLUMNS = ("county", "admin2", "sub_region_2", "county_name")
 _CODE_COLUMNS = ("fips", "census_fips_code", "location")
 LOCATION_COLUMNS = (*_STATE_COLUMNS, *_COUNTY_COLUMNS, *_CODE_COLUMNS)
@@ -35,7 +43,9 @@ def _place(state_name: str, county: str, code: str) -> str:
         digits = next((text for text in (code, county) if text.isdigit()), "")
         by_code = state + digits.zfill(3) if 0 < len(digits) <= 3 else digits.zfill(5)
         return by_code if by_code[:2] == state else county_code(county, state) or state + _NOT_A_COUNTY
-    county_codes = [text.zfill(5) for text in (code, county, state_name) if text.isdigit() and len(text) in (4, 5)]
+    county_codes = [
+        text.zfill(5) for text in (code, county, state_name) if text.isdigit() and len(text) in (4, 5)
+    ]
     # Google gives the District of Columbia's state row a county code too.
     if county_codes and state != "11" and (county_codes[0][:2] == state or not state):
         return county_codes[0]
@@ -59,4 +69,6 @@ def region_rows(table: Table, region: Region | None) -> tuple[Table, pd.Series]:
     for wanted in (places == region.code, inside & (places.str.len() == 2), inside):
         if wanted.any():
             return table.where(wanted), places[wanted]
-    raise InputError(f"{table.file}: no rows for {region.name}. Check `region`, or give a file that covers it.")
+    raise InputError(
+        f"{table.file}: no rows for {region.name}. Check `region`, or give a file that covers it."
+    )

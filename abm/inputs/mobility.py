@@ -39,7 +39,9 @@ def read_mobility(file: DataFile, context: Context, category: str) -> pd.DataFra
     long = long[(long["place"] != "") & ~long["place"].str.endswith("000")].drop_duplicates()
     if file.duplicates is None:
         repeated = table.cells.index.isin(long.index[long.duplicated(["date", "place"])])
-        table.refuse(repeated, "date", 'has two values for one place. Remove one, or set duplicates = "last".')
+        table.refuse(
+            repeated, "date", 'has two values for one place. Remove one, or set duplicates = "last".'
+        )
     by_place = long.groupby(["date", "place"])["value"].agg(file.duplicates or "first").unstack()
     return context.known(by_place)
 

@@ -29,7 +29,9 @@ def read_policy(file: DataFile, context: Context, policy: str) -> list[tuple[dt.
     table = read_table(file, _KNOWN_COLUMNS)
     own = within_state(table, context.region)
     if not len(own):
-        raise InputError(f"{file}: no rows for the state of {context.region.name}. Give a file that covers it.")
+        raise InputError(
+            f"{file}: no rows for the state of {context.region.name}. Give a file that covers it."
+        )
     if table.has("statepolicy"):
         enacted, ended = _washington_dates(table, own, policy, context)
     else:
@@ -63,7 +65,9 @@ def _washington_dates(table: Table, own: Table, policy: str, context: Context) -
     if (wanted & mandatory).any():
         wanted &= mandatory
     elif wanted.any():
-        context.store.note(f"{table.file.path.name}: the state's {policy} was only advisory. Its dates are used.")
+        context.store.note(
+            f"{table.file.path.name}: the state's {policy} was only advisory. Its dates are used."
+        )
     ended = table.dates("dateended")
     # Many stay-at-home orders were eased and never formally ended. For schools, easing meant summer classes.
     if table.has("dateeased") and _key(policy) != "schoolclose":

@@ -48,7 +48,9 @@ def read_table(
         return Table(file, pd.DataFrame(columns=list(labels), dtype=_TEXT), labels, ".")
     if not tables:
         raise InputError(f"{file}: there are no rows under its header. Check that it is the right file.")
-    return Table(file, pd.concat([table.cells for table in tables]), tables[0].labels, tables[0].usual_decimal)
+    return Table(
+        file, pd.concat([table.cells for table in tables]), tables[0].labels, tables[0].usual_decimal
+    )
 
 
 def first_line(file: DataFile) -> str:
@@ -71,7 +73,9 @@ def _tidy(file: DataFile, frame: pd.DataFrame, header: Sequence[str], usual_deci
     return Table(file, cells[(cells != "").any(axis=1)], labels, usual_decimal)
 
 
-def _find_header(rows: Sequence[Sequence[str]], known_columns: Collection[str]) -> tuple[tuple[int, int], int]:
+def _find_header(
+    rows: Sequence[Sequence[str]], known_columns: Collection[str]
+) -> tuple[tuple[int, int], int]:
     """How convincing the best header is, and its position. Titles are narrower than the table below them."""
     widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
     matches = [len({tidy_name(cell) for cell in row} & set(known_columns)) for row in rows]
@@ -131,7 +135,9 @@ def _split(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _parse_text(file: DataFile, text: Any, delimiter: str, width: int, rows_above: int) -> Iterator[pd.DataFrame]:
+def _parse_text(
+    file: DataFile, text: Any, delimiter: str, width: int, rows_above: int
+) -> Iterator[pd.DataFrame]:
     # One spare column takes a trailing delimiter, or exposes a row that has too many values.
     try:
         chunks = pd.read_csv(
@@ -212,7 +218,9 @@ def _parquet_chunks(file: DataFile) -> Iterator[Table]:
             names = [name for name in parquet.schema_arrow.names if not name.startswith("__index")]
             rows_per_chunk = _CELLS_PER_CHUNK // max(1, len(names))
             first_rows = itertools.count(1, rows_per_chunk)
-            for batch, first_row in zip(parquet.iter_batches(rows_per_chunk, columns=names), first_rows, strict=False):
+            for batch, first_row in zip(
+                parquet.iter_batches(rows_per_chunk, columns=names), first_rows, strict=False
+            ):
                 columns = [[_cell_text(value) for value in column.to_pylist()] for column in batch.columns]
                 frame = pd.DataFrame(dict(enumerate(columns)), index=range(first_row, first_row + len(batch)))
                 yield _tidy(file, frame, names, ".")

@@ -116,7 +116,9 @@ def find_region(name: str) -> Region:
     if len(namesakes) == 1:
         return find_region(namesakes[0])
     if namesakes:
-        raise InputError(f"'{name}' could be several counties. Add the state, as in {examples(namesakes, 1)}.")
+        raise InputError(
+            f"'{name}' could be several counties. Add the state, as in {examples(namesakes, 1)}."
+        )
     known = [*state_table()["name"], *map(county_name, county_table().index)]
     nearest = suggestion(name.title(), known)
     remedy = nearest if nearest.startswith("Did") else 'Write it like "MN", "27053" or "Hennepin County, MN".'

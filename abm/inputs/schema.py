@@ -64,6 +64,10 @@ def _keys_at(schema: type[Schema], location: list[Any]) -> list[str]:
 
 
 def _nested_schema(annotation: Any) -> type[Schema] | None:
-    if typing.get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, Schema):
+    if (
+        typing.get_origin(annotation) is None
+        and isinstance(annotation, type)
+        and issubclass(annotation, Schema)
+    ):
         return annotation
     return next(filter(None, map(_nested_schema, typing.get_args(annotation))), None)

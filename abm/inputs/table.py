@@ -76,7 +76,9 @@ class Table:
         """A column as floats, NaN where missing."""
         with self._naming_the_cell(name):
             cells = self.cells[self.require(name)]
-            return parse_numbers(cells, self.file.decimal, counts=counts, decimal_elsewhere=self._decimal_mark)
+            return parse_numbers(
+                cells, self.file.decimal, counts=counts, decimal_elsewhere=self._decimal_mark
+            )
 
     def bounded(self, name: str, lowest: float, highest: float) -> np.ndarray:
         """A column of numbers that must all be present and in range."""

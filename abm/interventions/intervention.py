@@ -62,10 +62,19 @@ class Intervention(Schema):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         rules: list[tuple[Any, str]] = [
-            (self.ages and self.ages[0] > self.ages[-1], "ages is [youngest, oldest], or [youngest] alone. Swap them."),
+            (
+                self.ages and self.ages[0] > self.ages[-1],
+                "ages is [youngest, oldest], or [youngest] alone. Swap them.",
+            ),
             (self.efficacy is not None and self.type != "masks", "only masks have an efficacy. Remove it."),
-            (self.sustained and self.type != "contact_reduction", "only a contact_reduction can be sustained. Remove it."),
-            (self.min_days and not self.stop_when, "min_days delays stop_when, which is not given. Add it, or use last_day."),
+            (
+                self.sustained and self.type != "contact_reduction",
+                "only a contact_reduction can be sustained. Remove it.",
+            ),
+            (
+                self.min_days and not self.stop_when,
+                "min_days delays stop_when, which is not given. Add it, or use last_day.",
+            ),
             (
                 self.type in _OWN_PLACE and self.places not in (None, (_OWN_PLACE[self.type],)),
                 f"a {self.type} acts in one kind of place only. Remove places.",
@@ -79,7 +88,9 @@ class Intervention(Schema):
     @property
     def settings(self) -> tuple[str, ...]:
         """Where it prevents infection: by default, everywhere but at home."""
-        return self.places or ((_OWN_PLACE[self.type],) if self.type in _OWN_PLACE else ("community", "school", "work"))
+        return self.places or (
+            (_OWN_PLACE[self.type],) if self.type in _OWN_PLACE else ("community", "school", "work")
+        )
 
     @property
     def age_range(self) -> slice:

@@ -14,7 +14,7 @@ from abm.inputs.policy import read_policy
 from abm.inputs.regions import county_code, find_region
 from abm.inputs.resources import shared_parameters
 from abm.interventions.intervention import TYPES, Intervention, Trigger
-from abm.interventions.triggers import ABOVE, BELOW, PAST_PEAK, START, STOP, Switches
+from abm.interventions.triggers import ABOVE, BELOW, NO_CONDITION, PAST_PEAK, START, STOP, Switches
 from abm.results.outcome import Breakdown
 
 _OPTIONAL_KEYS = ("ages", "places", "counties", "efficacy", "sustained")
@@ -39,11 +39,25 @@ class Schedule:
     levels: Array  # [day, intervention, county or 1], before any trigger
     allowed: Array
     conditions: Array
+    in_scope: Array  # [intervention, county or 1]
 
     def switches(self) -> Switches:
         """A replicate's own copy."""
         min_days = np.array([intervention.min_days for intervention in self.interventions], np.int64)
-        return Switches(self.levels.copy(), self.allowed.copy(), self.conditions.copy(), min_days, np.zeros_like(self.allowed))
+        return Switches(
+            self.levels.copy(),
+            self.allowed.copy(),
+            self.conditions.copy(),
+            min_days,
+            np.zeros_like(self.allowed),
+        )
+
+    def hold(self, switches: Switches, name: str, level: float, first_day: int) -> None:
+        """Override an intervention's levels, dates and triggers from a day on. It keeps to its counties."""
+        order = self.names.index(name)
+        switches.levels[first_day:, order] = level * self.in_scope[order]
+        switches.allowed[first_day:, order] = True
+        switches.conditions[order] = NO_CONDITION
 
     def kinds(self) -> Array:
         """Indices into TYPES."""
@@ -73,7 +87,10 @@ def _mask_efficacy() -> float:
 
 
 def build_schedule(
-    interventions: Mapping[str, Intervention], context: Context, abilities: Abilities, counties: Sequence[str] = ()
+    interventions: Mapping[str, Intervention],
+    context: Context,
+    abilities: Abilities,
+    counties: Sequence[str] = (),
 ) -> Schedule:
     """Resolve dates, curves and counties, and refuse what the model cannot honour."""
     names = tuple(sorted(interventions))
@@ -81,17 +98,23 @@ def build_schedule(
     by_county = any(intervention.counties or intervention.level.by_county for intervention in ordered)
     levels = np.zeros((context.days, len(names), len(counties) if by_county and counties else 1))
     allowed, conditions = np.zeros(levels.shape[:2], bool), np.zeros((len(names), 2, 4))
+    in_scope = np.ones(levels.shape[1:], bool)
     for order, (name, intervention) in enumerate(zip(names, ordered, strict=True)):
         path = f"interventions.{name}"
         _check_abilities(intervention, abilities, path)
         allowed[:, order] = _days_allowed(intervention, context, path)
-        levels[:, order] = intervention.level.by_place(context, f"{path}.level", counties, highest=1) * allowed[:, order, None]
+        levels[:, order] = (
+            intervention.level.by_place(context, f"{path}.level", counties, highest=1)
+            * allowed[:, order, None]
+        )
         if intervention.counties:
-            levels[:, order] *= np.isin(counties, [_county(name, counties, context, path) for name in intervention.counties])
+            in_scope[order] = np.isin(
+                counties, [_county(name, counties, context, path) for name in intervention.counties]
+            )
         for end, key in ((START, "start_when"), (STOP, "stop_when")):
             if trigger := getattr(intervention, key):
                 conditions[order, end] = _condition(trigger, abilities, f"{path}.{key}")
-    return Schedule(names, ordered, levels, allowed, conditions)
+    return Schedule(names, ordered, levels * in_scope, allowed, conditions, in_scope)
 
 
 def _check_abilities(intervention: Intervention, abilities: Abilities, path: str) -> None:
@@ -103,7 +126,9 @@ def _check_abilities(intervention: Intervention, abilities: Abilities, path: str
     for key in _OPTIONAL_KEYS:
         value = getattr(intervention, key)
         if value is not None and value is not False and key not in abilities.keys:
-            raise InputError(f"{path}.{key}: {abilities.name} cannot honour this. Remove it, or use another model.")
+            raise InputError(
+                f"{path}.{key}: {abilities.name} cannot honour this. Remove it, or use another model."
+            )
 
 
 def _days_allowed(intervention: Intervention, context: Context, path: str) -> Array:
@@ -116,7 +141,9 @@ def _days_allowed(intervention: Intervention, context: Context, path: str) -> Ar
     if intervention.policy:
         ordered = np.zeros(context.days, bool)
         for enacted, ended in context.read(read_policy, context.file("policy"), intervention.policy):
-            ordered |= (days >= context.day_number(enacted)) & (days <= context.day_number(ended or context.days))
+            ordered |= (days >= context.day_number(enacted)) & (
+                days <= context.day_number(ended or context.days)
+            )
         allowed &= ordered
     return allowed
 
@@ -124,7 +151,11 @@ def _days_allowed(intervention: Intervention, context: Context, path: str) -> Ar
 def _county(name: str, counties: Sequence[str], context: Context, path: str) -> str:
     if name in counties:
         return name
-    states = [context.region.state] if context.region and context.region.state else {county[:2] for county in counties}
+    states = (
+        [context.region.state]
+        if context.region and context.region.state
+        else {county[:2] for county in counties}
+    )
     found = [code for state in states if (code := county_code(name, state))]
     try:
         code = found[0] if len(found) == 1 else find_region(name).code
@@ -137,7 +168,7 @@ def _county(name: str, counties: Sequence[str], context: Context, path: str) -> 
 
 def _condition(trigger: Trigger, abilities: Abilities, path: str) -> tuple[float, ...]:
     if trigger.measure not in abilities.measures:
-        remedy = suggestion(trigger.measure, abilities.measures)
+        remedy = suggestion(trigger.measure, filter(None, abilities.measures))
         raise InputError(f"{path}.measure: {abilities.name} cannot trigger on '{trigger.measure}'. {remedy}")
     thresholds = {ABOVE: trigger.above, BELOW: trigger.below, PAST_PEAK: trigger.days_past_peak}
     kind, threshold = next((kind, value) for kind, value in thresholds.items() if value is not None)

@@ -27,7 +27,9 @@ class Seeding(Schema):
 
     @model_validator(mode="after")
     def _scale_has_imports(self) -> Self:
-        if "import_scale" in self.model_fields_set and not (self.imports_per_day or self.imports_from_line_list):
+        if "import_scale" in self.model_fields_set and not (
+            self.imports_per_day or self.imports_from_line_list
+        ):
             raise ValueError("import_scale has no imports to scale. Add imports_per_day, or remove it.")
         return self
 
@@ -35,17 +37,23 @@ class Seeding(Schema):
         """People infected elsewhere, on each day."""
         imports = np.zeros(context.days)
         if self.imports_per_day:
-            imports += self.imports_per_day.values(context, "seeding.imports_per_day", highest=1e10, flow=True)
+            imports += self.imports_per_day.values(
+                context, "seeding.imports_per_day", highest=1e10, flow=True
+            )
         if self.imports_from_line_list:
             global_cases = context.file("global_cases")
             estimate: pd.Series = context.read(estimate_imports, context.file("line_list"), global_cases)
             days = context.day_numbers(estimate.index)
             if (early := estimate[days < 0].sum()) > 0:
-                context.store.note(f"{early:.1f} estimated imports are dated before day 0, {context.start}, and are left out.")
+                context.store.note(
+                    f"{early:.1f} estimated imports are dated before day 0, {context.start}, and are left out."
+                )
             imports += estimate.set_axis(days).reindex(range(context.days), fill_value=0).to_numpy()
         return self.import_scale * imports
 
     def refuse_all_but(self, model: str, *keys: str) -> None:
         """For models that cannot honour the other keys."""
         if extra := self.model_fields_set - set(keys):
-            raise InputError(f"seeding.{min(extra)}: {model} cannot honour this. Remove it, or use an agent model.")
+            raise InputError(
+                f"seeding.{min(extra)}: {model} cannot honour this. Remove it, or use an agent model."
+            )

@@ -28,7 +28,9 @@ def apply_triggers(switches: Switches, history: Array, last_row: int, day: int) 
         conditions = switches.conditions[order]
         on = switches.allowed[day, order]
         if on and (conditions[START, KIND] != NO_CONDITION or conditions[STOP, KIND] != NO_CONDITION):
-            on = _stays_or_starts(switches.in_force[:, order], conditions, switches.min_days[order], history, last_row, day)
+            on = _stays_or_starts(
+                switches.in_force[:, order], conditions, switches.min_days[order], history, last_row, day
+            )
         switches.in_force[day, order] = on
         if not on:
             for column in range(switches.levels.shape[2]):
@@ -36,7 +38,9 @@ def apply_triggers(switches: Switches, history: Array, last_row: int, day: int) 
 
 
 @kernel
-def _stays_or_starts(in_force: Array, conditions: Array, min_days: int, history: Array, last_row: int, day: int) -> bool:
+def _stays_or_starts(
+    in_force: Array, conditions: Array, min_days: int, history: Array, last_row: int, day: int
+) -> bool:
     days_on = 0
     while days_on < day and in_force[day - 1 - days_on]:
         days_on += 1

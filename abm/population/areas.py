@@ -31,7 +31,9 @@ def zip_areas() -> pd.DataFrame:
 def county_centres() -> pd.DataFrame:
     """Each county's centre of population."""
     pieces = zip_areas()
-    weighted = pieces[["latitude", "longitude"]].mul(pieces["population"], axis=0).groupby(pieces["county"]).sum()
+    weighted = (
+        pieces[["latitude", "longitude"]].mul(pieces["population"], axis=0).groupby(pieces["county"]).sum()
+    )
     return weighted.div(pieces.groupby("county")["population"].sum(), axis=0)
 
 
@@ -63,7 +65,9 @@ def read_census_files(
             areas = areas[areas.index.str[:2].isin(shapes.index.str[:2])]
         _check_join(_people(areas), shapes.index, str(shapes_file), store)
         shapes = shapes.reindex(areas.index)
-        areas = areas.combine_first(shapes[["latitude", "longitude"]]).assign(geometry=shapes["geometry"].where(shapes["geometry"].notna(), None))
+        areas = areas.combine_first(shapes[["latitude", "longitude"]]).assign(
+            geometry=shapes["geometry"].where(shapes["geometry"].notna(), None)
+        )
     areas = complete(areas, str(area_files[0]), store)
     return areas, None if flows is None else _join_flows(flows, areas, str(flow_files[0]), store)
 
@@ -95,13 +99,17 @@ def _join(
     for name, table in tables.items():
         first_name, earlier = stacked.get(frozenset(table), (name, table))
         stacked[frozenset(table)] = first_name, earlier.combine_first(table)[list(table)]
-    (base_name, areas), *others = sorted(stacked.values(), key=lambda own: (not age_bands(own[1].columns), "population" not in own[1]))
+    (base_name, areas), *others = sorted(
+        stacked.values(), key=lambda own: (not age_bands(own[1].columns), "population" not in own[1])
+    )
     if region is not None:
         areas = areas[areas.get("county", areas.index.to_series()).str.startswith(region.prefix)]
         if areas.empty:
             raise InputError(f"{base_name}: none of its areas is in {region.name}. Check the region.")
     elif is_census_geography(areas.index):
-        covering = [table.index for _, table in others] + ([] if flows is None else [pd.Index(flows["home"].unique())])
+        covering = [table.index for _, table in others] + (
+            [] if flows is None else [pd.Index(flows["home"].unique())]
+        )
         areas = _in_covered_states(areas, covering, base_name, store)
     for name, table in others:
         _check_join(_people(areas), table.index, name, store)
@@ -110,7 +118,9 @@ def _join(
     return areas.sort_index()
 
 
-def _in_covered_states(areas: pd.DataFrame, covering: list[pd.Index], name: str, store: Store) -> pd.DataFrame:
+def _in_covered_states(
+    areas: pd.DataFrame, covering: list[pd.Index], name: str, store: Store
+) -> pd.DataFrame:
     """A national table beside one state's files means that state."""
     counties = pd.Series(areas.index.str[:5].unique())
     covered = counties.groupby(counties.str[:2]).size() > 0
@@ -146,7 +156,9 @@ def _join_flows(flows: pd.DataFrame, areas: pd.DataFrame, name: str, store: Stor
         flows = flows if nearby.empty else nearby
     flows = flows.groupby(["home", "work"], as_index=False)["workers"].sum()
     zones = zone_codes(areas.index, flows).unique()
-    _check_join(flows.groupby("home")["workers"].sum(), zones, f"The areas table, beside {name},", store, "workers")
+    _check_join(
+        flows.groupby("home")["workers"].sum(), zones, f"The areas table, beside {name},", store, "workers"
+    )
     leaving = flows["workers"][~flows["work"].isin(zones)].sum() / max(flows["workers"].sum(), 1)
     if leaving > 0:
         store.note(
@@ -162,7 +174,9 @@ def complete(areas: pd.DataFrame, name: str, store: Store) -> pd.DataFrame:
     areas["county"] = areas.get("county", county_of_areas(areas.index))
     people, shares = _people(areas), state_shares(areas["county"])
     if not people.sum() > 0:
-        raise InputError(f"{name}: nobody lives in its areas. Add age bands (age_0_4, ...) or a population column.")
+        raise InputError(
+            f"{name}: nobody lives in its areas. Add age bands (age_0_4, ...) or a population column."
+        )
     if not age_bands(areas.columns):
         store.note(f"{name}: no age bands, so each area has its state's mix of ages.")
         by_age = shares.filter(like="age_")
@@ -174,16 +188,24 @@ def complete(areas: pd.DataFrame, name: str, store: Store) -> pd.DataFrame:
 
     given = [column for column in SIZE_COLUMNS if column in areas]
     if given and given != SIZE_COLUMNS:
-        raise InputError(f"{name}: no column '{min(set(SIZE_COLUMNS) - set(given))}'. Add it, with zeros if need be.")
+        raise InputError(
+            f"{name}: no column '{min(set(SIZE_COLUMNS) - set(given))}'. Add it, with zeros if need be."
+        )
     if not given:
         store.note(f"{name}: no household sizes, so each area has its state's mix of them.")
-    areas = areas.reindex(columns=areas.columns.union([*SIZE_COLUMNS, "households", "households_with_children", "group_quarters"], sort=False))
+    areas = areas.reindex(
+        columns=areas.columns.union(
+            [*SIZE_COLUMNS, "households", "households_with_children", "group_quarters"], sort=False
+        )
+    )
     in_homes = (people - areas["group_quarters"].fillna(0)).clip(lower=0)
     assumed = assumed_households(shares, in_homes.to_numpy(), areas["households"].to_numpy())
     areas[SIZE_COLUMNS] = areas[SIZE_COLUMNS].fillna(assumed)
     # People for whom the households have no room, even with large ones enlarged, are in group quarters.
     excess = people - areas[SIZE_COLUMNS] @ mean_sizes()
-    areas["group_quarters"] = areas["group_quarters"].fillna(excess.round().where(excess > 2 * areas[SIZE_COLUMNS[-1]], 0))
+    areas["group_quarters"] = areas["group_quarters"].fillna(
+        excess.round().where(excess > 2 * areas[SIZE_COLUMNS[-1]], 0)
+    )
     return areas.drop(columns=["population", "households"], errors="ignore").rename_axis("area")
 
 
@@ -212,7 +234,9 @@ def _checked_bands(areas: pd.DataFrame, name: str) -> list[str]:
     incomplete = areas[list(bands)].isna()
     if (partly := incomplete.any(axis=1) & ~incomplete.all(axis=1)).any():
         area = partly.idxmax()
-        raise InputError(f"{name}: area {area} has no value for '{incomplete.loc[area].idxmax()}'. Fill it in.")
+        raise InputError(
+            f"{name}: area {area} has no value for '{incomplete.loc[area].idxmax()}'. Fill it in."
+        )
     return list(bands)
 
 

@@ -24,10 +24,19 @@ def builtin_areas(region: Region) -> pd.DataFrame:
     pieces = zip_areas()[zip_areas()["county"].str.startswith(region.prefix)]
     pieces = pieces.set_axis((pieces["county"] + "-" + pieces["zip"]).rename("area"))
     people, shares = pieces["population"], state_shares(pieces["county"])
-    in_quarters = people * pieces["county"].map(county_table()["group_quarters"] / county_table()["population"])
+    in_quarters = people * pieces["county"].map(
+        county_table()["group_quarters"] / county_table()["population"]
+    )
     by_age = shares.filter(like="age_")
     households = assumed_households(shares, (people - in_quarters).to_numpy(), np.full(len(pieces), np.nan))
-    areas = pd.concat([pieces[["county", "latitude", "longitude"]], by_age.mul(people / by_age.sum(axis=1), axis=0), households], axis=1)
+    areas = pd.concat(
+        [
+            pieces[["county", "latitude", "longitude"]],
+            by_age.mul(people / by_age.sum(axis=1), axis=0),
+            households,
+        ],
+        axis=1,
+    )
     with_children = households[SIZE_COLUMNS].sum(axis=1) * shares["households_with_children"]
     return areas.assign(households_with_children=with_children, group_quarters=in_quarters)
 
@@ -51,5 +60,11 @@ def cached(name: str, build: Callable[[], Population]) -> Population:
 
 def _recipe_digest() -> str:
     """Changes with the code, parameters or tables behind a population, so that no stale one is used."""
-    recipe = [*Path(__file__).parent.glob("*.py"), *shipped("populations").glob("*.csv*"), shipped("params") / "common/population.toml"]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(recipe, key=lambda path: path.name))).hexdigest()[:12]
+    recipe = [
+        *Path(__file__).parent.glob("*.py"),
+        *shipped("populations").glob("*.csv*"),
+        shipped("params") / "common/population.toml",
+    ]
+    return hashlib.sha256(
+        b"".join(path.read_bytes() for path in sorted(recipe, key=lambda path: path.name))
+    ).hexdigest()[:12]

@@ -25,7 +25,31 @@ _CENSUS_2000_LAYOUTS = {  # FluTE's copies have no header; the number of values 
     7: ("state", "county", "tract", "work_state", "work_county", "work_tract", "workers"),
 }
 _FIVE_YEAR_BANDS = [f"age_{age}_{age + 4}" for age in range(0, 85, 5)] + ["age_85_plus"]
-_B01001_FIRST_AGES = (0, 5, 10, 15, 18, 20, 21, 22, 25, 30, 35, 40, 45, 50, 55, 60, 62, 65, 67, 70, 75, 80, 85)
+_B01001_FIRST_AGES = (
+    0,
+    5,
+    10,
+    15,
+    18,
+    20,
+    21,
+    22,
+    25,
+    30,
+    35,
+    40,
+    45,
+    50,
+    55,
+    60,
+    62,
+    65,
+    67,
+    70,
+    75,
+    80,
+    85,
+)
 _B01001_BANDS = [
     f"age_{first}_{following - 1 if following else 'plus'}"
     for first, following in zip(_B01001_FIRST_AGES, (*_B01001_FIRST_AGES[1:], 0), strict=True)
@@ -124,19 +148,28 @@ def read_flows_file(file: DataFile) -> pd.DataFrame:
     if table.has("work_state", "tract"):
         home = codes_of_areas(table)
         work = table.codes("work_state", 2) + table.codes("work_county", 3) + table.codes("work_tract", 6)
-    elif table.has("state_fips_code", "county_fips_code"):  # the ACS workbook: residence first, then workplace
+    elif table.has(
+        "state_fips_code", "county_fips_code"
+    ):  # the ACS workbook: residence first, then workplace
         table = table.where(table.codes("state_fips_code").str.isdigit())
-        states, counties = ([name for name in table.labels if name.startswith(f"{part}_fips_code")] for part in ("state", "county"))
+        states, counties = (
+            [name for name in table.labels if name.startswith(f"{part}_fips_code")]
+            for part in ("state", "county")
+        )
         home, work = (table.codes(states[end], 2).str[-2:] + table.codes(counties[end], 3) for end in (0, -1))
     else:
         home, work = (area_codes(table, table.require(*names)) for names in _FLOW_COLUMNS[:2])
-    return pd.DataFrame({"home": home, "work": work, "workers": table.counts(table.require(*_FLOW_COLUMNS[2]))})
+    return pd.DataFrame(
+        {"home": home, "work": work, "workers": table.counts(table.require(*_FLOW_COLUMNS[2]))}
+    )
 
 
 def _read(file: DataFile, known_columns: set[str]) -> Table:
     values = re.split(r"[\s,;]+", first_line(file))
     headerless = all(re.fullmatch(r"[+-]?[\d.]+", value) for value in values)
-    return read_table(file, known_columns, headerless=_CENSUS_2000_LAYOUTS.get(len(values)) if headerless else None)
+    return read_table(
+        file, known_columns, headerless=_CENSUS_2000_LAYOUTS.get(len(values)) if headerless else None
+    )
 
 
 def _without_label_row(table: Table) -> Table:
@@ -154,13 +187,20 @@ def _age_sources(table: Table) -> dict[str, list[tuple[str, ...]]]:
     if table.has("s0101_c01_002e"):
         return {band: [(f"s0101_c01_{line:03}e",)] for line, band in enumerate(_FIVE_YEAR_BANDS, start=2)}
     if table.has("b01001_003e"):
-        return {band: [(f"b01001_{line:03}e", f"b01001_{line + 24:03}e")] for line, band in enumerate(_B01001_BANDS, start=3)}
+        return {
+            band: [(f"b01001_{line:03}e", f"b01001_{line + 24:03}e")]
+            for line, band in enumerate(_B01001_BANDS, start=3)
+        }
     sources: dict[str, list[tuple[str, ...]]] = {}
     for match in filter(None, map(_AGE_COLUMN.fullmatch, table.labels)):
         last = int(match["under"]) - 1 if match["under"] else match["last"] or "plus"
         sources[f"age_{match['first'] or 0}_{last}"] = [(match[0],)]
     # County profiles add overlapping summaries, such as 65 and over, to their five-year bands.
-    return {band: sources[band] for band in _FIVE_YEAR_BANDS} if set(_FIVE_YEAR_BANDS) <= set(sources) else sources
+    return (
+        {band: sources[band] for band in _FIVE_YEAR_BANDS}
+        if set(_FIVE_YEAR_BANDS) <= set(sources)
+        else sources
+    )
 
 
 def _counts(table: Table, column: str) -> Array:

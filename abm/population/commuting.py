@@ -15,7 +15,9 @@ class Commuting:
     shared among its areas by gravity. Residents of a zone without flows commute by gravity alone.
     """
 
-    def __init__(self, areas: pd.DataFrame, people: Array, spreads_km: Array, flows: pd.DataFrame | None) -> None:
+    def __init__(
+        self, areas: pd.DataFrame, people: Array, spreads_km: Array, flows: pd.DataFrame | None
+    ) -> None:
         from scipy.spatial import KDTree
 
         self._centres = points_km(areas["latitude"], areas["longitude"])

@@ -21,7 +21,9 @@ def people_by_area_and_age(population: Population, *, pupils_only: bool = False)
     counts = np.zeros((len(population.areas), len(AGES)), np.int64)
     for area, (first, end) in enumerate(itertools.pairwise(population.area_start)):
         ages = population.age[first:end]
-        counts[area] = np.bincount(ages[population.is_pupil(slice(first, end))] if pupils_only else ages, minlength=len(AGES))
+        counts[area] = np.bincount(
+            ages[population.is_pupil(slice(first, end))] if pupils_only else ages, minlength=len(AGES)
+        )
     return counts
 
 
@@ -31,15 +33,26 @@ def fit_to_targets(population: Population) -> pd.DataFrame:
     by_age, sizes = people_by_area_and_age(population), np.diff(population.household_start)
     private, count = homes.kind == 0, len(areas)
     size_class = homes.area[private] * len(SIZE_COLUMNS) + sizes[private].clip(max=len(SIZE_COLUMNS)) - 1
-    with_children = np.minimum.reduceat(population.age, population.household_start[:-1]) < parameters()["adult_age"]
+    with_children = (
+        np.minimum.reduceat(population.age, population.household_start[:-1]) < parameters()["adult_age"]
+    )
     bands = age_bands(areas.columns)
     by_band = np.add.reduceat(by_age, [first for first, _ in bands.values()] or [0], axis=1)
     built_and_columns = {
         "people by area": (by_age.sum(axis=1), list(bands)),
         "people by area and age band": (by_band, list(bands)),
-        "households by area and size": (np.bincount(size_class, minlength=count * len(SIZE_COLUMNS)), SIZE_COLUMNS),
-        "households with children by area": (np.bincount(homes.area, with_children & private, count), ["households_with_children"]),
-        "people in group quarters by area": (np.bincount(homes.area, sizes * ~private, count), ["group_quarters"]),
+        "households by area and size": (
+            np.bincount(size_class, minlength=count * len(SIZE_COLUMNS)),
+            SIZE_COLUMNS,
+        ),
+        "households with children by area": (
+            np.bincount(homes.area, with_children & private, count),
+            ["households_with_children"],
+        ),
+        "people in group quarters by area": (
+            np.bincount(homes.area, sizes * ~private, count),
+            ["group_quarters"],
+        ),
     }
     rows = []
     for name, (agents, columns) in built_and_columns.items():
@@ -63,7 +76,9 @@ def place_sizes(population: Population) -> dict[str, Array]:
     """The number of members of each private household, school and workplace."""
     sizes = {"household": np.diff(population.household_start)[population.households.kind == 0]}
     for name, rooms in (("school", population.classrooms), ("workplace", population.offices)):
-        members = np.bincount(rooms.place, rooms.bounds[:, ROOM_END] - rooms.bounds[:, ROOM_START]).astype(int)
+        members = np.bincount(rooms.place, rooms.bounds[:, ROOM_END] - rooms.bounds[:, ROOM_START]).astype(
+            int
+        )
         sizes[name] = members[members > 0]
     return sizes
 
@@ -73,7 +88,10 @@ def travel_distances_km(population: Population) -> dict[str, Array]:
     people = _sample(len(population))
     homes = population.households[population.household[people]]
     distances = {}
-    for name, rooms, sites in (("school", population.classrooms, population.schools), ("work", population.offices, population.workplaces)):
+    for name, rooms, sites in (
+        ("school", population.classrooms, population.schools),
+        ("work", population.offices, population.workplaces),
+    ):
         place = rooms.place_of(people)
         goes = (place != NONE) & (homes.kind == 0)
         journeys = [points_km(ends.latitude, ends.longitude) for ends in (homes[goes], sites[place[goes]])]

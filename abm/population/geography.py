@@ -15,7 +15,9 @@ _POLYGON_ROUNDS = 30
 def points_km(latitude: Array, longitude: Array) -> Array:
     """Positions in space. Straight lines between them are distances that ignore the antimeridian."""
     north, east = np.radians(np.asarray(latitude, float)), np.radians(np.asarray(longitude, float))
-    return _EARTH_RADIUS_KM * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    return _EARTH_RADIUS_KM * np.column_stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    )
 
 
 @entry_point
@@ -45,7 +47,9 @@ def area_spreads_km(areas: pd.DataFrame, people: Array) -> Array:
     return np.maximum(spread, np.sqrt(people / (2 * np.pi * homes["densest_per_km2"])))
 
 
-def scatter(areas: pd.DataFrame, spreads_km: Array, counts: Array, random: np.random.Generator) -> tuple[Array, Array]:
+def scatter(
+    areas: pd.DataFrame, spreads_km: Array, counts: Array, random: np.random.Generator
+) -> tuple[Array, Array]:
     """Latitudes and longitudes of `counts` sites an area: inside its polygon, or else around its centre."""
     latitude, longitude = np.empty((2, counts.sum()), np.float32)
     polygons = areas["geometry"] if "geometry" in areas else [None] * len(areas)
@@ -56,7 +60,9 @@ def scatter(areas: pd.DataFrame, spreads_km: Array, counts: Array, random: np.ra
         sites = slice(first, first + count)
         if polygon is None:
             latitude[sites] = north + spread * random.standard_normal(count)
-            longitude[sites] = (east + spread / np.cos(np.radians(north)) * random.standard_normal(count) + 180) % 360 - 180
+            longitude[sites] = (
+                east + spread / np.cos(np.radians(north)) * random.standard_normal(count) + 180
+            ) % 360 - 180
         elif count:
             longitude[sites], latitude[sites] = _inside(polygon, count, random).T
         first += count

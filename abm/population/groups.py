@@ -79,7 +79,9 @@ def deal_rooms(
 
 
 @entry_point
-def _count_cohorts(place_of_person: Array, age: Array, cohort_of_age: Array, is_staff: Array, sizes: Array) -> None:
+def _count_cohorts(
+    place_of_person: Array, age: Array, cohort_of_age: Array, is_staff: Array, sizes: Array
+) -> None:
     for person, place in enumerate(place_of_person):
         if place != NONE and not is_staff[person]:
             sizes[place, cohort_of_age[age[person]]] += 1

@@ -8,7 +8,17 @@ import numpy as np
 
 from abm._kernels import Array, Key, draw, entry_point, kernel, root_key, uniform
 from abm.population.groups import starts_of
-from abm.population.kinship import FIRST_CHILD, HEAD, PARENT, PARTNER, RELATIVE, RESIDENT, SIBLING, Kinship, kinship
+from abm.population.kinship import (
+    FIRST_CHILD,
+    HEAD,
+    PARENT,
+    PARTNER,
+    RELATIVE,
+    RESIDENT,
+    SIBLING,
+    Kinship,
+    kinship,
+)
 from abm.population.targets import Targets
 
 _SIZES, _FAMILIES, _CHILDREN, _AGES, _RESIDENTS = range(5)  # purposes of draws
@@ -28,7 +38,12 @@ def form_households(targets: Targets, seed: int) -> tuple[Array, Array, Array, A
         home_sizes = _fill_homes(pool, ages[:in_homes], by_size, families, kinship(), key)
         sizes.append(np.concatenate([home_sizes, room_sizes]))
         kinds.append(np.concatenate([np.zeros(len(home_sizes), np.uint8), room_kinds]))
-    return age, starts_of(np.concatenate(sizes)), np.concatenate(kinds), np.array([len(kind) for kind in kinds])
+    return (
+        age,
+        starts_of(np.concatenate(sizes)),
+        np.concatenate(kinds),
+        np.array([len(kind) for kind in kinds]),
+    )
 
 
 @kernel
@@ -79,7 +94,9 @@ def _fill_group_quarters(pool: Array, ages: Array, tables: Kinship, area_key: Ke
 
 
 @entry_point
-def _fill_homes(pool: Array, ages: Array, by_size: Array, families: float, tables: Kinship, key: Key) -> Array:
+def _fill_homes(
+    pool: Array, ages: Array, by_size: Array, families: float, tables: Kinship, key: Key
+) -> Array:
     """Draw the rest of the pool into `ages`, household by household. Returns the households' sizes."""
     if len(ages) and pool[tables.adult_age :].sum() == 0:  # only in tiny areas: one child becomes a parent
         _take(pool, tables.weights[FIRST_CHILD, 0], 0.5)
@@ -153,7 +170,9 @@ def _odds_factor(sizes: Array, families: float, tables: Kinship) -> float:
 
 
 @kernel
-def _choose_families(sizes: Array, children: Array, families: float, total: int, tables: Kinship, key: Key) -> None:
+def _choose_families(
+    sizes: Array, children: Array, families: float, total: int, tables: Kinship, key: Key
+) -> None:
     """Give one child to each household that has any: as many as asked for, or more if the children need them."""
     factor = 1.0 if np.isnan(families) else _odds_factor(sizes, min(families, total), tables)
     running, chosen, places = uniform(key, 0), 0, 0

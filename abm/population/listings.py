@@ -23,12 +23,19 @@ def roster_from_listing(
     households = households.reset_index(drop=True)
     occupied = households.iloc[np.unique(people["household"])].sort_values("area", kind="stable")
     number = pd.Series(np.arange(len(occupied), dtype=np.int32), occupied.index)
-    people = people.assign(household=number[people["household"]].to_numpy()).sort_values("household", kind="stable")
+    people = people.assign(household=number[people["household"]].to_numpy()).sort_values(
+        "household", kind="stable"
+    )
     household = np.array(people["household"], np.int32)
 
     areas = occupied.groupby("area")[["latitude", "longitude"]].mean()
     areas.insert(0, "county", county_of_areas(areas.index))
-    homes = Sites(areas.index.get_indexer(occupied["area"]), occupied["latitude"], occupied["longitude"], occupied["kind"])
+    homes = Sites(
+        areas.index.get_indexer(occupied["area"]),
+        occupied["latitude"],
+        occupied["longitude"],
+        occupied["kind"],
+    )
     school, school_sites = _sites(people["school"].to_numpy(), schools, homes[household], areas)
     workplace, work_sites = _sites(people["workplace"].to_numpy(), workplaces, homes[household], areas)
     return Roster(
@@ -45,7 +52,9 @@ def roster_from_listing(
     )
 
 
-def _sites(row_of_person: Array, table: pd.DataFrame, homes: Sites, areas: pd.DataFrame) -> tuple[Array, Sites]:
+def _sites(
+    row_of_person: Array, table: pd.DataFrame, homes: Sites, areas: pd.DataFrame
+) -> tuple[Array, Sites]:
     from scipy.spatial import KDTree
 
     members = row_of_person != NONE
@@ -54,7 +63,9 @@ def _sites(row_of_person: Array, table: pd.DataFrame, homes: Sites, areas: pd.Da
     place[members] = place_of_member
     coordinates = []
     for name in ("latitude", "longitude"):
-        usual_home = np.bincount(place_of_member, getattr(homes, name)[members]) / np.bincount(place_of_member)
+        usual_home = np.bincount(place_of_member, getattr(homes, name)[members]) / np.bincount(
+            place_of_member
+        )
         given = table[name].to_numpy(dtype=float)[rows]
         coordinates.append(np.where(np.isnan(given), usual_home, given))
     latitude, longitude = coordinates

@@ -27,18 +27,25 @@ def read_people(file: DataFile, seed: int, store: Store) -> Roster:
     age, codes = table.bounded("age", 0, MAX_AGE), table.codes("household")
     table.refuse(codes == "", "household", "leaves this person without a household. Give each person one.")
     household = _numbered(codes)
-    homes = pd.DataFrame({"area": area_codes(table, "area") if table.has("area") else "all"}, index=table.cells.index)
+    homes = pd.DataFrame(
+        {"area": area_codes(table, "area") if table.has("area") else "all"}, index=table.cells.index
+    )
     if table.has("area"):
         table.refuse(homes["area"] == "", "area", "leaves this person without an area. Give each person one.")
     if table.find("latitude", "longitude"):
-        homes["latitude"], homes["longitude"] = table.bounded("latitude", -90, 90), table.bounded("longitude", -180, 180)
+        homes["latitude"], homes["longitude"] = (
+            table.bounded("latitude", -90, 90),
+            table.bounded("longitude", -180, 180),
+        )
     for column in set(homes) & set(table.labels):
         differs = homes[column] != homes[column].groupby(household).transform("first")
         table.refuse(differs, column, "differs within one household. Give each household a code of its own.")
     homes["kind"] = _kinds(table, age, household)
     homes = homes.groupby(household).first()
     if "latitude" not in homes:
-        store.note(f"{file.path.name}: no latitude and longitude, so homes are scattered about their county's centre.")
+        store.note(
+            f"{file.path.name}: no latitude and longitude, so homes are scattered about their county's centre."
+        )
         homes = _scattered(homes, np.bincount(household), seed)
 
     people = pd.DataFrame({"age": age, "household": household})
@@ -48,7 +55,9 @@ def read_people(file: DataFile, seed: int, store: Store) -> Roster:
         if column not in _COLUMNS and "__" not in column:
             people[column] = table.text(column).to_numpy()
     schools, workplaces = (
-        pd.DataFrame({"latitude": np.nan, "longitude": np.nan, "kind": 0}, index=range(people[column].max() + 1))
+        pd.DataFrame(
+            {"latitude": np.nan, "longitude": np.nan, "kind": 0}, index=range(people[column].max() + 1)
+        )
         for column in ("school", "workplace")
     )
     return roster_from_listing(people, homes, schools, workplaces)
@@ -73,6 +82,8 @@ def _scattered(homes: pd.DataFrame, sizes: Array, seed: int) -> pd.DataFrame:
     by_county = pd.Series(sizes).groupby(county).agg(["size", "sum"])
     centres = county_centres().reindex(by_county.index).fillna(county_centres().median())
     spreads_km = area_spreads_km(centres, by_county["sum"].to_numpy())
-    latitude, longitude = scatter(centres, spreads_km, by_county["size"].to_numpy(), np.random.default_rng(seed))
+    latitude, longitude = scatter(
+        centres, spreads_km, by_county["size"].to_numpy(), np.random.default_rng(seed)
+    )
     order = county.sort_values(kind="stable").index
     return homes.assign(latitude=pd.Series(latitude, order), longitude=pd.Series(longitude, order))

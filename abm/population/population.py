@@ -86,7 +86,9 @@ class Population:
         """Deal people into classrooms and offices. The roster's arrays are reused, so it is spent."""
         age, school_sizes, work_sizes = roster.age, parameters()["schools"], parameters()["work"]
         classroom_size = np.full(len(AGES), school_sizes["classroom_size"])
-        classrooms = deal_rooms(roster.school, len(roster.schools), age, AGES, classroom_size, roster.is_staff)
+        classrooms = deal_rooms(
+            roster.school, len(roster.schools), age, AGES, classroom_size, roster.is_staff
+        )
         nobody, office_size = np.zeros(len(age), bool), np.array([work_sizes["office_size"]])
         offices = deal_rooms(roster.workplace, len(roster.workplaces), age, 0 * AGES, office_size, nobody)
         return cls(

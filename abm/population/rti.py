@@ -19,7 +19,9 @@ from abm.population.listings import roster_from_listing
 from abm.population.parameters import KINDS, facility_values
 from abm.population.population import Roster
 
-_FILE_NAME = re.compile(r"(?:.*?_)??(?:synth_)?(gq_people|people|households|schools|workplaces|gq)\.txt(?:\.gz)?", re.I)
+_FILE_NAME = re.compile(
+    r"(?:.*?_)??(?:synth_)?(gq_people|people|households|schools|workplaces|gq)\.txt(?:\.gz)?", re.I
+)
 _KNOWN_COLUMNS = {"sp_id", "sp_hh_id", "sp_gq_id", "age", "stcotrbg", "latitude", "longitude"}
 _KIND_OF_LETTER = {"C": "college", "P": "prison", "N": "nursing_home", "M": "military"}
 _TRACT_DIGITS, _BLOCK_GROUP_DIGITS = 11, 12
@@ -61,9 +63,12 @@ def read_rti(paths: Sequence[Path]) -> Roster:
         )
     # Neighbouring counties list the same schools and workplaces.
     schools, workplaces = (
-        pd.concat(map(_sites, tables[role])).groupby(level=0, sort=False).first() for role in ("schools", "workplaces")
+        pd.concat(map(_sites, tables[role])).groupby(level=0, sort=False).first()
+        for role in ("schools", "workplaces")
     )
-    people = pd.concat(_people(table, households.index, schools.index, workplaces.index) for table in tables["people"])
+    people = pd.concat(
+        _people(table, households.index, schools.index, workplaces.index) for table in tables["people"]
+    )
     if "gq_people" in tables:
         facilities = pd.concat(map(_facilities, tables["gq"])).groupby(level=0, sort=False).first()
         residents, rooms = _residents(tables["gq_people"], facilities)
@@ -86,7 +91,9 @@ def _sites(table: Table) -> pd.DataFrame:
     unknown = (latitude == 0) & (longitude == 0)  # as some of RTI's schools are
     if table.has("stcotrbg"):
         table.refuse(unknown, "latitude", "puts a home in the Gulf of Guinea. Give its real position.")
-    sites = pd.DataFrame({"latitude": latitude, "longitude": longitude, "kind": 0}, index=table.codes("sp_id"))
+    sites = pd.DataFrame(
+        {"latitude": latitude, "longitude": longitude, "kind": 0}, index=table.codes("sp_id")
+    )
     sites.loc[unknown, ["latitude", "longitude"]] = np.nan
     return sites
 
@@ -101,12 +108,17 @@ def _rows(table: Table, column: str, ids: pd.Index, what: str, *, optional: bool
     codes = table.codes(column)
     rows = ids.get_indexer(codes)
     without = codes.isin(["", "X"]).to_numpy() & optional
-    table.refuse((rows == NONE) & ~without, column, f"is not in the {what} file. Add it there, or remove this person.")
+    table.refuse(
+        (rows == NONE) & ~without, column, f"is not in the {what} file. Add it there, or remove this person."
+    )
     return rows
 
 
 def _people(table: Table, households: pd.Index, schools: pd.Index, workplaces: pd.Index) -> pd.DataFrame:
-    school_column, work_column = table.require("sp_school_id", "school_id"), table.require("sp_work_id", "work_id")
+    school_column, work_column = (
+        table.require("sp_school_id", "school_id"),
+        table.require("sp_work_id", "work_id"),
+    )
     return pd.DataFrame(
         {
             "age": table.bounded("age", 0, MAX_AGE),
@@ -119,7 +131,9 @@ def _people(table: Table, households: pd.Index, schools: pd.Index, workplaces: p
 
 def _residents(tables: list[Table], facilities: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Residents and their rooms. Each facility's residents are split evenly over its rooms."""
-    facility = np.concatenate([_rows(table, "sp_gq_id", facilities.index, "gq", optional=False) for table in tables])
+    facility = np.concatenate(
+        [_rows(table, "sp_gq_id", facilities.index, "gq", optional=False) for table in tables]
+    )
     counts = np.bincount(facility, minlength=len(facilities))
     per_room = np.array(facility_values("residents_per_room"))[facilities["kind"].to_numpy(dtype=int) - 1]
     rooms = np.maximum(1, counts // per_room).astype(int)

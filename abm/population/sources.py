@@ -1,5 +1,6 @@
 """Get the population that an experiment or `abm population build` asks for."""
 
+import functools
 import logging
 import math
 from collections.abc import Sequence
@@ -39,6 +40,7 @@ class PopulationSettings(Schema):
 
     path: Annotated[tuple[DataFile, ...], BeforeValidator(_as_list)] = ()
     people_per_agent: Annotated[Count, Field(le=100_000)] | None = None  # by default 1, or as saved
+    agents: Count | None = None  # instead: about how many there should be, for a built-in population
     staff: bool | None = None  # by default true, or as saved
     seed: Whole = 1
     per_replicate: bool = False
@@ -63,16 +65,29 @@ def available_bytes() -> int:
     return max(1, int(min(psutil.virtual_memory().available, within_limit)))
 
 
-def population_for(settings: PopulationSettings, region: Region | None, store: Store, replicate: int = 0) -> Population:
+def population_for(
+    settings: PopulationSettings, region: Region | None, store: Store, replicate: int = 0
+) -> Population:
     """The population of one replicate. All share one, unless the settings ask for a new one each time."""
     if settings.path:
         if settings.per_replicate:
-            raise InputError("population.per_replicate: only built-in populations can be redrawn. Remove it, or `path`.")
+            raise InputError(
+                "population.per_replicate: only built-in populations can be redrawn. Remove it, or `path`."
+            )
+        if settings.agents:
+            raise InputError(
+                "population.agents: this sizes built-in populations only. Give people_per_agent instead."
+            )
         return store.get(settings, lambda: _from_files(settings, store))
     if region is None:
         raise InputError('region: say where, as in region = "MN", or give population.path.')
+    if settings.agents:
+        if settings.people_per_agent:
+            raise InputError("population.agents: give this or people_per_agent, not both.")
+        people = store.get(("people", region), lambda: int(region.counties["population"].sum()))
+        settings = settings.model_copy(update={"people_per_agent": max(1, round(people / settings.agents))})
     if settings.per_replicate and replicate:
-        return _builtin(region, settings, settings.seed + replicate)
+        return _redrawn(region, settings, settings.seed + replicate)
     name = f"{region.code}-scale{settings.people_per_agent or 1}-seed{settings.seed}-staff{settings.staff is not False:d}"
     return store.get(name, lambda: _cached_builtin(name, region, settings), travels=False)
 
@@ -104,7 +119,16 @@ def _builtin(region: Region, settings: PopulationSettings, seed: int) -> Populat
     if region.counties["population"].sum() / people_per_agent > _LARGE_POPULATION:
         logging.getLogger("abm").info("Building the population of %s.", region.name)
     roster = synthesise(builtin_areas(region), None, people_per_agent, seed)
-    return _finish(roster, settings.model_copy(update={"seed": seed}), people_per_agent, [f"built-in: {region.name}, 2019"])
+    return _finish(
+        roster,
+        settings.model_copy(update={"seed": seed}),
+        people_per_agent,
+        [f"built-in: {region.name}, 2019"],
+    )
+
+
+# Scenarios take each replicate in turn, so the latest few populations serve them all.
+_redrawn = functools.lru_cache(maxsize=2)(_builtin)
 
 
 def _from_files(settings: PopulationSettings, store: Store) -> Population:
@@ -124,7 +148,10 @@ def _from_files(settings: PopulationSettings, store: Store) -> Population:
 def _from_saved(folder: Path, settings: PopulationSettings) -> Population:
     manifest = read_manifest(folder)
     saved_scale, had_staff = manifest["people_per_agent"], manifest.get("staff", True)
-    scale, staff = settings.people_per_agent or saved_scale, had_staff if settings.staff is None else settings.staff
+    scale, staff = (
+        settings.people_per_agent or saved_scale,
+        had_staff if settings.staff is None else settings.staff,
+    )
     if scale % saved_scale:
         raise InputError(
             f"population.people_per_agent: {folder} was built at {saved_scale}. "
@@ -141,8 +168,12 @@ def _from_saved(folder: Path, settings: PopulationSettings) -> Population:
     return _finish(roster, settings.model_copy(update={"staff": staff}), scale, manifest.get("sources", []))
 
 
-def _finish(roster: Roster, settings: PopulationSettings, people_per_agent: int, sources: list[str]) -> Population:
+def _finish(
+    roster: Roster, settings: PopulationSettings, people_per_agent: int, sources: list[str]
+) -> Population:
     staff = settings.staff is not False
     if staff:
         hire_staff(roster)
-    return Population.from_roster(roster, people_per_agent, {"sources": sources, "seed": settings.seed, "staff": staff})
+    return Population.from_roster(
+        roster, people_per_agent, {"sources": sources, "seed": settings.seed, "staff": staff}
+    )

@@ -32,7 +32,14 @@ def hire_staff(roster: Roster) -> None:
     candidates = candidates[np.argsort(positions[candidates], kind="stable")]
     nearby = np.searchsorted(positions[candidates], hilbert_index(employers.latitude, employers.longitude))
     tolerance = parameters()["work"]["staff_tolerance"]
-    chosen = _match(_coordinates(employers), needed, nearby, _coordinates(workplaces[candidates]), workers[candidates], tolerance)
+    chosen = _match(
+        _coordinates(employers),
+        needed,
+        nearby,
+        _coordinates(workplaces[candidates]),
+        workers[candidates],
+        tolerance,
+    )
 
     employer = np.full(len(workplaces) + 1, NONE, np.int32)  # the last entry serves people with no job
     employer[candidates[chosen[chosen != NONE]]] = np.flatnonzero(chosen != NONE)
@@ -53,7 +60,11 @@ def dismiss_staff(roster: Roster) -> None:
     employer = np.where(teaches, roster.school[staff], len(roster.schools) + roster.workplace[staff])
     employers, number = np.unique(employer, return_inverse=True)
     sites = (roster.schools + roster.workplaces)[employers]
-    roster.school[staff], roster.workplace[staff], roster.is_staff[staff] = NONE, len(roster.workplaces) + number, False
+    roster.school[staff], roster.workplace[staff], roster.is_staff[staff] = (
+        NONE,
+        len(roster.workplaces) + number,
+        False,
+    )
     roster.workplaces += Sites.ordinary(sites.area, sites.latitude, sites.longitude)
 
 
@@ -62,14 +73,18 @@ def _coordinates(sites: Sites) -> Array:
 
 
 @entry_point
-def _match(employers: Array, needed: Array, nearby: Array, workplaces: Array, workers: Array, tolerance: float) -> Array:
+def _match(
+    employers: Array, needed: Array, nearby: Array, workplaces: Array, workers: Array, tolerance: float
+) -> Array:
     """The workplace that each employer absorbs. Where none is of the right size, it makes do with a smaller one."""
     chosen = np.full(len(employers), NONE, np.int64)
     for least_share in (1 - tolerance, 0.5 * (1 - tolerance), 0.0):
         for employer in range(len(employers)):
             if chosen[employer] == NONE and needed[employer] > 0:
                 least, most = max(1.0, least_share * needed[employer]), (1 + tolerance) * needed[employer]
-                chosen[employer] = _nearest(employers[employer], nearby[employer], workplaces, workers, least, most)
+                chosen[employer] = _nearest(
+                    employers[employer], nearby[employer], workplaces, workers, least, most
+                )
                 if chosen[employer] != NONE:
                     workers[chosen[employer]] = 0
     return chosen

@@ -23,7 +23,18 @@ FORMAT_VERSION = 1
 MANIFEST = "population.json"
 _ROWS_PER_GROUP = 2**18  # tables are written and read in pieces, so that no second copy of everyone exists
 _SITE_TABLES = ("households", "schools", "workplaces")
-_COLUMNS = ("age", "household", "area", "school", "classroom", "workplace", "office", "work_area", "group_quarters", "staff")
+_COLUMNS = (
+    "age",
+    "household",
+    "area",
+    "school",
+    "classroom",
+    "workplace",
+    "office",
+    "work_area",
+    "group_quarters",
+    "staff",
+)
 _REMEDY = "Build the population again."
 
 
@@ -50,7 +61,9 @@ def people_table(population: Population, people: slice) -> pa.Table:
         staff,
     )
     attributes = {name: np.asarray(values[people]) for name, values in population.attributes.items()}
-    return pa.table(attributes | dict(zip(_COLUMNS, columns, strict=True))).select(list(dict.fromkeys([*_COLUMNS, *attributes])))
+    return pa.table(attributes | dict(zip(_COLUMNS, columns, strict=True))).select(
+        list(dict.fromkeys([*_COLUMNS, *attributes]))
+    )
 
 
 def _nullable(numbers: Array) -> pa.Array:
@@ -77,7 +90,9 @@ def check_destination(folder: Path, overwrite: bool) -> None:
     if not (folder / MANIFEST).exists():
         raise InputError(f"{folder}: it exists and is not a population's folder. Choose another with --out.")
     if not overwrite:
-        raise InputError(f"{folder}: it already holds a population. Choose another with --out, or add --overwrite.")
+        raise InputError(
+            f"{folder}: it already holds a population. Choose another with --out, or add --overwrite."
+        )
 
 
 def save_population(population: Population, folder: Path) -> None:
@@ -85,12 +100,22 @@ def save_population(population: Population, folder: Path) -> None:
     scratch = folder.resolve().with_name(f".{uuid.uuid4().hex}.partial")
     scratch.mkdir(parents=True)
     try:
-        _write_pieces(scratch / "people.parquet", len(population), lambda rows: people_table(population, rows))
+        _write_pieces(
+            scratch / "people.parquet", len(population), lambda rows: people_table(population, rows)
+        )
         for name in _SITE_TABLES:
             count = len(getattr(population, name))
-            _write_pieces(scratch / f"{name}.parquet", count, lambda rows, name=name: _sites_table(population, name, rows))
+            _write_pieces(
+                scratch / f"{name}.parquet",
+                count,
+                lambda rows, name=name: _sites_table(population, name, rows),
+            )
         _write_areas(population.areas, scratch / "areas.parquet")
-        sizes = {"agents": len(population), "classrooms": len(population.classrooms.place), "offices": len(population.offices.place)}
+        sizes = {
+            "agents": len(population),
+            "classrooms": len(population.classrooms.place),
+            "offices": len(population.offices.place),
+        }
         manifest = {"format_version": FORMAT_VERSION, "people_per_agent": population.people_per_agent}
         (scratch / MANIFEST).write_text(json.dumps(manifest | sizes | population.provenance, indent=2) + "\n")
         folder.mkdir(exist_ok=True)
@@ -104,7 +129,9 @@ def save_population(population: Population, folder: Path) -> None:
 def _write_pieces(path: Path, rows: int, piece: Any) -> None:
     schema = piece(slice(0, 1)).schema
     texts = [column.name for column in schema if column.type in (pa.string(), pa.large_string())]
-    with pq.ParquetWriter(path, schema, compression="zstd", use_dictionary=texts, write_page_checksum=True) as writer:
+    with pq.ParquetWriter(
+        path, schema, compression="zstd", use_dictionary=texts, write_page_checksum=True
+    ) as writer:
         for first in range(0, rows, _ROWS_PER_GROUP):
             writer.write_table(piece(slice(first, first + _ROWS_PER_GROUP)))
 
@@ -114,7 +141,9 @@ def _write_areas(areas: pd.DataFrame, path: Path) -> None:
     import geopandas as gpd
 
     centres = gpd.points_from_xy(areas["longitude"], areas["latitude"]).to_numpy()
-    geometry = np.where(areas["geometry"].isna(), centres, areas["geometry"]) if "geometry" in areas else centres
+    geometry = (
+        np.where(areas["geometry"].isna(), centres, areas["geometry"]) if "geometry" in areas else centres
+    )
     table = areas.drop(columns="geometry", errors="ignore").reset_index()
     gpd.GeoDataFrame(table, geometry=geometry, crs="EPSG:4326").to_parquet(path, index=False)
 
@@ -123,7 +152,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     """The contents of population.json."""
     with intact(folder / MANIFEST, "Give a folder from `abm population build`."):
         manifest = parse_manifest((folder / MANIFEST).read_bytes(), folder / MANIFEST, FORMAT_VERSION)
-        return manifest | {key: int(manifest[key]) for key in ("people_per_agent", "agents", "classrooms", "offices")}
+        return manifest | {
+            key: int(manifest[key]) for key in ("people_per_agent", "agents", "classrooms", "offices")
+        }
 
 
 def load_population(folder: Path) -> Population:
@@ -168,13 +199,21 @@ def _read_sites(path: Path, area_codes: pd.Index, ordered: bool) -> Sites:
                     column = numbers[column.indices]
                 values[first : first + len(batch)] = column
             first += len(batch)
-    _require((np.abs(sites.latitude) <= 90).all() and (np.abs(sites.longitude) <= 180).all(), "a position is off the globe")
+    _require(
+        (np.abs(sites.latitude) <= 90).all() and (np.abs(sites.longitude) <= 180).all(),
+        "a position is off the globe",
+    )
     _require(not ordered or (sites.area[1:] >= sites.area[:-1]).all(), "households are not in order of area")
     return sites
 
 
 def _read_people(
-    path: Path, manifest: dict[str, Any], areas: pd.DataFrame, households: Sites, schools: Sites, workplaces: Sites
+    path: Path,
+    manifest: dict[str, Any],
+    areas: pd.DataFrame,
+    households: Sites,
+    schools: Sites,
+    workplaces: Sites,
 ) -> Population:
     agents = manifest["agents"]
     # Each column's type, least value, and a number above its greatest.
@@ -185,35 +224,64 @@ def _read_people(
         "office": ("i4", NONE, manifest["offices"]),
         "staff": ("?", 0, 2),
     }
-    place_of_room = {"classroom": np.zeros(manifest["classrooms"] + 1, np.int32), "office": np.zeros(manifest["offices"] + 1, np.int32)}
+    place_of_room = {
+        "classroom": np.zeros(manifest["classrooms"] + 1, np.int32),
+        "office": np.zeros(manifest["offices"] + 1, np.int32),
+    }
     with _open(path) as parquet:
         _require(parquet.metadata.num_rows == agents, f"{MANIFEST} says that there are {agents:,} agents")
         arrays, first = {name: np.empty(agents, dtype) for name, (dtype, _, _) in kept.items()}, 0
-        for batch in parquet.iter_batches(_ROWS_PER_GROUP, columns=[*kept, "school", "workplace"], use_threads=False):
+        for batch in parquet.iter_batches(
+            _ROWS_PER_GROUP, columns=[*kept, "school", "workplace"], use_threads=False
+        ):
             rows = slice(first, first + len(batch))
             for name, (_, least, limit) in kept.items():
                 arrays[name][rows] = _numbers(batch, name, least, limit)
-            place_of_room["classroom"][arrays["classroom"][rows]] = _numbers(batch, "school", NONE, len(schools))
-            place_of_room["office"][arrays["office"][rows]] = _numbers(batch, "workplace", NONE, len(workplaces))
+            place_of_room["classroom"][arrays["classroom"][rows]] = _numbers(
+                batch, "school", NONE, len(schools)
+            )
+            place_of_room["office"][arrays["office"][rows]] = _numbers(
+                batch, "workplace", NONE, len(workplaces)
+            )
             first += len(batch)
-        extra = parquet.read([name for name in parquet.schema_arrow.names if name not in _COLUMNS and name[:2] != "__"])
+        extra = parquet.read(
+            [name for name in parquet.schema_arrow.names if name not in _COLUMNS and name[:2] != "__"]
+        )
     household = arrays["household"]
     sizes = count_members(household, len(households))
     _require((household[1:] >= household[:-1]).all() and sizes.all(), "people are not in order of household")
     for name, places in place_of_room.items():
         _require((np.diff(places[:-1], prepend=0) >= 0).all(), f"{name}s do not fit their places")
     classrooms, offices = (index_rooms(arrays[name], places[:-1]) for name, places in place_of_room.items())
-    attributes = {name: pd.Categorical(extra[name].cast(pa.string()).fill_null("").to_pandas()) for name in extra.column_names}
-    provenance = {key: value for key, value in manifest.items() if key in ("sources", "seed", "staff", "region")}
+    attributes = {
+        name: pd.Categorical(extra[name].cast(pa.string()).fill_null("").to_pandas())
+        for name in extra.column_names
+    }
+    provenance = {
+        key: value for key, value in manifest.items() if key in ("sources", "seed", "staff", "region")
+    }
     return Population(
-        arrays["age"], household, starts_of(sizes), arrays["staff"], classrooms, offices, households, schools, workplaces,
-        areas, attributes, manifest["people_per_agent"], provenance,
+        arrays["age"],
+        household,
+        starts_of(sizes),
+        arrays["staff"],
+        classrooms,
+        offices,
+        households,
+        schools,
+        workplaces,
+        areas,
+        attributes,
+        manifest["people_per_agent"],
+        provenance,
     )
 
 
 def _numbers(batch: pa.RecordBatch, name: str, least: int, limit: int) -> Array:
     values = batch[name].cast(pa.int32()).fill_null(NONE).to_numpy()
-    _require(least <= values.min() and values.max() < limit, f"column '{name}' has a value that does not exist")
+    _require(
+        least <= values.min() and values.max() < limit, f"column '{name}' has a value that does not exist"
+    )
     return values
 
 

@@ -53,7 +53,15 @@ class _Synthesis:
         workplaces += self._form_facilities(workplace, len(workplaces))
         is_staff = np.zeros(len(self.age), bool)
         return Roster(
-            self.age, self.household_start, school, workplace, is_staff, self.households, schools, workplaces, self.areas
+            self.age,
+            self.household_start,
+            school,
+            workplace,
+            is_staff,
+            self.households,
+            schools,
+            workplaces,
+            self.areas,
         )
 
     def _draw_sizes(self, edges: Sequence[int], weights: Sequence[float]) -> Array:
@@ -61,7 +69,9 @@ class _Synthesis:
         count = min(_MOST_SIZES_DRAWN, len(self.age))
         size_class = self.random.choice(len(weights), count, p=np.divide(weights, sum(weights)))
         logarithms = np.log(edges)
-        return np.exp(self.random.uniform(logarithms[size_class], logarithms[size_class + 1]) + 1e-9).astype(np.int32)
+        return np.exp(self.random.uniform(logarithms[size_class], logarithms[size_class + 1]) + 1e-9).astype(
+            np.int32
+        )
 
     def _enrol(self) -> tuple[Array, Sites]:
         """Line each level's pupils up along a space-filling curve, and cut the line into schools."""
@@ -72,14 +82,18 @@ class _Synthesis:
             youngest, oldest = level["ages"]
             pupils = np.flatnonzero((self.age >= youngest) & (self.age <= oldest)).astype(np.int32)
             home = np.searchsorted(self.household_start, pupils, side="right") - 1
-            enrolled = (self.random.random(len(pupils)) < enrolment[self.age[pupils]]) & (homes.kind[home] == 0)
+            enrolled = (self.random.random(len(pupils)) < enrolment[self.age[pupils]]) & (
+                homes.kind[home] == 0
+            )
             pupils, home = pupils[enrolled], home[enrolled]
             district = self.school_district[homes.area[home]]
             order = np.lexsort((hilbert_index(homes.latitude[home], homes.longitude[home]), district))
             drawn = self._draw_sizes(settings["size_edges"], level["percent_by_size"])
             sizes = cut_into_places(np.bincount(district), drawn, settings["smallest"])
             school[pupils[order]] = len(schools) + np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-            schools += homes[home[order[starts_of(sizes)[:-1] + sizes // 2]]]  # beside the middle pupil's home
+            schools += homes[
+                home[order[starts_of(sizes)[:-1] + sizes // 2]]
+            ]  # beside the middle pupil's home
         return school, schools
 
     def _choose_work_areas(self, commuting: Commuting) -> Array:
@@ -88,7 +102,9 @@ class _Synthesis:
         # The Census 2000 set counts only the employed of working age.
         column = "employed_20_64" if "employed_20_64" in self.areas else "employed"
         counted = (AGES >= 20) & (AGES <= 64) if column == "employed_20_64" else AGES >= 0
-        employed = self.areas.get(column, pd.Series(np.nan, self.areas.index)).to_numpy() / self.people_per_agent
+        employed = (
+            self.areas.get(column, pd.Series(np.nan, self.areas.index)).to_numpy() / self.people_per_agent
+        )
         work_area = np.full(len(self.age), NONE, np.int32)
         for area, (first, end) in enumerate(zip(self.area_start, self.homes_end, strict=False)):
             ages = self.age[first:end]
@@ -120,7 +136,9 @@ class _Synthesis:
     def _form_facilities(self, workplace: Array, first_number: int) -> Sites:
         """Gather rooms into facilities, each of which is its residents' workplace, as in FRED."""
         homes, facilities = self.households, self.households[np.arange(0)]
-        rooms_in_facility = np.divide(facility_values("residents"), facility_values("residents_per_room")).astype(np.int32)
+        rooms_in_facility = np.divide(
+            facility_values("residents"), facility_values("residents_per_room")
+        ).astype(np.int32)
         for kind, usual_rooms in enumerate(rooms_in_facility, start=1):
             rooms = np.flatnonzero(homes.kind == kind)
             rooms_by_area = np.bincount(homes.area[rooms], minlength=len(self.areas))
@@ -131,8 +149,13 @@ class _Synthesis:
             together = homes.area[rooms] == homes.area[first_rooms[facility]]
             for coordinate in (homes.latitude, homes.longitude):
                 coordinate[rooms[together]] = coordinate[first_rooms[facility[together]]]
-            first_resident, residents = self.household_start[rooms], self.household_start[rooms + 1] - self.household_start[rooms]
-            people = np.repeat(first_resident - starts_of(residents)[:-1], residents) + np.arange(residents.sum())
+            first_resident, residents = (
+                self.household_start[rooms],
+                self.household_start[rooms + 1] - self.household_start[rooms],
+            )
+            people = np.repeat(first_resident - starts_of(residents)[:-1], residents) + np.arange(
+                residents.sum()
+            )
             workplace[people] = first_number + len(facilities) + np.repeat(facility, residents)
             facilities += homes[first_rooms]
         return facilities

@@ -19,7 +19,9 @@ LINE_LIST_PLACES = ("household", "community", "school", "workplace", "import", "
 
 def age_band_labels(first_ages: tuple[int, ...]) -> tuple[str, ...]:
     """As in "0-9", ..., "80+"."""
-    closed = (f"{first}-{following - 1}" for first, following in zip(first_ages, first_ages[1:], strict=False))
+    closed = (
+        f"{first}-{following - 1}" for first, following in zip(first_ages, first_ages[1:], strict=False)
+    )
     return (*closed, f"{first_ages[-1]}+")
 
 
@@ -50,11 +52,18 @@ class Outcome:
             "measures": list(self.daily),
             "arrays": [(array.dtype.str, array.shape) for array in arrays],
             "breakdowns": {
-                name: (table.column, table.labels, table.measures, None if table.people is None else table.people.tolist())
+                name: (
+                    table.column,
+                    table.labels,
+                    table.measures,
+                    None if table.people is None else table.people.tolist(),
+                )
                 for name, table in self.breakdowns.items()
             },
         }
-        return zlib.compress(b"".join([json.dumps(header).encode(), b"\n", *(array.tobytes() for array in arrays)]), 1)
+        return zlib.compress(
+            b"".join([json.dumps(header).encode(), b"\n", *(array.tobytes() for array in arrays)]), 1
+        )
 
     @classmethod
     def from_bytes(cls, packed: bytes) -> "Outcome":
@@ -67,7 +76,13 @@ class Outcome:
             offset += arrays[-1].nbytes
         daily = dict(zip(header["measures"], arrays.pop(0), strict=True))
         breakdowns = {
-            name: Breakdown(column, tuple(labels), tuple(measures), arrays.pop(0), None if people is None else np.array(people))
+            name: Breakdown(
+                column,
+                tuple(labels),
+                tuple(measures),
+                arrays.pop(0),
+                None if people is None else np.array(people),
+            )
             for name, (column, labels, measures, people) in header["breakdowns"].items()
         }
         return cls(daily, breakdowns, arrays[0] if arrays else None)
@@ -75,10 +90,6 @@ class Outcome:
 
 class Model(Protocol):
     """One scenario, ready to run. Replicates may be simulated in any order, from any thread."""
-
-    @property
-    def is_stochastic(self) -> bool:
-        """Whether replicates differ."""
 
     def simulate(self, replicate: int) -> Outcome:
         """The same replicate always gives the same outcome."""

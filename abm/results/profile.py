@@ -10,6 +10,7 @@ class InfectionProfile:
     """Averages over index cases in a wholly susceptible population. Bands are outcome.AGE_BAND_STARTS."""
 
     people_by_age: Array  # single years
+    people_by_county: dict[str, int]
     course: dict[str, Array]  # measure -> [days since infection, band]: share in the compartment, or flowing
     offspring: Array  # [days since infection, infector's band, symptomatic?, setting, infectee's band]
     shelter_exempt: Array  # by band, the share whom an order to shelter does not keep at home

@@ -1,0 +1,150 @@
+"""The functions behind the commands of the same names."""
+
+import atexit
+import datetime as dt
+import shutil
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from abm._api.experiment import ExperimentLike, PathLike, definition_of
+from abm._api.progress import progress_bar
+from abm._api.results import Results
+from abm.experiment.definition import Definition
+from abm.experiment.runner import run_experiment
+from abm.experiment.session import Destination
+from abm.inputs.context import to_date
+from abm.inputs.errors import InputError, suggestion
+from abm.inputs.resources import read_toml, shipped_files
+
+Job = Callable[[Definition, Destination], Path]
+
+
+def run(
+    experiment: ExperimentLike,
+    *,
+    out: PathLike | None = None,
+    set: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Simulate every replicate of every scenario.
+
+    experiment: an Experiment, the path of an experiment file, or the name of a shipped one.
+    out: the folder for the tables and the report. A run that it holds is resumed. Without it, the tables go
+        to a temporary folder that lasts until Python exits.
+    set: values by dotted path, as with --set.
+    workers: threads; by default one for each core.
+    scheduler: a Dask scheduler's address, or a `distributed.Client`, to run on instead.
+    overwrite: replace a different experiment in `out`.
+    progress: show a progress bar, on a terminal or in a notebook.
+    """
+    return _perform(job_named("run"), experiment, out, set, workers, scheduler, overwrite, progress)
+
+
+def fit(
+    experiment: ExperimentLike,
+    *,
+    out: PathLike | None = None,
+    set: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Fit the parameters in [fit], then run every scenario with the fitted sets. The options are those of `run`."""
+    return _perform(job_named("fit"), experiment, out, set, workers, scheduler, overwrite, progress)
+
+
+def forecast(
+    experiment: ExperimentLike,
+    *,
+    as_of: dt.date | str,
+    out: PathLike | None = None,
+    set: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Fit to data dated before `as_of`, and forecast deaths from then. The other options are those of `run`."""
+    return _perform(
+        job_named("forecast", as_of), experiment, out, set, workers, scheduler, overwrite, progress
+    )
+
+
+def compare(
+    experiment: ExperimentLike,
+    *,
+    out: PathLike | None = None,
+    set: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Run an agent model beside its twin and fitted compartmental models. The options are those of `run`."""
+    return _perform(job_named("compare"), experiment, out, set, workers, scheduler, overwrite, progress)
+
+
+def list_experiments() -> dict[str, str]:
+    """The shipped experiments' descriptions, by name."""
+    return {name: read_toml(path)["description"] for name, path in shipped_files("experiments").items()}
+
+
+def new(name: str, *, out: PathLike | None = None) -> Path:
+    """Write a commented copy of a shipped experiment, by default to NAME.toml, and return its path."""
+    shipped, path = shipped_files("experiments"), Path(out or f"{name}.toml")
+    if name not in shipped:
+        raise InputError(
+            f"there is no shipped experiment '{name}' to copy. {suggestion(name, shipped)} Name the copy with --out."
+        )
+    try:
+        with path.open("xb") as copy:
+            copy.write(shipped[name].read_bytes())
+    except FileExistsError:
+        raise InputError(f"{path}: it already exists. Choose another name with --out.") from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write there ({error.strerror}). Choose another place with --out."
+        ) from None
+    return path
+
+
+def job_named(command: str, as_of: Any = None) -> Job:
+    """Calibration is imported only when it is wanted, as scipy's optimisers are slow to load."""
+    if command == "run":
+        return run_experiment
+    from abm.calibration import comparison, fitting, forecasting
+
+    if command != "forecast":
+        return fitting.fit_experiment if command == "fit" else comparison.compare_experiment
+    try:
+        date = to_date(as_of)
+    except InputError as error:
+        raise InputError(f"as_of: {error}") from None
+    return lambda definition, destination: forecasting.forecast_experiment(definition, destination, date)
+
+
+def _perform(
+    job: Job,
+    experiment: ExperimentLike,
+    out: PathLike | None,
+    values: Mapping[str, Any] | None,
+    workers: int | None,
+    scheduler: Any,
+    overwrite: bool,
+    progress: bool,
+) -> Results:
+    definition = definition_of(experiment, values)
+    folder = Path(out or tempfile.mkdtemp(prefix="abm-run-"))
+    if out is None:
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    with progress_bar(progress) as update:
+        results = Results(job(definition, Destination(folder, False, overwrite, workers, scheduler, update)))
+    if out is not None:
+        results.report()
+    return results
