@@ -22,6 +22,7 @@ from abm._storage import cache_folder
 
 Array: TypeAlias = NDArray[Any]
 Key: TypeAlias = np.uint64
+Record: TypeAlias = Any  # one item of a structured array, whose fields numba gives as attributes
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
@@ -49,13 +50,21 @@ def entry_point(function: _Function) -> _Function:
         numba.config.CACHE_DIR = users_folder
 
 
-def _compile_internal(function: _Function, **options: bool) -> _Function:
+def _compile_internal(function: _Function, **options: bool | str) -> _Function:
     # Without the runtime (_nrt) arrays are passed with no atomic reference counts, which otherwise cost
     # more than the model does and make threads contend for the population's cache lines.
     compiled = numba.njit(
         function, _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options
     )
+    # numba would compile a function again for every constant and every width of integer that it is called with.
+    template_for = compiled.get_call_template
+    compiled.get_call_template = lambda types, named: template_for(tuple(map(_widened, types)), named)
     return cast(_Function, compiled)
+
+
+def _widened(argument_type: Any) -> Any:
+    general = numba.types.unliteral(argument_type)
+    return numba.int64 if isinstance(general, numba.types.Integer) and general.bitwidth < 64 else general
 
 
 def kernel(function: _Function) -> _Function:
@@ -66,6 +75,11 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Like `kernel`, for a small function inside a hot loop."""
     return _compile_internal(function, forceinline=True)
+
+
+def expanded(function: _Function) -> _Function:
+    """Like `kernel`, for one that only passes large tuples on. Merged into its caller, it is not optimised twice."""
+    return _compile_internal(function, inline="always")
 
 
 class _CompilationNotice(event.Listener):
@@ -101,6 +115,16 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.void(array, numba.int64), generate
+
+
+@intrinsic
+def lowest_bit(typing_context: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+    return numba.int64(numba.int64), generate
 
 
 def root_key(*labels: int) -> Key:

@@ -13,14 +13,17 @@ from abm.agents.layout import TICK_BITS
 
 BLOCK = 256  # attempts
 NO_BLOCK = -1
-INFECTOR, TARGET, DETAILS = range(3)  # an attempt's fields; DETAILS packs the rest
+# `tick` counts from the start of the slot. `infector_day` is the day on which the infector was infected.
+ATTEMPT = np.dtype(
+    [("infector", "u4"), ("target", "u4"), ("infector_day", "u2"), ("tick", "u1"), ("place", "u1")]
+)
 _FIRST_FREE, _FIRST_UNUSED, _OVERFLOWED = range(3)
 
 
 class Calendar(NamedTuple):
     """Attempts by slot."""
 
-    attempts: Array  # [block * BLOCK + position, field]
+    attempts: Array
     next_block: Array
     first_block: Array  # by slot
     end: Array  # by slot: where its next attempt goes
@@ -30,7 +33,7 @@ class Calendar(NamedTuple):
 def new_calendar(slots: int, blocks: int) -> Calendar:
     """An empty calendar. The pool costs no memory until it is used."""
     return Calendar(
-        np.empty((blocks * BLOCK, 3), np.int32),
+        np.empty(blocks * BLOCK, ATTEMPT),
         np.empty(blocks, np.int64),
         np.full(slots, NO_BLOCK, np.int64),
         np.zeros(slots, np.int64),
@@ -44,29 +47,20 @@ def has_overflowed(calendar: Calendar) -> bool:
 
 
 @inlined
-def pack(tick: int, place: int, infector_day: int) -> int:
-    """The time within the slot, the place, and the day on which the infector was infected."""
-    return (tick & ((1 << TICK_BITS) - 1)) | (place << TICK_BITS) | (infector_day << 16)
-
-
-@inlined
-def unpack(details: int) -> tuple[int, int, int]:
-    """The inverse of `pack`."""
-    return details & ((1 << TICK_BITS) - 1), (details >> TICK_BITS) & 255, details >> 16
-
-
-@inlined
-def file_attempt(calendar: Calendar, slot: int, infector: int, target: int, details: int) -> None:
-    """Append an attempt to a slot."""
-    position = calendar.end[slot]
+def file_attempt(
+    calendar: Calendar, tick: int, infector: int, target: int, place: int, infector_day: int
+) -> None:
+    """Append an attempt to the slot that holds `tick`."""
+    slot = tick >> TICK_BITS
+    position = calendar.end[np.uint64(slot)]
     if position & (BLOCK - 1) == 0:
         position = _add_block(calendar, slot)
         if position < 0:
             return
-    calendar.attempts[position, INFECTOR] = infector
-    calendar.attempts[position, TARGET] = target
-    calendar.attempts[position, DETAILS] = details
-    calendar.end[slot] = position + 1
+    attempt = calendar.attempts[np.uint64(position)]
+    attempt.infector, attempt.target, attempt.infector_day = infector, target, infector_day
+    attempt.tick, attempt.place = tick - (slot << TICK_BITS), place
+    calendar.end[np.uint64(slot)] = position + 1
 
 
 @inlined
@@ -105,15 +99,15 @@ def release_first_block(calendar: Calendar, slot: int) -> None:
 
 @entry_point
 def pending_attempts(calendar: Calendar) -> Array:
-    """Every attempt still filed, in order. Columns: slot, infector, target, tick within slot, place, infector's day."""
-    rows, count = np.empty((calendar.pool[_FIRST_UNUSED] * BLOCK, 6), np.int32), 0
+    """Every attempt still filed, in order. Columns: tick, infector, target, place, infector's day."""
+    rows, count = np.empty((calendar.pool[_FIRST_UNUSED] * BLOCK, 5), np.int32), 0
     for slot in range(len(calendar.end)):
         block = calendar.first_block[slot]
         while block != NO_BLOCK:
-            for attempt in calendar.attempts[block * BLOCK : block_end(calendar, slot, block)]:
-                row = rows[count]
-                row[0], row[1], row[2] = slot, attempt[INFECTOR], attempt[TARGET]
-                row[3], row[4], row[5] = unpack(attempt[DETAILS])
+            for index in range(block * BLOCK, block_end(calendar, slot, block)):
+                attempt, row = calendar.attempts[index], rows[count]
+                row[0], row[1], row[2] = (slot << TICK_BITS) + attempt.tick, attempt.infector, attempt.target
+                row[3], row[4] = attempt.place, attempt.infector_day
                 count += 1
             block = calendar.next_block[block]
     return rows[:count]
@@ -123,4 +117,4 @@ def pending_attempts(calendar: Calendar) -> Array:
 def refile(calendar: Calendar, rows: Array) -> None:
     """The inverse of `pending_attempts`."""
     for row in rows:
-        file_attempt(calendar, row[0], row[1], row[2], pack(row[3], row[4], row[5]))
+        file_attempt(calendar, row[0], row[1], row[2], row[3], row[4])

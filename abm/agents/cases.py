@@ -8,15 +8,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, below, inlined, kernel
-from abm.agents.calendar import Calendar, file_attempt, pack
-from abm.agents.layout import SLOTS_PER_DAY, TICK_BITS, TICKS_PER_DAY
+from abm._kernels import Array, Key, Record, below, inlined, kernel
+from abm.agents.calendar import Calendar, file_attempt
+from abm.agents.layout import SLOTS_PER_DAY, TICK_BITS
 
 BATCH = 256  # cases
-CONTACTS = 4096  # a step empties the contacts when there are this many
-SPARE_CONTACTS = 256  # room for what it writes between two checks
+CONTACTS = 1024  # a step empties the contacts when there are this many
+MOST_CONTACTS_A_DAY = 128  # in one place
+SPARE_CONTACTS = (
+    2 * 64 * MOST_CONTACTS_A_DAY
+)  # room for one more case's, in two places over its longest spell
 ONSET_SLOT, RECOVERY_SLOT = range(2)
 _LAST_SLOT = 2**16 - 1
+
+# Records, rather than an array for each field, leave the hot loops registers to spare.
+CASE = np.dtype(
+    [
+        ("key", "u8"),
+        *((name, "i4") for name in ("person", "tick", "day", "infector", "infector_day", "place")),
+        *((name, "u4") for name in ("age", "household", "area", "band", "zone", "group")),
+        # What its course decides. FRED's infectious spell is `days` long, with a bit for each day spent out.
+        ("days_out", "i8"),
+        *((name, "u4") for name in ("first_day", "days", "symptomatic", "spans")),
+    ]
+)
+# `target` starts as whatever leads to a person, such as a room. `bits` is a draw that a later step needs.
+CONTACT = np.dtype([("bits", "u8"), ("target", "u4"), ("tick", "u4"), ("case", "u4"), ("place", "u4")])
 
 
 class Health(NamedTuple):
@@ -26,42 +43,19 @@ class Health(NamedTuple):
     symptoms: Array  # [person, ONSET_SLOT or RECOVERY_SLOT]; zeros if there are none
 
 
-class Cases(NamedTuple):
-    """People just infected."""
+class Batch(NamedTuple):
+    """Some people just infected, and what it takes to file their attempts."""
 
-    person: Array
-    tick: Array
-    key: Array
-    age: Array
-    area: Array
-    groups: Array  # [case, age band or zone or group]
-
-
-class Contacts(NamedTuple):
-    """Contacts that would transmit, on their way to the calendar."""
-
-    case: Array
-    target: Array
-    tick: Array
-    place: Array
-    bits: Array  # a draw that a later step needs
+    cases: Array
+    contacts: Array  # working space
+    infected: Array
+    now: int  # the slot being resolved
+    repeats_at_home: bool
 
 
 def new_health(agents: int) -> Health:
     """Everyone susceptible. Pages of zeros cost nothing until they are written."""
     return Health(np.zeros(agents // 8 + 1, np.uint8), np.zeros((agents, 2), np.uint16))
-
-
-def new_cases() -> Cases:
-    """Room for one batch."""
-    person, tick, age, area = np.zeros((4, BATCH), np.int64)
-    return Cases(person, tick, np.zeros(BATCH, np.uint64), age, area, np.zeros((BATCH, 3), np.int64))
-
-
-def new_contacts() -> Contacts:
-    """Room for the contacts of part of a batch."""
-    size = CONTACTS + SPARE_CONTACTS
-    return Contacts(*(np.empty(size, dtype) for dtype in (np.int32, np.int64, np.int32, np.uint8, np.uint64)))
 
 
 @inlined
@@ -84,41 +78,12 @@ def has_symptoms(symptoms: Array, person: int, slot: int) -> bool:
 
 
 @inlined
-def groups_of(cases: Cases, case: int) -> tuple[int, int, int]:
-    """A case's age band, zone and group."""
-    return cases.groups[case, 0], cases.groups[case, 1], cases.groups[case, 2]
-
-
-@inlined
-def add_contact(contacts: Contacts, index: int, case: int, target: int, tick: int, place: int) -> None:
-    """Write one contact."""
-    contacts.case[index], contacts.target[index] = case, target
-    contacts.tick[index], contacts.place[index] = tick, place
-
-
-@inlined
-def copy_contact(contacts: Contacts, source: int, destination: int, target: int) -> None:
-    """Move a contact up, to close the gaps that dropped ones leave."""
-    add_contact(
-        contacts, destination, contacts.case[source], target, contacts.tick[source], contacts.place[source]
-    )
-
-
-@kernel
-def file_contacts(
-    contacts: Contacts, count: int, cases: Cases, infected: Array, calendar: Calendar, now: int
+def set_contact(
+    contacts: Array, index: int, case: int, target: int, tick: int, place: int, bits: Key
 ) -> None:
-    """File the contacts with people who are still susceptible, in slots after `now`."""
-    kept, last_tick = 0, (len(calendar.end) << TICK_BITS) - 1
-    for index in range(count):
-        target = contacts.target[index]
-        copy_contact(contacts, index, kept, target)
-        kept += is_susceptible(infected, target) & (contacts.tick[index] <= last_tick)
-    for index in range(kept):
-        case, tick = contacts.case[index], max(contacts.tick[index], (now + 1) << TICK_BITS)
-        if tick <= last_tick:
-            details = pack(tick, contacts.place[index], cases.tick[case] // TICKS_PER_DAY)
-            file_attempt(calendar, tick >> TICK_BITS, cases.person[case], contacts.target[index], details)
+    """Write one contact."""
+    contact: Record = contacts[np.uint64(index)]
+    contact.case, contact.target, contact.tick, contact.place, contact.bits = case, target, tick, place, bits
 
 
 @inlined
@@ -126,3 +91,21 @@ def other_member(members: Array, first: int, end: int, person: int, bits: Key) -
     """The position of a random member other than `person`, or of `person` in a place of one."""
     position = first + below(bits, end - first - 1)
     return end - 1 if members[position] == person else position
+
+
+@kernel
+def file_contacts(batch: Batch, count: int, calendar: Calendar) -> None:
+    """File the first `count` contacts, if they are with susceptible people, in slots after the present one."""
+    contacts, kept = batch.contacts, 0
+    first_tick, end_tick = (batch.now + 1) << TICK_BITS, len(calendar.end) << TICK_BITS
+    for index in range(count if first_tick < end_tick else 0):
+        contact = contacts[index]
+        is_kept = is_susceptible(batch.infected, contact.target) & (contact.tick < end_tick)
+        contacts[np.uint64(kept)] = contact
+        kept += is_kept
+    for index in range(kept):
+        contact = contacts[index]
+        case = batch.cases[contact.case]
+        file_attempt(
+            calendar, max(contact.tick, first_tick), case.person, contact.target, contact.place, case.day
+        )

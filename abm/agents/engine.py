@@ -1,24 +1,20 @@
-"""The day loop. It never passes over the population: all its work starts from a case or an attempt."""
+"""The day loop. It never passes over the population: all its work starts from a case or an attempt.
 
-from typing import Any, NamedTuple
+    each day:   apply triggers; import infections; resolve each slot's attempts; write the day's measures
+    each batch of new cases, as it fills:   draw their courses; file their attempts on later slots
+
+The first line is the same for every disease. `_next_batch` runs it until there are cases to hand over, and is
+then called again to go on where it stopped.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import overload
 
-from abm._kernels import Array, draw, entry_point, inlined, kernel, prefetch, uniform
-from abm.agents import fred_kernels, graph_kernels
-from abm.agents.calendar import (
-    BLOCK,
-    DETAILS,
-    INFECTOR,
-    NO_BLOCK,
-    TARGET,
-    Calendar,
-    block_end,
-    release_first_block,
-    unpack,
-)
-from abm.agents.cases import BATCH, Cases, Contacts, Health, groups_of, is_susceptible
+from abm._kernels import Array, Key, Record, draw, entry_point, inlined, kernel, prefetch, uniform
+from abm.agents import fred_course, fred_kernels, graph_kernels
+from abm.agents.calendar import BLOCK, NO_BLOCK, Calendar, block_end, release_first_block
+from abm.agents.cases import BATCH, Batch, Health, is_susceptible
 from abm.agents.layout import (
     COURSE,
     IMPORT,
@@ -28,6 +24,7 @@ from abm.agents.layout import (
     SLOTS_PER_DAY,
     TICK_BITS,
     TICKS_PER_DAY,
+    WEEKEND_WORK,
 )
 from abm.agents.people import People, area_of
 from abm.agents.prevention import Orders, prevents
@@ -35,7 +32,9 @@ from abm.agents.tallies import Grouping, Tallies, close_day, count
 from abm.interventions.triggers import Switches, apply_triggers
 
 _RANDOM_TRIES = 50  # to find a susceptible person for an import, before searching in order
-_BATCHED, _LISTED = range(2)
+# The cursor. A day's steps are _OPENING, _IMPORTING, its slots from 0, and _CLOSING.
+_DAY, _STEP, _ROW, _ITEM, _BATCHED, _LISTED = range(6)
+_OPENING, _IMPORTING, _CLOSING = -2, -1, SLOTS_PER_DAY
 
 
 class Imports(NamedTuple):
@@ -69,45 +68,94 @@ class State(NamedTuple):
     history: Array  # [day, layout.MEASURES]
     switches: Switches
     line_list: Array  # [infection, person or infector or day or place]; empty unless asked for
-    counters: Array  # _BATCHED, _LISTED
-    cases: Cases
-    contacts: Contacts
+    cursor: Array
+    cases: Array
+    contacts: Array
     active: Array  # [setting, 1 + order]: how many orders act there today, then which
+
+
+def new_cursor(day: int, infections_listed: int) -> Array:
+    """At the start of a day."""
+    return np.array([day, _OPENING, 0, 0, 0, infections_listed], np.int64)
 
 
 def infections_listed(state: State) -> int:
     """The rows of the line list that are filled."""
-    return int(state.counters[_LISTED])
+    return int(state.cursor[_LISTED])
 
 
 # Each disease has an entry point of its own, so that each cache file holds one signature. With two, numba's
 # index can be torn by processes that compile at the same time.
 @entry_point
-def advance_fred(
-    disease: fred_kernels.Fred, people: People, run: Run, state: State, first_day: int, end_day: int
-) -> None:
-    """Simulate the days from first_day up to end_day."""
-    _advance(disease, people, run, state, first_day, end_day)
+def advance_fred(fred: fred_kernels.Fred, people: People, run: Run, state: State, end_day: int) -> None:
+    """Simulate up to, but not including, end_day."""
+    while _next_batch(people, run, state, end_day):
+        cases = state.cases[: state.cursor[_BATCHED]]
+        batch = Batch(cases, state.contacts, state.health.infected, _now(state.cursor), run.repeats_at_home)
+        fred_course.draw_courses(fred.courses, cases, state.health.symptoms, state.tallies)
+        fred_kernels.meet(fred, people, run.keys[WEEKEND_WORK], batch, state.calendar)
 
 
 @entry_point
-def advance_graph(
-    disease: graph_kernels.Graph, people: People, run: Run, state: State, first_day: int, end_day: int
-) -> None:
-    """Simulate the days from first_day up to end_day."""
-    _advance(disease, people, run, state, first_day, end_day)
+def advance_graph(graph: graph_kernels.Graph, people: People, run: Run, state: State, end_day: int) -> None:
+    """Simulate up to, but not including, end_day."""
+    while _next_batch(people, run, state, end_day):
+        cases = state.cases[: state.cursor[_BATCHED]]
+        batch = Batch(cases, state.contacts, state.health.infected, _now(state.cursor), run.repeats_at_home)
+        graph_kernels.draw_courses(graph, cases, state.health.symptoms, state.tallies)
+        graph_kernels.meet(graph, people, batch, state.calendar)
 
 
 @inlined
-def _advance(disease: Any, people: People, run: Run, state: State, first_day: int, end_day: int) -> None:
-    for day in range(first_day, end_day):
-        apply_triggers(state.switches, state.history, day - 1, day)
-        _list_active_orders(run.orders, state.switches.levels[day], state.active)
-        _import_infections(disease, people, run, state, day)
-        for slot in range(day * SLOTS_PER_DAY, (day + 1) * SLOTS_PER_DAY):
-            if run.spreads and state.calendar.first_block[slot] != NO_BLOCK:
-                _resolve_attempts(disease, people, run, state, slot)
-        close_day(state.tallies, state.history, day, len(people.age), run.people_per_agent)
+def _now(cursor: Array) -> int:
+    """The slot being resolved; while importing, the one before the day's first."""
+    return cursor[_DAY] * SLOTS_PER_DAY + cursor[_STEP]
+
+
+@kernel
+def _next_batch(people: People, run: Run, state: State, end_day: int) -> int:
+    """Go on until a batch is full or a step ends with some cases, and return how many. 0 means that end_day is reached."""
+    cursor, calendar = state.cursor, state.calendar
+    cursor[_BATCHED] = 0
+    while cursor[_DAY] < end_day:
+        day, step = cursor[_DAY], cursor[_STEP]
+        if step == _OPENING:
+            apply_triggers(state.switches, state.history, day - 1, day)
+            _list_active_orders(run.orders, state.switches.levels[day], state.active)
+            cursor[_ROW] = run.imports.day_start[day]
+        elif step == _IMPORTING:
+            _import_infections(
+                run.imports,
+                draw(run.keys[IMPORTATION], day),
+                state.health.infected,
+                state.cases,
+                cursor,
+                run.spreads,
+            )
+        elif step == _CLOSING:
+            close_day(state.tallies, state.history, day, len(people.age), run.people_per_agent)
+        elif run.spreads and calendar.first_block[_now(cursor)] != NO_BLOCK:
+            levels = state.switches.levels[day]
+            _resolve_attempts(
+                calendar,
+                people,
+                state.health,
+                run.orders,
+                levels,
+                state.active,
+                run.keys,
+                state.cases,
+                cursor,
+            )
+        if cursor[_BATCHED]:
+            _count_cases(
+                people, run.grouping, run.keys[COURSE], state.cases, state.tallies, state.line_list, cursor
+            )
+            return cursor[_BATCHED]
+        cursor[_DAY], cursor[_STEP], cursor[_ITEM] = (
+            (day + 1, _OPENING, 0) if step == _CLOSING else (day, step + 1, 0)
+        )
+    return 0
 
 
 @kernel
@@ -123,27 +171,29 @@ def _list_active_orders(orders: Orders, levels: Array, active: Array) -> None:
                 active[setting, active[setting, 0]] = order
 
 
-@inlined
-def _import_infections(disease: Any, people: People, run: Run, state: State, day: int) -> None:
-    imports, day_key = run.imports, draw(run.keys[IMPORTATION], day)
-    before_today = day * SLOTS_PER_DAY - 1
-    for row in range(imports.day_start[day], imports.day_start[day + 1]):
-        for agent in range(imports.agents[row]):
-            key = draw(draw(day_key, row - imports.day_start[day]), agent)
-            person = _find_susceptible(
-                state.health.infected, imports.first_person[row], imports.end_person[row], key
-            )
-            if person < 0:
-                break
-            tick = int((day + uniform(key, -1)) * TICKS_PER_DAY)
-            if _infect(people, run, state, person, -1, tick, IMPORT) == BATCH:
-                _follow_cases(disease, people, run, state, before_today)
-    if state.counters[_BATCHED]:
-        _follow_cases(disease, people, run, state, before_today)
+@kernel
+def _import_infections(
+    imports: Imports, day_key: Key, infected: Array, cases: Array, cursor: Array, marks: bool
+) -> None:
+    day = cursor[_DAY]
+    while cursor[_ROW] < imports.day_start[day + 1] and cursor[_BATCHED] < BATCH:
+        row, person = cursor[_ROW], -1
+        key = draw(draw(day_key, row - imports.day_start[day]), cursor[_ITEM])
+        if cursor[_ITEM] < imports.agents[row]:
+            person = _find_susceptible(infected, imports.first_person[row], imports.end_person[row], key)
+        if person < 0:
+            cursor[_ROW], cursor[_ITEM] = row + 1, 0
+            continue
+        infected[person >> 3] |= marks << (person & 7)
+        _set_case(
+            cases[cursor[_BATCHED]], person, -1, int((day + uniform(key, -1)) * TICKS_PER_DAY), IMPORT, -1
+        )
+        cursor[_ITEM] += 1
+        cursor[_BATCHED] += 1
 
 
 @kernel
-def _find_susceptible(infected: Array, first: int, end: int, key: Any) -> int:
+def _find_susceptible(infected: Array, first: int, end: int, key: Key) -> int:
     person = first
     for attempt in range(_RANDOM_TRIES + end - first):
         at_random = attempt < _RANDOM_TRIES
@@ -155,100 +205,84 @@ def _find_susceptible(infected: Array, first: int, end: int, key: Any) -> int:
     return -1
 
 
-@inlined
-def _resolve_attempts(disease: Any, people: People, run: Run, state: State, slot: int) -> None:
-    calendar, infected = state.calendar, state.health.infected
-    while calendar.first_block[slot] != NO_BLOCK:
+@kernel
+def _resolve_attempts(
+    calendar: Calendar,
+    people: People,
+    health: Health,
+    orders: Orders,
+    levels: Array,
+    active: Array,
+    keys: Array,
+    cases: Array,
+    cursor: Array,
+) -> None:
+    """Turn the slot's attempts into cases, until they run out or the batch is full."""
+    slot, infected, size = _now(cursor), health.infected, 0
+    while calendar.first_block[slot] != NO_BLOCK and size < BATCH:
         block = calendar.first_block[slot]
-        first, end = block * BLOCK, block_end(calendar, slot, block)
-        for index in range(first, end):
-            prefetch(infected, calendar.attempts[index, TARGET] >> 3)
-        for index in range(first, end):
-            infector, target = (
-                np.int64(calendar.attempts[index, INFECTOR]),
-                np.int64(calendar.attempts[index, TARGET]),
-            )
-            if not is_susceptible(infected, target):
-                continue
-            tick_in_slot, place, infector_day = unpack(calendar.attempts[index, DETAILS])
-            tick = (slot << TICK_BITS) + tick_in_slot
-            if _is_prevented(people, run, state, (infector, target), tick, SETTING_OF_PLACE[place]):
-                continue
-            state.tallies.offspring[infector_day] += 1
-            if _infect(people, run, state, target, infector, tick, place) == BATCH:
-                _follow_cases(disease, people, run, state, slot)
-        release_first_block(calendar, slot)
-    _follow_cases(disease, people, run, state, slot)
+        index, end = block * BLOCK + cursor[_ITEM], block_end(calendar, slot, block)
+        for later in range(index, end):
+            prefetch(infected, calendar.attempts[later].target >> 3)
+        while index < end and size < BATCH:
+            attempt = calendar.attempts[np.uint64(index)]
+            infector, target = np.int64(attempt.infector), np.int64(attempt.target)
+            tick, setting = (slot << TICK_BITS) + attempt.tick, SETTING_OF_PLACE[attempt.place]
+            infects = is_susceptible(infected, target)
+            for position in range(active[setting, 0]):
+                order = active[setting, 1 + position]
+                if infects and prevents(
+                    orders, order, levels[order], people, health.symptoms, keys, (infector, target), tick
+                ):
+                    infects = 0
+            # Written whether or not it infects, which is cheaper than a branch that cannot be predicted.
+            infected[np.uint64(target >> 3)] |= infects << (target & 7)
+            _set_case(cases[np.uint64(size)], target, infector, tick, attempt.place, attempt.infector_day)
+            size, index = size + infects, index + 1
+        cursor[_ITEM] = index - block * BLOCK if index < end else 0
+        if index == end:
+            release_first_block(calendar, slot)
+    cursor[_BATCHED] = size
 
 
 @inlined
-def _is_prevented(people: People, run: Run, state: State, pair: Any, tick: int, setting: int) -> bool:
-    for index in range(state.active[setting, 0]):
-        order = state.active[setting, 1 + index]
-        levels = state.switches.levels[tick // TICKS_PER_DAY, order]
-        if prevents(run.orders, order, levels, people, state.health.symptoms, run.keys, pair, tick):
-            return True
-    return False
-
-
-@inlined
-def _infect(people: People, run: Run, state: State, person: int, infector: int, tick: int, place: int) -> int:
-    """Add a person to the batch of new cases, and return its size."""
-    state.health.infected[person >> 3] |= run.spreads << (person & 7)
-    prefetch(people.age, person)
-    prefetch(people.household, person)
-    case, day = state.counters[_BATCHED], tick // TICKS_PER_DAY
-    state.cases.person[case], state.cases.tick[case] = person, tick
-    state.counters[_BATCHED] = case + 1
-    state.tallies.by_setting[day, SETTING_OF_PLACE[place]] += 1
-    if len(state.line_list):
-        row = state.line_list[state.counters[_LISTED]]
-        row[0], row[1], row[2], row[3] = person, infector, day, place
-        state.counters[_LISTED] += 1
-    return case + 1
+def _set_case(case: Record, person: int, infector: int, tick: int, place: int, infector_day: int) -> None:
+    case.person, case.infector, case.tick, case.place, case.infector_day = (
+        person,
+        infector,
+        tick,
+        place,
+        infector_day,
+    )
 
 
 @kernel
-def _follow_cases(disease: Any, people: People, run: Run, state: State, now: int) -> None:
-    """Draw the batch's courses, count them, and file their attempts."""
-    cases, grouping, size = state.cases, run.grouping, state.counters[_BATCHED]
-    for case in range(size):
-        person = cases.person[case]
-        cases.key[case], cases.age[case] = draw(run.keys[COURSE], person), people.age[person]
-        cases.area[case] = area_of(people, person)
-        cases.groups[case, 0] = grouping.band_of_age[cases.age[case]]
-        cases.groups[case, 1] = grouping.zone_of_area[cases.area[case]]
-        cases.groups[case, 2] = grouping.group_of_person[person] if len(grouping.group_of_person) else 0
-        count(state.tallies, cases.tick[case] // TICKS_PER_DAY, INFECTION, groups_of(cases, case))
-        prefetch(people.household_start, people.household[person])
-    _plan(
-        disease,
-        people,
-        run.keys,
-        cases,
-        size,
-        state.contacts,
-        state.health,
-        state.tallies,
-        state.calendar,
-        now,
-        run.repeats_at_home,
-    )
-    state.counters[_BATCHED] = 0
-
-
-def _plan(disease: Any, *arguments: Any) -> None:
-    """The `plan_cases` of the disease's family, chosen when the engine is compiled."""
-    raise NotImplementedError("only compiled code can call this")
-
-
-@overload(_plan, jit_options={"_nrt": False, "forceinline": True, "no_cpython_wrapper": True})
-def _choose_plan(disease: Any, *arguments: Any) -> Any:
-    plan_cases: Any = (
-        fred_kernels if disease.instance_class is fred_kernels.Fred else graph_kernels
-    ).plan_cases
-
-    def plan(disease: Any, *arguments: Any) -> None:
-        plan_cases(disease, *arguments)
-
-    return plan
+def _count_cases(
+    people: People,
+    grouping: Grouping,
+    course_key: Key,
+    cases: Array,
+    tallies: Tallies,
+    line_list: Array,
+    cursor: Array,
+) -> None:
+    """Look up who the batch's cases are, and count their infections."""
+    size, day = cursor[_BATCHED], cursor[_DAY]
+    for index in range(size):
+        prefetch(people.age, cases[index].person)
+        prefetch(people.household, cases[index].person)
+    for index in range(size):
+        case = cases[index]
+        person = np.uint32(case.person)
+        case.key, case.day, case.age = draw(course_key, person), day, people.age[person]
+        case.household, case.area = people.household[person], area_of(people, person)
+        case.band, case.zone = grouping.band_of_age[case.age], grouping.zone_of_area[case.area]
+        case.group = grouping.group_of_person[person] if len(grouping.group_of_person) else 0
+        count(tallies, day, INFECTION, case)
+        tallies.by_setting[day, SETTING_OF_PLACE[case.place]] += 1
+        tallies.offspring[case.infector_day] += 1  # an import's is -1, the spare row
+        prefetch(people.household_start, case.household)
+        if len(line_list):
+            row = line_list[cursor[_LISTED]]
+            row[0], row[1], row[2], row[3] = case.person, case.infector, day, case.place
+            cursor[_LISTED] += 1

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from abm._kernels import Array
-from abm.agents.cases import BATCH, SPARE_CONTACTS
+from abm.agents.cases import MOST_CONTACTS_A_DAY
 from abm.agents.durations import QUANTILES, Duration, Period, cumulative_probability, quantiles
 from abm.agents.engine import advance_fred
 from abm.agents.fred_course import Courses
@@ -106,14 +106,7 @@ def fred_disease(
     last_infectious_day = np.searchsorted(np.convolve(incubation, infectious).cumsum(), 0.99)
     return Disease(
         advance_fred,
-        lambda: Fred(
-            courses,
-            mixing,
-            neighbourhoods,
-            population.classrooms,
-            population.offices,
-            np.zeros((BATCH, 4), np.int64),
-        ),
+        lambda: Fred(courses, mixing, neighbourhoods, population.classrooms, population.offices),
         np.convolve(incubation, onset_to_death),
         max(1, int(last_infectious_day) - periods.infectious_before_onset),
         True,
@@ -206,10 +199,10 @@ def _mixing(contacts: ContactRates, strengths: Array, first_weekday: int) -> Mix
         contacts.office,
     )
     rates = strengths[:, None, None] * rates
-    if rates.max() >= SPARE_CONTACTS // 2:
+    if rates.max() >= MOST_CONTACTS_A_DAY:
         raise InputError(
             f"model.transmissibility: with these contact rates a case infects {rates.max():.0f} people a day in one "
-            f"place, and the most is {SPARE_CONTACTS // 2 - 1}. Lower it, or them."
+            f"place, and the most is {MOST_CONTACTS_A_DAY - 1}. Lower it, or them."
         )
     pair_chance = np.outer(strengths * contacts.household, _age_weights(contacts.household_age_decay))
     neighbourhood_chance = np.zeros(ABSENT_AGE + 1, np.int64)
@@ -218,7 +211,6 @@ def _mixing(contacts: ContactRates, strengths: Array, first_weekday: int) -> Mix
     ).round()
     return Mixing(
         (rates * 2**RATE_BITS).round().astype(np.int64),
-        int(np.ceil(rates.max())),
         -np.log1p(-pair_chance.clip(1e-300, 1 - 1e-12)),
         neighbourhood_chance,
         _weekends(first_weekday),

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, draw, field, inlined, kernel
-from abm.agents.cases import Cases, groups_of, record_symptoms
+from abm._kernels import Array, Key, Record, draw, field, inlined, kernel
+from abm.agents.cases import record_symptoms
 from abm.agents.durations import QUANTILE_BITS
 from abm.agents.layout import (
     ADMISSION,
@@ -19,7 +19,6 @@ from abm.agents.layout import (
     ONSET,
     RECOVERED,
     SUSCEPTIBLE,
-    TICKS_PER_DAY,
 )
 from abm.agents.tallies import Tallies, count, move
 
@@ -27,7 +26,6 @@ INCUBATION, INFECTIOUS_PERIOD, SYMPTOMATIC_PERIOD, ISOLATION_DELAY, ADMISSION_DE
     range(7)
 )
 P_SYMPTOMATIC, P_HOSPITAL, P_ICU, P_DEATH = range(4)
-FIRST_DAY, DAYS, DAYS_OUT, SYMPTOMATIC = range(4)
 _PERIODS, _SEVERITY, _HOSPITAL = -1, -2, -3  # counters of draws; contacts use those from 0 up
 _NEVER = 1 << 20
 
@@ -44,35 +42,33 @@ class Courses(NamedTuple):
 
 
 @kernel
-def draw_courses(
-    courses: Courses, cases: Cases, size: int, spells: Array, symptoms: Array, tallies: Tallies
-) -> None:
-    """Count each case's course, and note its infectious spell in `spells`.
-
-    A spell has a FIRST_DAY, a number of DAYS, and a bit for each of those days on which the case goes out.
-    """
-    for case in range(size):
-        day, age, bits = cases.tick[case] // TICKS_PER_DAY, cases.age[case], draw(cases.key[case], _PERIODS)
+def draw_courses(courses: Courses, cases: Array, symptoms: Array, tallies: Tallies) -> None:
+    """Count each case's course, and note its infectious spell."""
+    for index in range(len(cases)):
+        case = cases[index]
+        day, bits = case.day, draw(case.key, _PERIODS)
         onset = day + _period(courses, INCUBATION, bits, 0)
         first = max(onset - courses.infectious_before_onset, day + 1)
         end = max(
             onset - courses.infectious_before_onset + _period(courses, INFECTIOUS_PERIOD, bits, 12), first
         )
-        tallies.fatal_risk[day] += courses.risks[age, P_DEATH] * courses.fatality_multiplier[day]
+        tallies.fatal_risk[day] += courses.risks[case.age, P_DEATH] * courses.fatality_multiplier[day]
         move(tallies, day, SUSCEPTIBLE, EXPOSED)
-        spells[case, FIRST_DAY] = first
-        spells[case, SYMPTOMATIC] = _chance(bits, 48, 16) < courses.risks[age, P_SYMPTOMATIC]
-        if spells[case, SYMPTOMATIC]:
+        case.symptomatic = _chance(bits, 48, 16) < courses.risks[case.age, P_SYMPTOMATIC]
+        if case.symptomatic:
             recovery = onset + _period(courses, SYMPTOMATIC_PERIOD, bits, 24)
-            end, recovery = _draw_illness(courses, cases, case, tallies, first, end, onset, recovery)
-            record_symptoms(symptoms, cases.person[case], onset, recovery)
+            end, recovery = _draw_illness(courses, case, tallies, first, end, onset, recovery)
+            record_symptoms(symptoms, case.person, onset, recovery)
             at_home = _day_bits(onset - first, recovery - first) * (_chance(bits, 36, 12) < courses.stay_home)
         else:
             move(tallies, first, EXPOSED, INFECTIOUS)
             move(tallies, end, INFECTIOUS, RECOVERED)
             at_home = 0
-        spells[case, DAYS] = max(end - first, 0)
-        spells[case, DAYS_OUT] = _day_bits(0, end - first) & ~at_home
+        case.first_day, case.days, case.days_out = (
+            first,
+            max(end - first, 0),
+            _day_bits(0, end - first) & ~at_home,
+        )
 
 
 @inlined
@@ -93,8 +89,7 @@ def _day_bits(first: int, end: int) -> int:
 @inlined
 def _draw_illness(
     courses: Courses,
-    cases: Cases,
-    case: int,
+    case: Record,
     tallies: Tallies,
     first: int,
     end: int,
@@ -102,21 +97,21 @@ def _draw_illness(
     recovery: int,
 ) -> tuple[int, int]:
     """Count a symptomatic course. Returns the first day without contacts, and the first without symptoms."""
-    age, groups, bits = cases.age[case], groups_of(cases, case), draw(cases.key[case], _SEVERITY)
-    multiplier = courses.fatality_multiplier[cases.tick[case] // TICKS_PER_DAY]
+    age, bits = case.age, draw(case.key, _SEVERITY)
+    multiplier = courses.fatality_multiplier[case.day]
     death = _death_day(courses.dead_by[age], _chance(bits, 32, 32), multiplier, onset, recovery)
-    count(tallies, onset, ONSET, groups)
+    count(tallies, onset, ONSET, case)
     # Nothing happens after death: every later move is made on its day, and the last one leads to DEAD.
     move(tallies, min(first, death), EXPOSED, INFECTIOUS)
     move(tallies, min(end, death), INFECTIOUS, ILL)
     well = max(end, recovery)
     if _chance(bits, 12, 20) < courses.risks[age, P_HOSPITAL]:
-        well = max(well, _draw_hospital_stay(courses, cases, case, tallies, onset, end, death))
+        well = max(well, _draw_hospital_stay(courses, case, tallies, onset, end, death))
     if death == _NEVER:
         move(tallies, well, ILL, RECOVERED)
     else:
         move(tallies, death, ILL, DEAD)
-        count(tallies, death, DEATH, groups)
+        count(tallies, death, DEATH, case)
     isolation = onset + _period(courses, ISOLATION_DELAY, bits, 0)
     return min(end, isolation, death + 1), min(recovery, death + 1)
 
@@ -132,17 +127,17 @@ def _death_day(dead_by: Array, chance: float, multiplier: float, onset: int, rec
 
 @inlined
 def _draw_hospital_stay(
-    courses: Courses, cases: Cases, case: int, tallies: Tallies, onset: int, end: int, death: int
+    courses: Courses, case: Record, tallies: Tallies, onset: int, end: int, death: int
 ) -> int:
     """Count a stay and return the day of discharge. It starts once infectiousness ends, so it changes no contact."""
-    bits = draw(cases.key[case], _HOSPITAL)
+    bits = draw(case.key, _HOSPITAL)
     admission = max(onset + _period(courses, ADMISSION_DELAY, bits, 0), end)
     if admission > death:
         return 0
-    intensive = _chance(bits, 32, 32) < courses.risks[cases.age[case], P_ICU]
+    intensive = _chance(bits, 32, 32) < courses.risks[case.age, P_ICU]
     discharge = admission + _period(courses, ICU_STAY if intensive else WARD_STAY, bits, 12)
     bed = ICU if intensive else HOSPITALIZED
     move(tallies, admission, ILL, bed)
     move(tallies, min(discharge, death), bed, ILL)
-    count(tallies, admission, ADMISSION, groups_of(cases, case))
+    count(tallies, admission, ADMISSION, case)
     return discharge

@@ -40,9 +40,7 @@ def graph_disease(parameters: GraphParameters, population: Population) -> Diseas
     death_delay, infectious_within_days = _delays(parameters)
     return Disease(
         advance_graph,
-        lambda: Graph(
-            states, peers, solution.hazards, np.zeros((BATCH, spans, 4)), np.zeros(BATCH, np.int64)
-        ),
+        lambda: Graph(states, peers, solution.hazards, np.zeros((BATCH, spans, 4))),
         death_delay,
         infectious_within_days,
         any(state.compartment == "icu" for state in parameters.states.values()),

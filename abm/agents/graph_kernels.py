@@ -12,15 +12,12 @@ from abm._kernels import Array, Key, below, draw, field, inlined, kernel, prefet
 from abm.agents.calendar import Calendar
 from abm.agents.cases import (
     CONTACTS,
-    Cases,
-    Contacts,
-    Health,
-    add_contact,
+    Batch,
     file_contacts,
-    groups_of,
     is_susceptible,
     other_member,
     record_symptoms,
+    set_contact,
 )
 from abm.agents.durations import QUANTILE_BITS
 from abm.agents.layout import (
@@ -77,70 +74,45 @@ class Graph(NamedTuple):
     peers: PeerGroups
     hazards: Array  # by clock, per day, from a case of infectivity 1
     spans: Array  # working space: [case, span, START ... ATTENDS]
-    span_counts: Array
-
-
-@inlined
-def plan_cases(
-    graph: Graph,
-    people: People,
-    keys: Array,
-    cases: Cases,
-    size: int,
-    contacts: Contacts,
-    health: Health,
-    tallies: Tallies,
-    calendar: Calendar,
-    now: int,
-    repeats_at_home: bool,
-) -> None:
-    """Draw a batch's courses and file its attempts."""
-    for case in range(size):
-        prefetch(graph.peers.of_person, cases.person[case])
-    _draw_courses(graph.states, cases, size, graph.spans, graph.span_counts, health.symptoms, tallies)
-    for case in range(size):
-        prefetch(graph.peers.start, max(graph.peers.of_person[cases.person[case]], 0))
-    _meet(graph, people, cases, size, contacts, health.infected, calendar, now, repeats_at_home)
 
 
 @kernel
-def _draw_courses(
-    states: States,
-    cases: Cases,
-    size: int,
-    spans: Array,
-    span_counts: Array,
-    symptoms: Array,
-    tallies: Tallies,
-) -> None:
+def draw_courses(graph: Graph, cases: Array, symptoms: Array, tallies: Tallies) -> None:
     """Walk each case through the graph, counting its moves and noting its infectious spans."""
-    for case in range(size):
-        band, groups = states.band_of_age[cases.age[case]], groups_of(cases, case)
-        time, state, compartment = (cases.tick[case] + 0.5) / TICKS_PER_DAY, 0, SUSCEPTIBLE
-        onset, admitted, span_counts[case] = -1.0, False, 0
-        tallies.fatal_risk[int(time)] += states.fatality[band]
+    states = graph.states
+    for index in range(len(cases)):
+        case = cases[index]
+        prefetch(graph.peers.of_person, case.person)
+        band, time, state, compartment = (
+            states.band_of_age[case.age],
+            (case.tick + 0.5) / TICKS_PER_DAY,
+            0,
+            SUSCEPTIBLE,
+        )
+        onset, admitted, case.spans = -1.0, False, 0
+        tallies.fatal_risk[case.day] += states.fatality[band]
         while True:
             move(tallies, int(time), compartment, states.compartment[state])
             compartment = states.compartment[state]
             if states.symptomatic[state] and onset < 0:
                 onset = time
-                count(tallies, int(time), ONSET, groups)
+                count(tallies, int(time), ONSET, case)
             if compartment in (HOSPITALIZED, ICU) and not admitted:
                 admitted = True
-                count(tallies, int(time), ADMISSION, groups)
+                count(tallies, int(time), ADMISSION, case)
             if states.successors[state, 0] < 0:
                 break
-            bits = draw(cases.key[case], -1 - state)
+            bits = draw(case.key, -1 - state)
             end = min(time + states.stay[state, field(bits, 0, QUANTILE_BITS)], _LATEST_DAYS)
             if states.symptomatic[state]:
-                record_symptoms(symptoms, cases.person[case], onset, end)
-            span = spans[case, span_counts[case]]
+                record_symptoms(symptoms, case.person, onset, end)
+            span = graph.spans[index, case.spans]
             span[START], span[END], span[INFECTIVITY] = time, end, states.infectivity[state]
             span[ATTENDS] = (field(bits, QUANTILE_BITS, 20) + 0.5) / 2**20 >= states.withdrawal[band, state]
-            span_counts[case] += states.infectivity[state] > 0
+            case.spans += states.infectivity[state] > 0
             time, state = end, _next_state(states, band, state, (field(bits, 32, 32) + 0.5) / 2**32)
         if compartment == DEAD:
-            count(tallies, int(time), DEATH, groups)
+            count(tallies, int(time), DEATH, case)
 
 
 @inlined
@@ -180,26 +152,20 @@ def _next_attempt(
 
 
 @kernel
-def _meet(
-    graph: Graph,
-    people: People,
-    cases: Cases,
-    size: int,
-    contacts: Contacts,
-    infected: Array,
-    calendar: Calendar,
-    now: int,
-    repeats_at_home: bool,
-) -> None:
+def meet(graph: Graph, people: People, batch: Batch, calendar: Calendar) -> None:
+    """File the attempts of a batch whose courses have been drawn."""
     filled, peers = 0, graph.peers
-    for case in range(size):
-        person, spans = cases.person[case], graph.spans[case, : graph.span_counts[case]]
-        household, group, area = people.household[person], peers.of_person[person], cases.area[case]
+    for index in range(len(batch.cases)):
+        prefetch(peers.start, max(peers.of_person[batch.cases[index].person], 0))
+    for index in range(len(batch.cases)):
+        case = batch.cases[index]
+        person, household, area = case.person, case.household, case.area
+        spans, group = graph.spans[index, : case.spans], peers.of_person[person]
         first, end = people.household_start[household], people.household_start[household + 1]
         # One process for each housemate, one for the community and one for the peer group.
         for source in range(first, end + 1 + (group >= 0)):
             if source < end:
-                if source == person or not is_susceptible(infected, source):
+                if source == person or not is_susceptible(batch.infected, source):
                     continue
                 clock, hazard = NIGHT, graph.hazards[NIGHT] / (end - first)
             elif source == end:
@@ -209,7 +175,7 @@ def _meet(
                     DAYTIME,
                     graph.hazards[DAYTIME] * (peers.start[group + 1] - peers.start[group] - 1),
                 )
-            bits, span, reading = draw(cases.key[case], source - first), 0, 0.0
+            bits, span, reading = draw(case.key, source - first), 0, 0.0
             while True:
                 span, reading = _next_attempt(spans, span, reading, hazard, clock, bits)
                 if span == len(spans):
@@ -224,12 +190,12 @@ def _meet(
                         peers.members, peers.start[group], peers.start[group + 1], person, bits
                     )
                     target, place = peers.members[position], SCHOOL if group < peers.classes else WORK
-                add_contact(contacts, filled, case, target, _tick_at(reading, clock), place)
+                set_contact(batch.contacts, filled, index, target, _tick_at(reading, clock), place, bits)
                 filled += 1
                 if filled == CONTACTS:
-                    file_contacts(contacts, filled, cases, infected, calendar, now)
+                    file_contacts(batch, filled, calendar)
                     filled = 0
-                if clock == NIGHT and not repeats_at_home:
+                if clock == NIGHT and not batch.repeats_at_home:
                     break
                 bits = draw(bits, 0)
-    file_contacts(contacts, filled, cases, infected, calendar, now)
+    file_contacts(batch, filled, calendar)

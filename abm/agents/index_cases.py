@@ -10,7 +10,7 @@ from abm._kernels import Array
 from abm.agents.calendar import pending_attempts
 from abm.agents.cases import ONSET_SLOT, RECOVERY_SLOT
 from abm.agents.engine import Imports
-from abm.agents.layout import MEASURES, SETTING_OF_PLACE, SLOTS_PER_DAY
+from abm.agents.layout import MEASURES, SETTING_OF_PLACE, SLOTS_PER_DAY, TICK_BITS
 from abm.agents.outputs import BAND_OF_AGE, Outputs, Splits
 from abm.agents.parameters import Disease
 from abm.agents.prevention import orders_of
@@ -81,7 +81,8 @@ def _first_attempts(replicate: Replicate, count: int) -> IndexCases:
     attempts = pending_attempts(replicate.state.calendar).astype(np.int64)
     attempts = attempts[attempts[:, 1] != attempts[:, 2]]
     first = np.unique((attempts[:, 1] << 31) + attempts[:, 2], return_index=True)[1]
-    slot, infector, target, _, place, _ = attempts[first].T
+    tick, infector, target, place, _ = attempts[first].T
+    slot = tick >> TICK_BITS
     symptoms = replicate.state.health.symptoms[infector]
     return IndexCases(
         count,

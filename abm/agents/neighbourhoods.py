@@ -75,7 +75,7 @@ def _build(population: Population, rules: NeighbourhoodRules) -> Neighbourhoods:
         return (row.astype(np.int64) << _COLUMN_BITS) + column.astype(np.int64)
 
     occupied = np.unique(np.concatenate([np.unique(cells(piece)) for piece in pieces]))
-    if len(occupied) >= 2**_SQUARE_BITS:
+    if len(occupied) >= min(2**_SQUARE_BITS, 2**32 // rules.choices):
         raise InputError(
             f"model.neighbourhoods.side_km: this gives {len(occupied):,} squares, too many. Raise it."
         )

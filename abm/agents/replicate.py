@@ -4,9 +4,18 @@ import numpy as np
 
 from abm._kernels import Array, root_key
 from abm.agents.calendar import BLOCK, has_overflowed, new_calendar, pending_attempts, refile
-from abm.agents.cases import new_cases, new_contacts, new_health
-from abm.agents.engine import Imports, Run, State, infections_listed
-from abm.agents.layout import FIRST_COMPLIANCE, FIRST_FLOW, HOUSEHOLD, IMPORT, MEASURES, OFFICE, SLOTS_PER_DAY
+from abm.agents.cases import BATCH, CASE, CONTACT, CONTACTS, SPARE_CONTACTS, new_health
+from abm.agents.engine import Imports, Run, State, infections_listed, new_cursor
+from abm.agents.layout import (
+    FIRST_COMPLIANCE,
+    FIRST_FLOW,
+    HOUSEHOLD,
+    IMPORT,
+    MEASURES,
+    OFFICE,
+    SLOTS_PER_DAY,
+    TICKS_PER_DAY,
+)
 from abm.agents.parameters import Disease
 from abm.agents.people import people_of
 from abm.agents.prevention import Orders
@@ -50,9 +59,7 @@ class Replicate:
     def advance(self, end_day: int) -> None:
         """Simulate up to, but not including, `end_day`."""
         while True:
-            self.disease.advance(
-                self._tables, people_of(self.population), self.run, self.state, self.day, end_day
-            )
+            self.disease.advance(self._tables, people_of(self.population), self.run, self.state, end_day)
             if not has_overflowed(self.state.calendar):
                 break
             # Draws are keyed and past levels are kept, so starting again with more room repeats the run exactly.
@@ -86,7 +93,7 @@ class Replicate:
     def restore(self, snapshot: dict[str, Array], switches: Switches) -> None:
         """Continue from a snapshot. Raises ValueError if it does not fit this replicate."""
         attempts, days = snapshot["attempts"], len(self.state.history)
-        limits = (days * SLOTS_PER_DAY, len(self.population), len(self.population), 256, OFFICE + 1, days)
+        limits = (days * TICKS_PER_DAY, len(self.population), len(self.population), OFFICE + 1, days)
         if not 0 <= snapshot["day"] <= days or (attempts < 0).any() or (attempts >= limits).any():
             raise ValueError("its attempts are out of range")
         self._origin = snapshot
@@ -95,7 +102,7 @@ class Replicate:
 
     def _reset(self, switches: Switches) -> None:
         days, agents, grouping = len(switches.levels), len(self.population), self.run.grouping
-        groups = [1 + int(numbers.max(initial=0)) for numbers in grouping]
+        groups = [1 + int(numbers.max(initial=-1)) for numbers in grouping]
         tallies = Tallies(
             np.zeros((days + 1, FIRST_FLOW), np.int64),
             *(np.zeros((days + 1, count, len(FLOWS)), np.int32) for count in groups),
@@ -111,9 +118,9 @@ class Replicate:
             np.zeros((days, len(MEASURES))),
             switches,
             np.empty((agents if self._keeps_line_list else 0, 4), np.int32),
-            np.zeros(2, np.int64),
-            new_cases(),
-            new_contacts(),
+            new_cursor(0, 0),
+            np.zeros(BATCH, CASE),
+            np.empty(CONTACTS + SPARE_CONTACTS, CONTACT),
             np.zeros((len(SETTINGS), 1 + len(self.run.orders.kind)), np.int64),
         )
         if self._origin:
@@ -126,6 +133,6 @@ class Replicate:
         state.health.symptoms[snapshot["with_symptoms"]] = snapshot["symptoms"]
         refile(state.calendar, np.ascontiguousarray(snapshot["attempts"], np.int32))
         state.history[:] = snapshot["history"]
-        state.line_list[:listed], state.counters[:] = snapshot["line_list"], (0, listed)
+        state.line_list[:listed], state.cursor[:] = snapshot["line_list"], new_cursor(self.day, listed)
         for name, tally in state.tallies._asdict().items():
             tally[:] = snapshot[name]

@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from abm._kernels import Array, inlined, kernel
+import numpy as np
+
+from abm._kernels import Array, Record, inlined, kernel
 from abm.agents.layout import (
     CUMULATIVE_INFECTIONS,
     FIRST_FLOW,
@@ -37,18 +39,19 @@ class Tallies(NamedTuple):
 @inlined
 def move(tallies: Tallies, day: int, source: int, destination: int) -> None:
     """Count a change of compartment."""
-    row = min(day, len(tallies.changes) - 1)
-    tallies.changes[row, source] -= 1
-    tallies.changes[row, destination] += 1
+    row = np.uint64(min(day, len(tallies.changes) - 1))
+    tallies.changes[row, np.uint64(source)] -= 1
+    tallies.changes[row, np.uint64(destination)] += 1
 
 
 @inlined
-def count(tallies: Tallies, day: int, flow: int, groups: tuple[int, int, int]) -> None:
+def count(tallies: Tallies, day: int, flow: int, case: Record) -> None:
     """Count an infection, onset, admission or death in a case's age band, zone and group."""
-    row = min(day, len(tallies.changes) - 1)
-    tallies.by_age[row, groups[0], flow] += 1
-    tallies.by_area[row, groups[1], flow] += 1
-    tallies.by_group[row, groups[2], flow] += 1
+    row = np.uint64(min(day, len(tallies.changes) - 1))
+    tallies.by_age[row, case.band, flow] += 1
+    tallies.by_area[row, case.zone, flow] += 1
+    if tallies.by_group.shape[1]:
+        tallies.by_group[row, case.group, flow] += 1
 
 
 @kernel
