@@ -29,7 +29,7 @@ CASE = np.dtype(
         *((name, "u4") for name in ("age", "household", "area", "band", "zone", "group")),
         # What its course decides. FRED's infectious spell is `days` long, with a bit for each day spent out.
         ("days_out", "i8"),
-        *((name, "u4") for name in ("first_day", "days", "symptomatic", "spans")),
+        *((name, "u4") for name in ("first_day", "days", "symptomatic", "square", "spans", "peer_group")),
     ]
 )
 # `target` starts as whatever leads to a person, such as a room. `bits` is a draw that a later step needs.
@@ -40,7 +40,9 @@ class Health(NamedTuple):
     """All that a replicate stores for each person."""
 
     infected: Array  # a bit a person
-    symptoms: Array  # [person, ONSET_SLOT or RECOVERY_SLOT]; zeros if there are none
+    symptoms: (
+        Array  # [person, ONSET_SLOT or RECOVERY_SLOT]; zeros if there are none; empty if nothing reads it
+    )
 
 
 class Batch(NamedTuple):
@@ -48,14 +50,15 @@ class Batch(NamedTuple):
 
     cases: Array
     contacts: Array  # working space
+    shortlist: Array  # working space
     infected: Array
     now: int  # the slot being resolved
     repeats_at_home: bool
 
 
-def new_health(agents: int) -> Health:
+def new_health(agents: int, keeps_symptoms: bool) -> Health:
     """Everyone susceptible. Pages of zeros cost nothing until they are written."""
-    return Health(np.zeros(agents // 8 + 1, np.uint8), np.zeros((agents, 2), np.uint16))
+    return Health(np.zeros(agents // 8 + 1, np.uint8), np.zeros((agents * keeps_symptoms, 2), np.uint16))
 
 
 @inlined
@@ -67,8 +70,9 @@ def is_susceptible(infected: Array, person: int) -> int:
 @inlined
 def record_symptoms(symptoms: Array, person: int, onset_days: float, recovery_days: float) -> None:
     """Note when a person has symptoms, for isolation and quarantine."""
-    symptoms[person, ONSET_SLOT] = min(np.ceil(onset_days * SLOTS_PER_DAY), _LAST_SLOT)
-    symptoms[person, RECOVERY_SLOT] = min(np.ceil(recovery_days * SLOTS_PER_DAY), _LAST_SLOT)
+    if len(symptoms):
+        symptoms[person, ONSET_SLOT] = min(np.ceil(onset_days * SLOTS_PER_DAY), _LAST_SLOT)
+        symptoms[person, RECOVERY_SLOT] = min(np.ceil(recovery_days * SLOTS_PER_DAY), _LAST_SLOT)
 
 
 @inlined

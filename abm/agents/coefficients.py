@@ -13,10 +13,11 @@ from abm.agents.durations import QUANTILES, quantiles
 from abm.agents.graph_kernels import ALWAYS, DAYTIME, LASTS, NIGHT, OPENS, PeerGroups
 from abm.agents.graph_parameters import GraphParameters
 from abm.inputs.errors import InputError
+from abm.population.groups import pieces
 from abm.population.population import Population
+from abm.population.subsets import look_up
 
 _SAMPLES = 1024  # of each path's stays
-_PEOPLE_AT_ONCE = 2**20
 _LARGEST_HOUSEHOLD = 32  # larger ones are counted as this size, where saturation no longer matters
 _TOLERANCE = 1e-4
 
@@ -107,12 +108,12 @@ def _measure_mixing(parameters: GraphParameters, population: Population, peers: 
     bands, sizes = len(parameters.age_bands), _LARGEST_HOUSEHOLD + 1
     by_size, peer_counts = np.zeros(bands * sizes), np.zeros(bands)
     others = np.append(np.diff(peers.start) - 1, 0)
-    for first in range(0, len(population), _PEOPLE_AT_ONCE):
-        people = slice(first, first + _PEOPLE_AT_ONCE)
-        band, household = parameters.band_of_age()[population.age[people]], population.household[people]
+    for people in pieces(len(population)):
+        grouped, number = look_up(peers.grouped, people)
+        band, household = parameters.band_of_age()[population.age[people]], population.households_of(people)
         size = population.household_start[household + 1] - population.household_start[household]
         by_size += np.bincount(band * sizes + size.clip(max=_LARGEST_HOUSEHOLD), minlength=len(by_size))
-        peer_counts += np.bincount(band, others[peers.of_person[people]], bands)
+        peer_counts += np.bincount(band, others[peers.of_grouped[number]] * grouped, bands)
     return _Mixing(by_size.reshape(bands, sizes) / len(population), peer_counts / len(population))
 
 

@@ -30,6 +30,7 @@ from abm.agents.people import People, area_of
 from abm.agents.prevention import Orders, prevents
 from abm.agents.tallies import Grouping, Tallies, close_day, count
 from abm.interventions.triggers import Switches, apply_triggers
+from abm.population.subsets import member_number
 
 _RANDOM_TRIES = 50  # to find a susceptible person for an import, before searching in order
 # The cursor. A day's steps are _OPENING, _IMPORTING, its slots from 0, and _CLOSING.
@@ -60,7 +61,7 @@ class Run(NamedTuple):
 
 
 class State(NamedTuple):
-    """What changes. Between days, `cases`, `contacts` and `active` hold nothing of value."""
+    """What changes. Between days, those from `cases` on hold nothing of value."""
 
     health: Health
     calendar: Calendar
@@ -71,6 +72,7 @@ class State(NamedTuple):
     cursor: Array
     cases: Array
     contacts: Array
+    shortlist: Array
     active: Array  # [setting, 1 + order]: how many orders act there today, then which
 
 
@@ -91,7 +93,14 @@ def advance_fred(fred: fred_kernels.Fred, people: People, run: Run, state: State
     """Simulate up to, but not including, end_day."""
     while _next_batch(people, run, state, end_day):
         cases = state.cases[: state.cursor[_BATCHED]]
-        batch = Batch(cases, state.contacts, state.health.infected, _now(state.cursor), run.repeats_at_home)
+        batch = Batch(
+            cases,
+            state.contacts,
+            state.shortlist,
+            state.health.infected,
+            _now(state.cursor),
+            run.repeats_at_home,
+        )
         fred_course.draw_courses(fred.courses, cases, state.health.symptoms, state.tallies)
         fred_kernels.meet(fred, people, run.keys[WEEKEND_WORK], batch, state.calendar)
 
@@ -101,7 +110,14 @@ def advance_graph(graph: graph_kernels.Graph, people: People, run: Run, state: S
     """Simulate up to, but not including, end_day."""
     while _next_batch(people, run, state, end_day):
         cases = state.cases[: state.cursor[_BATCHED]]
-        batch = Batch(cases, state.contacts, state.health.infected, _now(state.cursor), run.repeats_at_home)
+        batch = Batch(
+            cases,
+            state.contacts,
+            state.shortlist,
+            state.health.infected,
+            _now(state.cursor),
+            run.repeats_at_home,
+        )
         graph_kernels.draw_courses(graph, cases, state.health.symptoms, state.tallies)
         graph_kernels.meet(graph, people, batch, state.calendar)
 
@@ -270,12 +286,12 @@ def _count_cases(
     size, day = cursor[_BATCHED], cursor[_DAY]
     for index in range(size):
         prefetch(people.age, cases[index].person)
-        prefetch(people.household, cases[index].person)
+        prefetch(people.householders, cases[index].person >> 5)
     for index in range(size):
         case = cases[index]
         person = np.uint32(case.person)
         case.key, case.day, case.age = draw(course_key, person), day, people.age[person]
-        case.household, case.area = people.household[person], area_of(people, person)
+        case.household, case.area = member_number(people.householders, person), area_of(people, person)
         case.band, case.zone = grouping.band_of_age[case.age], grouping.zone_of_area[case.area]
         case.group = grouping.group_of_person[person] if len(grouping.group_of_person) else 0
         count(tallies, day, INFECTION, case)

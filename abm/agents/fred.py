@@ -106,7 +106,7 @@ def fred_disease(
     last_infectious_day = np.searchsorted(np.convolve(incubation, infectious).cumsum(), 0.99)
     return Disease(
         advance_fred,
-        lambda: Fred(courses, mixing, neighbourhoods, population.classrooms, population.offices),
+        lambda: Fred(courses, mixing, neighbourhoods),
         np.convolve(incubation, onset_to_death),
         max(1, int(last_infectious_day) - periods.infectious_before_onset),
         True,

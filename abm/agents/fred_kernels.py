@@ -22,9 +22,10 @@ from abm.agents.calendar import Calendar
 from abm.agents.cases import CONTACTS, Batch, file_contacts, is_susceptible, other_member, set_contact
 from abm.agents.fred_course import Courses
 from abm.agents.layout import CLASSROOM, COMMUNITY, HOUSEHOLD, OFFICE, SCHOOL, TICK_BITS, TICKS_PER_DAY, WORK
-from abm.agents.neighbourhoods import Neighbourhoods, visit_entry, visited_square
-from abm.agents.people import People, is_pupil
-from abm.population.groups import PLACE_START, ROOM_START, Rooms
+from abm.agents.neighbourhoods import Neighbourhoods, chosen_entry, visit_entry, visited_square
+from abm.agents.people import People
+from abm.population.groups import PLACE_START, ROOM_START, Rooms, room_of
+from abm.population.subsets import is_member, member_number
 
 RATE_BITS = 16  # contact rates and chances are fixed-point numbers
 # FRED's order within a day: household, neighbourhood, school, classroom, workplace, office.
@@ -49,8 +50,6 @@ class Fred(NamedTuple):
     courses: Courses
     mixing: Mixing
     neighbourhoods: Neighbourhoods
-    classrooms: Rooms
-    offices: Rooms
 
 
 @expanded
@@ -58,8 +57,8 @@ def meet(fred: Fred, people: People, weekend_key: Key, batch: Batch, calendar: C
     """File the attempts of a batch whose courses have been drawn."""
     _meet_housemates(fred.mixing, fred.neighbourhoods.of_household, people, batch, calendar)
     _meet_neighbours(fred.mixing, fred.neighbourhoods, batch, calendar)
-    _meet_colleagues(fred.mixing, fred.classrooms, SCHOOL, people, weekend_key, batch, calendar)
-    _meet_colleagues(fred.mixing, fred.offices, WORK, people, weekend_key, batch, calendar)
+    _meet_colleagues(fred.mixing, people.classrooms, SCHOOL, people, weekend_key, batch, calendar)
+    _meet_colleagues(fred.mixing, people.offices, WORK, people, weekend_key, batch, calendar)
 
 
 @inlined
@@ -76,8 +75,9 @@ def _meet_housemates(
     for index in range(len(batch.cases)):
         case = batch.cases[index]
         prefetch(square_of_household, case.household)  # for the steps that follow
-        prefetch(people.classroom, case.person)
-        prefetch(people.office, case.person)
+        prefetch(people.classrooms.enrolled, case.person >> 5)
+        prefetch(people.offices.enrolled, case.person >> 5)
+        prefetch(people.residents, case.person >> 5)
         for member in range(
             people.household_start[case.household], people.household_start[case.household + 1]
         ):
@@ -151,6 +151,7 @@ def _visit_squares(
     while index < len(cases) and count < CONTACTS:
         case = cases[index]
         home, weekends = neighbourhoods.of_household[case.household], mixing.weekends[case.first_day % 7]
+        case.square = home
         weekday_rate, weekend_rate = (
             mixing.rates[case.symptomatic, COMMUNITY, 0],
             mixing.rates[case.symptomatic, COMMUNITY, 1],
@@ -182,11 +183,16 @@ def _pick_neighbours(
     start, members = neighbourhoods.start, neighbourhoods.members
     for index in range(count):
         contact = contacts[index]
-        square, bits = visited_square(neighbourhoods, contact.target, contact.bits), _own_draw(contact)
+        contact.target = chosen_entry(
+            neighbourhoods, cases[contact.case].square, contact.target, contact.bits
+        )
+        prefetch(neighbourhoods.visits, contact.target)
+    for index in range(count):
+        contact = contacts[index]
+        home = cases[contact.case].square
+        square, bits = visited_square(neighbourhoods, home, contact.target), _own_draw(contact)
         first, end = start[square], start[square + 1]
-        if np.uint64(contact.target - square * neighbourhoods.choices) < np.uint64(
-            neighbourhoods.choices
-        ):  # at home
+        if square == home:
             position = other_member(members, first, end, cases[contact.case].person, bits)
         else:
             position = first + below(bits, end - first)
@@ -216,14 +222,22 @@ def _meet_colleagues(
 ) -> None:
     """Contacts in schools and their classrooms, or in workplaces and their offices."""
     count, room_place = 0, CLASSROOM if place == SCHOOL else OFFICE
+    # Those who have no room are dropped without a branch, while the others' rooms are fetched.
+    enrolled = 0
     for index in range(len(batch.cases)):
+        batch.shortlist[np.uint64(enrolled)] = index
+        enrolled += is_member(rooms.enrolled, batch.cases[index].person)
+    for position in range(enrolled):
+        prefetch(
+            rooms.of_enrolled, member_number(rooms.enrolled, batch.cases[batch.shortlist[position]].person)
+        )
+    for position in range(enrolled):
+        index = batch.shortlist[position]
         case = batch.cases[index]
-        room, days = rooms.of_person[case.person], case.days_out
-        if room < 0:
-            continue
+        room, days = room_of(rooms, case.person), case.days_out
         prefetch(rooms.bounds, 4 * room)
-        if place == SCHOOL or not _works_weekends(mixing, people, weekend_key, case.person):
-            days &= ~mixing.weekends[case.first_day % 7]
+        off_at_weekends = place == SCHOOL or not _works_weekends(mixing, people, weekend_key, case.person)
+        days &= ~(mixing.weekends[case.first_day % 7] * off_at_weekends)
         place_rate, room_rate = (
             mixing.rates[case.symptomatic, place, 0],
             mixing.rates[case.symptomatic, room_place, 0],
@@ -260,12 +274,15 @@ def _file_colleagues(
     """Turn rooms into people, and file the contacts."""
     for index in range(count):
         contact = batch.contacts[index]
-        column = ROOM_START if contact.place >= CLASSROOM else PLACE_START
-        first, end = rooms.bounds[contact.target, column], rooms.bounds[contact.target, column + 1]
-        position = other_member(
-            rooms.members, first, end, batch.cases[contact.case].person, _own_draw(contact)
-        )
-        contact.target = rooms.members[position]
+        first, end = _members_bounds(rooms, contact)
+        contact.bits = _own_draw(contact)
+        prefetch(rooms.members, first + below(contact.bits, end - first - 1))
+    for index in range(count):
+        contact = batch.contacts[index]
+        first, end = _members_bounds(rooms, contact)
+        contact.target = rooms.members[
+            other_member(rooms.members, first, end, batch.cases[contact.case].person, contact.bits)
+        ]
     for index in range(count):
         contact = batch.contacts[index]
         on_weekend = mixing.weekends[(contact.tick // TICKS_PER_DAY) % 7] & 1
@@ -275,13 +292,15 @@ def _file_colleagues(
 
 
 @inlined
+def _members_bounds(rooms: Rooms, contact: Record) -> tuple[int, int]:
+    column = ROOM_START if contact.place >= CLASSROOM else PLACE_START
+    return rooms.bounds[contact.target, column], rooms.bounds[contact.target, column + 1]
+
+
+@inlined
 def _works_weekends(mixing: Mixing, people: People, key: Key, person: int) -> bool:
     """Some workers do, and all pupils with jobs. Residents of group quarters do not."""
-    if is_pupil(people, person):
-        return True
-    if uniform(key, person) >= mixing.weekend_workers:
-        return False
-    return (
-        people.workplace_kind[people.workplace_of_office[people.office[person]]] == 0
-        or people.is_staff[person]
+    chosen = uniform(key, person) < mixing.weekend_workers
+    return (chosen | is_member(people.classrooms.enrolled, person)) & (
+        not is_member(people.residents, person)
     )

@@ -13,11 +13,11 @@ from abm.agents.graph_kernels import ALWAYS, DAYTIME, NIGHT, Graph, PeerGroups, 
 from abm.agents.graph_parameters import GraphParameters, PeerGroupRules
 from abm.agents.layout import MEASURES
 from abm.agents.parameters import Disease
-from abm.population.groups import NONE, cut_into_places, deal_rooms, index_members
+from abm.population.groups import NONE, cut_into_places, deal_rooms, index_members, pieces
 from abm.population.parameters import AGES
 from abm.population.population import Population
+from abm.population.subsets import subset_of
 
-_PEOPLE_AT_ONCE = 2**20
 _LONGEST_DELAY_DAYS = 365
 
 
@@ -106,28 +106,26 @@ def _peer_groups(rules: PeerGroupRules, population: Population) -> PeerGroups:
     for cohort, (youngest, oldest, _) in enumerate(rules.classes):
         cohort_of_age[youngest : oldest + 1] = cohort
     group, work_area = (np.empty(len(population), np.int32) for _ in range(2))
-    for first in range(0, len(population), _PEOPLE_AT_ONCE):
-        people = slice(first, first + _PEOPLE_AT_ONCE)
+    school_area, workplace_area = (
+        np.append(sites.area, NONE) for sites in (population.schools, population.workplaces)
+    )
+    for people in pieces(len(population)):
         age, school, workplace = (
             population.age[people],
-            population.classrooms.place_of(people),
-            population.offices.place_of(people),
+            population.classrooms.places_of(people),
+            population.offices.places_of(people),
         )
         in_class = population.is_pupil(people) & (cohort_of_age[age] != NONE)
         of_working_age = ~in_class & (age >= rules.work_ages[0]) & (age <= rules.work_ages[1])
-        teaching_area = np.append(population.schools.area, NONE)[
-            np.where(population.is_staff[people], school, NONE)
-        ]
-        area = np.where(
-            workplace != NONE, np.append(population.workplaces.area, NONE)[workplace], teaching_area
-        )
+        teaching_area = school_area[np.where(population.is_staff(people), school, NONE)]
+        area = np.where(workplace != NONE, workplace_area[workplace], teaching_area)
         group[people], work_area[people] = (
             np.where(in_class, school, NONE),
             np.where(of_working_age, area, NONE),
         )
     nobody = np.zeros(len(population), bool)
     classes = len(
-        deal_rooms(group, len(population.schools), population.age, cohort_of_age, class_sizes, nobody).place
+        deal_rooms(group, len(population.schools), population.age, cohort_of_age, class_sizes, nobody).bounds
     )
 
     random = np.random.default_rng(population.provenance.get("seed", 0))
@@ -138,4 +136,11 @@ def _peer_groups(rules: PeerGroupRules, population: Population) -> PeerGroups:
     drawn = random.poisson(rules.work_group_mean, 2**16).clip(1).astype(np.int32)
     sizes = cut_into_places(np.diff(starts).astype(np.int64), drawn, 2)
     group[workers] = np.repeat(np.arange(classes, classes + len(sizes), dtype=np.int32), sizes)
-    return PeerGroups(group, *index_members(group, classes + len(sizes)), classes)
+    del workers
+    grouped = group != NONE
+    return PeerGroups(
+        subset_of(grouped),
+        np.append(group[grouped], np.int32(0)),
+        *index_members(group, classes + len(sizes)),
+        classes,
+    )

@@ -36,6 +36,7 @@ from abm.agents.layout import (
 )
 from abm.agents.people import People
 from abm.agents.tallies import Tallies, count, move
+from abm.population.subsets import is_member, member_number
 
 MOST_STATES = 32
 NIGHT, ALWAYS, DAYTIME = range(3)
@@ -61,7 +62,8 @@ class States(NamedTuple):
 class PeerGroups(NamedTuple):
     """Classes, then work groups."""
 
-    of_person: Array
+    grouped: Array  # the subset of people who have a group
+    of_grouped: Array  # and a spare 0
     start: Array
     members: Array
     classes: int
@@ -82,7 +84,7 @@ def draw_courses(graph: Graph, cases: Array, symptoms: Array, tallies: Tallies) 
     states = graph.states
     for index in range(len(cases)):
         case = cases[index]
-        prefetch(graph.peers.of_person, case.person)
+        prefetch(graph.peers.of_grouped, member_number(graph.peers.grouped, case.person))
         band, time, state, compartment = (
             states.band_of_age[case.age],
             (case.tick + 0.5) / TICKS_PER_DAY,
@@ -156,14 +158,18 @@ def meet(graph: Graph, people: People, batch: Batch, calendar: Calendar) -> None
     """File the attempts of a batch whose courses have been drawn."""
     filled, peers = 0, graph.peers
     for index in range(len(batch.cases)):
-        prefetch(peers.start, max(peers.of_person[batch.cases[index].person], 0))
+        case = batch.cases[index]
+        case.peer_group = peers.of_grouped[
+            member_number(peers.grouped, case.person)
+        ]  # someone else's, if it has none
+        prefetch(peers.start, case.peer_group)
     for index in range(len(batch.cases)):
         case = batch.cases[index]
         person, household, area = case.person, case.household, case.area
-        spans, group = graph.spans[index, : case.spans], peers.of_person[person]
+        spans, group = graph.spans[index, : case.spans], case.peer_group
         first, end = people.household_start[household], people.household_start[household + 1]
         # One process for each housemate, one for the community and one for the peer group.
-        for source in range(first, end + 1 + (group >= 0)):
+        for source in range(first, end + 1 + is_member(peers.grouped, person)):
             if source < end:
                 if source == person or not is_susceptible(batch.infected, source):
                     continue

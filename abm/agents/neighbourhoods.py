@@ -9,15 +9,17 @@ from abm._kernels import Array, Key, below, entry_point, field, inlined, kernel
 from abm.inputs.errors import InputError
 from abm.inputs.schema import Count, NonNegative, Positive, Schema
 from abm.population.geography import KM_PER_DEGREE
-from abm.population.groups import starts_of
+from abm.population.groups import pieces, starts_of
 from abm.population.parameters import KINDS
 from abm.population.population import Population
 
 ABSENT_AGE = 255  # of prisoners and nursing-home residents, who are enrolled in a square but never there
 _CONFINED_KINDS = (KINDS.index("prison"), KINDS.index("nursing_home"))
-_SQUARE_BITS, _CHANCE_BITS = 24, 16
+# An entry of an alias table: its own square as an offset from home, the entry that is its alias, and the chance
+# of keeping its own, to the nearest 1 in 128 of the entry's 1% share.
+_OFFSET_BITS, _ALIAS_BITS, _CHANCE_BITS = 18, 7, 7
+_NO_OFFSET = 1 << (_OFFSET_BITS - 1)
 _COLUMN_BITS = 31
-_HOUSEHOLDS_AT_ONCE = 2**18
 
 
 class NeighbourhoodRules(Schema):
@@ -27,7 +29,7 @@ class NeighbourhoodRules(Schema):
     scale_km: Positive
     power: NonNegative
     reach_km: Annotated[NonNegative, Field(le=200)]
-    choices: Annotated[Count, Field(le=1000)]
+    choices: Annotated[Count, Field(le=2**_ALIAS_BITS)]
 
 
 class Neighbourhoods(NamedTuple):
@@ -53,11 +55,18 @@ def visit_entry(neighbourhoods: Neighbourhoods, home: int, bits: Key) -> int:
 
 
 @inlined
-def visited_square(neighbourhoods: Neighbourhoods, entry: int, bits: Key) -> int:
-    """Which of an entry's two squares the same draw selects (Walker's alias method)."""
-    packed = neighbourhoods.visits[entry]
-    keeps_own = field(bits, 16, _CHANCE_BITS) < field(packed, 2 * _SQUARE_BITS, _CHANCE_BITS)
-    return field(packed, 0 if keeps_own else _SQUARE_BITS, _SQUARE_BITS)
+def chosen_entry(neighbourhoods: Neighbourhoods, home: int, entry: int, bits: Key) -> int:
+    """That entry or its alias, by the same draw (Walker's method)."""
+    packed = neighbourhoods.visits[np.uint64(entry)]
+    keeps_own = field(bits, 16, _CHANCE_BITS) < field(packed, _OFFSET_BITS + _ALIAS_BITS, _CHANCE_BITS)
+    alias = home * neighbourhoods.choices + field(packed, _OFFSET_BITS, _ALIAS_BITS)
+    return alias + (entry - alias) * keeps_own
+
+
+@inlined
+def visited_square(neighbourhoods: Neighbourhoods, home: int, entry: int) -> int:
+    """An entry's own square."""
+    return home + field(neighbourhoods.visits[np.uint64(entry)], 0, _OFFSET_BITS) - _NO_OFFSET
 
 
 def _build(population: Population, rules: NeighbourhoodRules) -> Neighbourhoods:
@@ -65,22 +74,21 @@ def _build(population: Population, rules: NeighbourhoodRules) -> Neighbourhoods:
     # With fewer agents the map is stretched to match, so that a square holds as many agents as it would people.
     side_km = rules.side_km * np.sqrt(population.people_per_agent)
     middle = np.radians((float(homes.latitude.min()) + float(homes.latitude.max())) / 2)
-    pieces = [
-        slice(first, first + _HOUSEHOLDS_AT_ONCE) for first in range(0, len(homes), _HOUSEHOLDS_AT_ONCE)
-    ]
 
     def cells(piece: slice) -> Array:
         row = (homes.latitude[piece].astype(float) + 90) * KM_PER_DEGREE / side_km
         column = (homes.longitude[piece].astype(float) + 180) * KM_PER_DEGREE * np.cos(middle) / side_km
         return (row.astype(np.int64) << _COLUMN_BITS) + column.astype(np.int64)
 
-    occupied = np.unique(np.concatenate([np.unique(cells(piece)) for piece in pieces]))
-    if len(occupied) >= min(2**_SQUARE_BITS, 2**32 // rules.choices):
+    occupied = np.unique(np.concatenate([np.unique(cells(piece)) for piece in pieces(len(homes))]))
+    rows_in_reach = (int(rules.reach_km / rules.side_km) + 1) << _COLUMN_BITS
+    farthest = (np.searchsorted(occupied, occupied + rows_in_reach) - np.arange(len(occupied))).max()
+    if farthest >= _NO_OFFSET or len(occupied) * rules.choices >= 2**32:
         raise InputError(
-            f"model.neighbourhoods.side_km: this gives {len(occupied):,} squares, too many. Raise it."
+            "model.neighbourhoods: too many squares lie within reach. Raise side_km, or lower reach_km."
         )
     of_household, residents = np.empty(len(homes), np.int32), np.zeros(len(occupied), np.int64)
-    for piece in pieces:
+    for piece in pieces(len(homes)):
         squares = np.searchsorted(occupied, cells(piece))
         np.add.at(
             residents,
@@ -96,7 +104,7 @@ def _build(population: Population, rules: NeighbourhoodRules) -> Neighbourhoods:
     offsets = np.arange(int(rules.reach_km / rules.side_km) + 1) * rules.side_km
     distance_km = np.hypot(offsets[:, None], offsets[None, :])
     pull = (distance_km <= rules.reach_km) / (1 + (distance_km / rules.scale_km) ** rules.power)
-    visits = np.empty(len(occupied) * rules.choices, np.uint64)
+    visits = np.empty(len(occupied) * rules.choices, np.uint32)
     _tabulate_visits(occupied, residents, pull, visits.reshape(-1, rules.choices))
     return Neighbourhoods(of_household, starts_of(residents), members, member_age, visits, rules.choices)
 
@@ -133,11 +141,11 @@ def _tabulate_visits(occupied: Array, residents: Array, pull: Array, visits: Arr
                 square += 1
             row_start[rows_away + reach] = square
             while square < len(occupied) and occupied[square] <= centre + reach:
-                squares[found] = square
+                squares[found] = square - home + _NO_OFFSET
                 weights[found] = residents[square] * pull[abs(rows_away), abs(occupied[square] - centre)]
                 found, square = found + 1, square + 1
         for unused in range(found, choices):
-            squares[unused], weights[unused] = home, 0.0
+            squares[unused], weights[unused] = _NO_OFFSET, 0.0
         _move_heaviest_first(squares, weights, found, choices)
         _fill_alias_table(squares, weights, stack, visits[home])
 
@@ -171,15 +179,16 @@ def _fill_alias_table(squares: Array, weights: Array, stack: Array, table: Array
     light, heavy = 0, size
     for entry in range(size):
         weights[entry] *= size / total
-        table[entry] = squares[entry] | (squares[entry] << _SQUARE_BITS)
+        table[entry] = squares[entry] | (entry << _OFFSET_BITS)
         if weights[entry] < 1:
             stack[light], light = entry, light + 1
         else:
             stack[heavy - 1], heavy = entry, heavy - 1
     while light > 0 and heavy < size:
         entry, donor = stack[light - 1], stack[heavy]
-        chance = min(int(weights[entry] * 2**_CHANCE_BITS + 0.5), 2**_CHANCE_BITS - 1)
-        table[entry] = squares[entry] | (squares[donor] << _SQUARE_BITS) | (chance << (2 * _SQUARE_BITS))
+        chance = int(weights[entry] * 2**_CHANCE_BITS + 0.5)
+        if chance < 2**_CHANCE_BITS:
+            table[entry] = squares[entry] | (donor << _OFFSET_BITS) | (chance << (_OFFSET_BITS + _ALIAS_BITS))
         weights[donor] -= 1 - weights[entry]
         if weights[donor] < 1:
             stack[light - 1], heavy = donor, heavy + 1

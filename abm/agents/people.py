@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from abm._kernels import Array, inlined
+from abm.population.groups import Rooms, pieces
 from abm.population.population import Population
+from abm.population.subsets import is_member, subset_of
 
 _BLOCK_BITS = 8
 
@@ -14,14 +16,12 @@ class People(NamedTuple):
     """Arrays of a Population. They are shared by all replicates and never written."""
 
     age: Array
-    household: Array
+    householders: Array
     household_start: Array
-    is_staff: Array
-    classroom: Array
-    office: Array
-    school_of_classroom: Array
-    workplace_of_office: Array
-    workplace_kind: Array
+    staff: Array
+    classrooms: Rooms
+    offices: Rooms
+    residents: Array  # the subset who live in group quarters
     area_start: Array
     area_of_block: Array
     county_of_area: Array
@@ -34,20 +34,23 @@ def people_of(population: Population) -> People:
         block_starts = np.arange(0, len(population), 1 << _BLOCK_BITS)
         return People(
             population.age,
-            population.household,
+            population.householders,
             population.household_start,
-            population.is_staff,
-            population.classrooms.of_person,
-            population.offices.of_person,
-            population.classrooms.place,
-            population.offices.place,
-            population.workplaces.kind,
+            population.staff,
+            population.classrooms,
+            population.offices,
+            subset_of(_in_group_quarters(population)),
             population.area_start,
             (np.searchsorted(population.area_start, block_starts, side="right") - 1).astype(np.int32),
             population.county_of_area,
         )
 
     return population.derived("people", make)
+
+
+def _in_group_quarters(population: Population) -> Array:
+    kind = population.households.kind
+    return np.concatenate([kind[population.households_of(people)] > 0 for people in pieces(len(population))])
 
 
 @inlined
@@ -62,4 +65,10 @@ def area_of(people: People, person: int) -> int:
 @inlined
 def is_pupil(people: People, person: int) -> bool:
     """Enrolled in a school, other than as a teacher."""
-    return people.classroom[person] >= 0 and not people.is_staff[person]
+    return is_member(people.classrooms.enrolled, person) and not is_member(people.staff, person)
+
+
+@inlined
+def is_in_facility(people: People, person: int) -> bool:
+    """Whether a person with an office has it in group quarters, as a resident or staff."""
+    return is_member(people.residents, person) or is_member(people.staff, person)

@@ -12,9 +12,11 @@ import numpy as np
 from abm._kernels import Array, Key, draw, entry_point, inlined, uniform
 from abm.agents.cases import has_symptoms
 from abm.agents.layout import FIRST_COMPLIANCE, THINNING, TICK_BITS
-from abm.agents.people import People, area_of, is_pupil
+from abm.agents.people import People, area_of, is_in_facility, is_pupil
 from abm.interventions.intervention import TYPES
 from abm.interventions.schedule import Schedule
+from abm.population.groups import NONE, room_of
+from abm.population.subsets import member_number
 from abm.results.outcome import SETTINGS
 
 SCHOOL_CLOSURE, WORKPLACE_CLOSURE, SHELTER, QUARANTINE, ISOLATION, MASKS, CONTACT_REDUCTION = range(
@@ -102,11 +104,11 @@ def _attempt_draw(keys: Array, pair: tuple[int, int], tick: int, purpose: int) -
 def _stays_home(
     orders: Orders, kind: int, key: Key, level: float, people: People, symptoms: Array, person: int, slot: int
 ) -> bool:
-    if uniform(key, people.household[person] if orders.by_household else person) >= level:
+    if uniform(key, member_number(people.householders, person) if orders.by_household else person) >= level:
         return False
     if kind == SHELTER:
         return orders.pupils_shelter or not is_pupil(people, person)
-    household, anyone_ill = people.household[person], False
+    household, anyone_ill = member_number(people.householders, person), False
     for member in range(people.household_start[household], people.household_start[household + 1]):
         anyone_ill |= has_symptoms(symptoms, member, slot)
     return anyone_ill
@@ -115,13 +117,13 @@ def _stays_home(
 @inlined
 def _place_is_closed(kind: int, key: Key, level: float, people: People, person: int) -> bool:
     if kind == SCHOOL_CLOSURE:
-        return level >= 1 or uniform(key, people.school_of_classroom[people.classroom[person]]) < level
-    if people.office[person] < 0:  # a teacher, in a model where teachers meet as workers
-        return uniform(key, -1 - people.school_of_classroom[people.classroom[person]]) < level
-    workplace = people.workplace_of_office[people.office[person]]
-    return (
-        people.workplace_kind[workplace] == 0 and uniform(key, workplace) < level
-    )  # group quarters never close
+        return level >= 1 or uniform(key, people.classrooms.place[room_of(people.classrooms, person)]) < level
+    office = room_of(people.offices, person)
+    if office == NONE:  # a teacher, in a model where teachers meet as workers
+        return uniform(key, -1 - people.classrooms.place[room_of(people.classrooms, person)]) < level
+    return uniform(key, people.offices.place[office]) < level and not is_in_facility(
+        people, person
+    )  # those never close
 
 
 @entry_point

@@ -18,7 +18,7 @@ from abm.agents.layout import (
 )
 from abm.agents.parameters import Disease
 from abm.agents.people import people_of
-from abm.agents.prevention import Orders
+from abm.agents.prevention import ISOLATION, QUARANTINE, Orders
 from abm.agents.tallies import Grouping, Tallies
 from abm.interventions.intervention import TYPES
 from abm.interventions.triggers import Switches
@@ -52,6 +52,8 @@ class Replicate:
         repeats_at_home = may_branch or bool(orders.in_setting[:, HOUSEHOLD].any())
         self.run = Run(keys, imports, orders, grouping, population.people_per_agent, repeats_at_home, spreads)
         self._tables, self._keeps_line_list = disease.tables(), keeps_line_list
+        orders_read_symptoms = ISOLATION in orders.kind or QUARANTINE in orders.kind
+        self._keeps_symptoms = orders_read_symptoms or keeps_line_list or may_branch or not spreads
         self._blocks = _ATTEMPTS_PER_AGENT * len(population) // BLOCK + _SLOTS_IN_FLIGHT
         self._origin: dict[str, Array] | None = None
         self._reset(switches)
@@ -112,7 +114,7 @@ class Replicate:
         )
         self.day = 0
         self.state = State(
-            new_health(agents),
+            new_health(agents, self._keeps_symptoms),
             new_calendar(days * SLOTS_PER_DAY, self._blocks),
             tallies,
             np.zeros((days, len(MEASURES))),
@@ -121,6 +123,7 @@ class Replicate:
             new_cursor(0, 0),
             np.zeros(BATCH, CASE),
             np.empty(CONTACTS + SPARE_CONTACTS, CONTACT),
+            np.empty(BATCH, np.uint32),
             np.zeros((len(SETTINGS), 1 + len(self.run.orders.kind)), np.int64),
         )
         if self._origin:

@@ -21,7 +21,7 @@ from abm.inputs.context import Store
 from abm.inputs.errors import InputError
 from abm.inputs.limits import MAX_TASKS
 from abm.inputs.regions import county_table
-from abm.population.sources import available_bytes
+from abm.population.memory import available_bytes
 from abm.results.outcome import Model, Outcome
 from abm.results.summary import paired_effects, summarise
 from abm.results.writer import Finished, write_csv, write_parquet, write_tables

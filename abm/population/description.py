@@ -76,9 +76,9 @@ def place_sizes(population: Population) -> dict[str, Array]:
     """The number of members of each private household, school and workplace."""
     sizes = {"household": np.diff(population.household_start)[population.households.kind == 0]}
     for name, rooms in (("school", population.classrooms), ("workplace", population.offices)):
-        members = np.bincount(rooms.place, rooms.bounds[:, ROOM_END] - rooms.bounds[:, ROOM_START]).astype(
-            int
-        )
+        members = np.bincount(
+            rooms.place[:-1], rooms.bounds[:, ROOM_END] - rooms.bounds[:, ROOM_START]
+        ).astype(int)
         sizes[name] = members[members > 0]
     return sizes
 
@@ -86,13 +86,13 @@ def place_sizes(population: Population) -> dict[str, Array]:
 def travel_distances_km(population: Population) -> dict[str, Array]:
     """From home to school and to work, for a sample of people."""
     people = _sample(len(population))
-    homes = population.households[population.household[people]]
+    homes = population.households[population.households_of(people)]
     distances = {}
     for name, rooms, sites in (
         ("school", population.classrooms, population.schools),
         ("work", population.offices, population.workplaces),
     ):
-        place = rooms.place_of(people)
+        place = rooms.places_of(people)
         goes = (place != NONE) & (homes.kind == 0)
         journeys = [points_km(ends.latitude, ends.longitude) for ends in (homes[goes], sites[place[goes]])]
         distances[name] = np.linalg.norm(journeys[0] - journeys[1], axis=1)

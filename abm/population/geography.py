@@ -10,6 +10,7 @@ KM_PER_DEGREE = 111.325
 _EARTH_RADIUS_KM = KM_PER_DEGREE * 180 / np.pi
 _HILBERT_BITS = 20  # cells of about 40 m
 _POLYGON_ROUNDS = 30
+_SHARE_KEPT = 0.9
 
 
 def points_km(latitude: Array, longitude: Array) -> Array:
@@ -59,10 +60,11 @@ def scatter(
     ):
         sites = slice(first, first + count)
         if polygon is None:
-            latitude[sites] = north + spread * random.standard_normal(count)
-            longitude[sites] = (
-                east + spread / np.cos(np.radians(north)) * random.standard_normal(count) + 180
-            ) % 360 - 180
+            # A normal distribution without its far tail, which would strew lone homes across the map.
+            radius = spread * np.sqrt(-2 * np.log1p(-_SHARE_KEPT * random.random(count)))
+            angle = 2 * np.pi * random.random(count)
+            latitude[sites] = (north + radius * np.sin(angle)).clip(-90, 90)
+            longitude[sites] = (east + radius * np.cos(angle) / np.cos(np.radians(north)) + 180) % 360 - 180
         elif count:
             longitude[sites], latitude[sites] = _inside(polygon, count, random).T
         first += count

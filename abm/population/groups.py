@@ -4,23 +4,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, entry_point
+from abm._kernels import Array, entry_point, inlined
+from abm.population.subsets import is_member, look_up, member_number, subset_of
 
 NONE = -1  # in place of a school, workplace or room
 ROOM_START, ROOM_END, PLACE_START, PLACE_END = range(4)
+_PIECE = 2**17
 
 
 class Rooms(NamedTuple):
     """Classrooms in schools, or offices in workplaces. A room's members, and a place's, are consecutive."""
 
-    of_person: Array
+    enrolled: Array  # the subset of people who have a room
+    of_enrolled: Array  # their rooms, and a spare NONE
     members: Array
     bounds: Array  # a row a room: where it and its place start and end in `members`
-    place: Array  # of each room
+    place: Array  # of each room, and a spare NONE
 
-    def place_of(self, people: Array | slice) -> Array:
+    def rooms_of(self, people: Array | slice) -> Array:
+        """These people's classrooms or offices."""
+        enrolled, number = look_up(self.enrolled, people)
+        return self.of_enrolled[np.where(enrolled, number, NONE)]
+
+    def places_of(self, people: Array | slice) -> Array:
         """These people's schools or workplaces."""
-        return np.append(self.place, np.int32(NONE))[self.of_person[people]]
+        return self.place[self.rooms_of(people)]
+
+
+@inlined
+def room_of(rooms: Rooms, person: int) -> int:
+    """As Rooms.rooms_of, in a kernel."""
+    return (
+        rooms.of_enrolled[member_number(rooms.enrolled, person)]
+        if is_member(rooms.enrolled, person)
+        else NONE
+    )
+
+
+def pieces(count: int) -> list[slice]:
+    """Work on everyone goes a piece at a time, so that its temporary arrays stay small."""
+    return [slice(first, min(first + _PIECE, count)) for first in range(0, count, _PIECE)]
 
 
 @entry_point
@@ -61,7 +84,14 @@ def index_rooms(room_of_person: Array, place_of_room: Array) -> Rooms:
     starts, members = index_members(room_of_person, len(place_of_room))
     first, beyond = (np.searchsorted(place_of_room, place_of_room, side) for side in ("left", "right"))
     bounds = np.column_stack([starts[:-1], starts[1:], starts[first], starts[beyond]])
-    return Rooms(room_of_person, members, bounds, place_of_room)
+    enrolled, spare = room_of_person != NONE, np.int32(NONE)
+    return Rooms(
+        subset_of(enrolled),
+        np.append(room_of_person[enrolled], spare),
+        members,
+        bounds,
+        np.append(place_of_room, spare),
+    )
 
 
 def deal_rooms(

@@ -11,8 +11,10 @@ import pandas as pd
 
 from abm._kernels import Array
 from abm.inputs.context import Store
-from abm.population.groups import NONE, Rooms, deal_rooms, starts_of
+from abm.population.groups import Rooms, deal_rooms, starts_of
+from abm.population.memory import release_memory
 from abm.population.parameters import AGES, parameters
+from abm.population.subsets import look_up, subset_of
 
 _Derived = TypeVar("_Derived")
 
@@ -67,9 +69,8 @@ class Population:
     """Agents and their places. It never changes, so all replicates share it."""
 
     age: Array
-    household: Array
     household_start: Array
-    is_staff: Array  # a teacher if enrolled in a school, else staff of group quarters
+    staff: Array  # a subset: a teacher if enrolled in a school, else staff of group quarters
     classrooms: Rooms
     offices: Rooms
     households: Sites
@@ -89,13 +90,14 @@ class Population:
         classrooms = deal_rooms(
             roster.school, len(roster.schools), age, AGES, classroom_size, roster.is_staff
         )
+        del roster.school
         nobody, office_size = np.zeros(len(age), bool), np.array([work_sizes["office_size"]])
         offices = deal_rooms(roster.workplace, len(roster.workplaces), age, 0 * AGES, office_size, nobody)
+        del roster.workplace
         return cls(
             age,
-            household_of_people(roster.household_start),
             roster.household_start,
-            roster.is_staff,
+            subset_of(roster.is_staff),
             classrooms,
             offices,
             roster.households,
@@ -109,13 +111,13 @@ class Population:
 
     def to_roster(self) -> Roster:
         """A copy that can be changed."""
-        everyone = slice(None)
+        everyone = slice(0, len(self))
         return Roster(
             self.age,
             self.household_start,
-            self.classrooms.place_of(everyone),
-            self.offices.place_of(everyone),
-            self.is_staff.copy(),
+            self.classrooms.places_of(everyone),
+            self.offices.places_of(everyone),
+            self.is_staff(everyone),
             self.households,
             self.schools,
             self.workplaces,
@@ -128,7 +130,14 @@ class Population:
 
     def derived(self, key: Hashable, make: Callable[[], _Derived]) -> _Derived:
         """An index that a model builds on this population, kept for as long as the population lives."""
-        return self._derived.get(key, make, travels=False)
+
+        def make_within_bounds() -> _Derived:
+            release_memory()
+            value = make()
+            release_memory()
+            return value
+
+        return self._derived.get(key, make_within_bounds, travels=False)
 
     def recent(self, key: Hashable, make: Callable[[], _Derived]) -> _Derived:
         """Like `derived`, for what depends on parameters too: a fit tries too many sets to keep them all."""
@@ -153,24 +162,32 @@ class Population:
     @functools.cached_property
     def fingerprint(self) -> str:
         """Tells populations apart, so that a checkpoint is never resumed on the wrong one."""
-        arrays = (self.age, self.household_start, self.classrooms.of_person, self.offices.of_person)
+        arrays = (self.age, self.household_start, self.classrooms.members, self.offices.members)
         return "".join(f"{zlib.crc32(array.data):08x}" for array in (*arrays, self.households.latitude))
+
+    @functools.cached_property
+    def householders(self) -> Array:
+        """The subset of each household's first member."""
+        is_first = np.zeros(len(self), bool)
+        is_first[self.household_start[:-1]] = True
+        return subset_of(is_first)
+
+    def households_of(self, people: Array | slice) -> Array:
+        """These people's households."""
+        return look_up(self.householders, people)[1]
+
+    def is_staff(self, people: Array | slice) -> Array:
+        """Whether these people teach, or work in group quarters."""
+        return look_up(self.staff, people)[0]
 
     def is_pupil(self, people: Array | slice) -> Array:
         """Whether these people are enrolled in a school, other than as teachers."""
-        return (self.classrooms.of_person[people] != NONE) & ~self.is_staff[people]
-
-
-def household_of_people(household_start: Array) -> Array:
-    """Each person's household, from where each household starts."""
-    marks = np.zeros(household_start[-1], np.int32)
-    marks[household_start[1:-1]] = 1
-    return np.cumsum(marks, out=marks)
+        return look_up(self.classrooms.enrolled, people)[0] & ~self.is_staff(people)
 
 
 def keep_households(roster: Roster, kept: Array) -> Roster:
     """The roster with only the households for which `kept` is true."""
-    people = kept[household_of_people(roster.household_start)]
+    people = np.repeat(kept, np.diff(roster.household_start))
     return Roster(
         roster.age[people],
         starts_of(np.diff(roster.household_start)[kept]),

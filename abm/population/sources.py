@@ -2,12 +2,10 @@
 
 import functools
 import logging
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-import psutil
 from pydantic import BeforeValidator, Field
 
 from abm.inputs.context import Store
@@ -17,6 +15,7 @@ from abm.inputs.regions import Region
 from abm.inputs.schema import Count, Schema, Whole
 from abm.population.areas import read_census_files
 from abm.population.builtin import builtin_areas, cached
+from abm.population.memory import check_memory, release_memory
 from abm.population.people import read_people
 from abm.population.population import Population, Roster
 from abm.population.rti import find_rti_files, read_rti
@@ -26,8 +25,6 @@ from abm.population.synthesis import synthesise
 from abm.population.targets import age_bands
 from abm.population.thinning import thin
 
-# From experiments/benchmarks/scale.py: the peak of building a population and running one replicate on it.
-PEAK_BYTES_PER_AGENT = 55
 _LARGE_POPULATION = 2_000_000
 
 
@@ -44,25 +41,6 @@ class PopulationSettings(Schema):
     staff: bool | None = None  # by default true, or as saved
     seed: Whole = 1
     per_replicate: bool = False
-
-
-def check_memory(people: float, people_per_agent: int) -> None:
-    """Refuse at once a population that would not fit."""
-    available, needed = available_bytes(), people / people_per_agent * PEAK_BYTES_PER_AGENT
-    if needed > available:
-        raise InputError(
-            f"population.people_per_agent: {people / people_per_agent:,.0f} agents need about {needed / 2**30:.1f} GiB "
-            f"of memory, and {available / 2**30:.1f} GiB are free. "
-            f"Set people_per_agent = {math.ceil(people * PEAK_BYTES_PER_AGENT / available)} or more."
-        )
-
-
-def available_bytes() -> int:
-    """Free memory, within the limit of a container or batch job if there is one."""
-    limit = Path("/sys/fs/cgroup/memory.max")
-    text = limit.read_text().strip() if limit.exists() else ""
-    within_limit = int(text) - psutil.Process().memory_info().rss if text.isdigit() else math.inf
-    return max(1, int(min(psutil.virtual_memory().available, within_limit)))
 
 
 def population_for(
@@ -174,6 +152,7 @@ def _finish(
     staff = settings.staff is not False
     if staff:
         hire_staff(roster)
+    release_memory()
     return Population.from_roster(
         roster, people_per_agent, {"sources": sources, "seed": settings.seed, "staff": staff}
     )

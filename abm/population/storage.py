@@ -1,8 +1,11 @@
 """Save a population to a folder of Parquet tables, and open it again. docs/reference/files.md has the format."""
 
+import functools
 import json
 import shutil
+import struct
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +18,16 @@ from abm._kernels import Array
 from abm.inputs.errors import InputError
 from abm.inputs.limits import MAX_AGE
 from abm.inputs.stored import intact, parse_manifest
-from abm.population.groups import NONE, count_members, index_rooms, starts_of
+from abm.population.groups import NONE, count_members, index_rooms, pieces, starts_of
+from abm.population.memory import release_memory
 from abm.population.parameters import KINDS
 from abm.population.population import Population, Sites
+from abm.population.subsets import subset_of
 
 FORMAT_VERSION = 1
 MANIFEST = "population.json"
-_ROWS_PER_GROUP = 2**18  # tables are written and read in pieces, so that no second copy of everyone exists
+_ROWS_PER_BATCH = 2**17  # tables are read in pieces, so that no second copy of everyone exists
+_POINT = b"\x01\x01\x00\x00\x00"  # how a point starts in well-known binary
 _SITE_TABLES = ("households", "schools", "workplaces")
 _COLUMNS = (
     "age",
@@ -40,8 +46,8 @@ _REMEDY = "Build the population again."
 
 def people_table(population: Population, people: slice) -> pa.Table:
     """These people's rows of people.parquet."""
-    household, staff = population.household[people], population.is_staff[people]
-    school, workplace = population.classrooms.place_of(people), population.offices.place_of(people)
+    household, staff = population.households_of(people), population.is_staff(people)
+    school, workplace = population.classrooms.places_of(people), population.offices.places_of(people)
     in_quarters = population.households.kind[household] > 0
     work_area = np.full(len(household), NONE, np.int32)
     commutes, teaches = (workplace != NONE) & ~in_quarters, staff & (school != NONE)
@@ -51,12 +57,12 @@ def people_table(population: Population, people: slice) -> pa.Table:
     columns = (
         population.age[people],
         household,
-        codes.take(population.households.area[household]),
+        _coded(population.households.area[household], codes),
         _nullable(school),
-        _nullable(population.classrooms.of_person[people]),
+        _nullable(population.classrooms.rooms_of(people)),
         _nullable(workplace),
-        _nullable(population.offices.of_person[people]),
-        codes.take(_nullable(work_area)),
+        _nullable(population.offices.rooms_of(people)),
+        _coded(work_area, codes),
         in_quarters,
         staff,
     )
@@ -70,15 +76,21 @@ def _nullable(numbers: Array) -> pa.Array:
     return pa.array(numbers, mask=numbers == NONE)
 
 
+def _coded(numbers: Array, labels: pa.Array) -> pa.Array:
+    """Text, without a copy of it for every row."""
+    used, codes = np.unique(numbers.clip(0), return_inverse=True)
+    return pa.DictionaryArray.from_arrays(codes.astype(np.int32), labels.take(used), mask=numbers == NONE)
+
+
 def _sites_table(population: Population, name: str, rows: slice) -> pa.Table:
     sites = getattr(population, name)
     return pa.table(
         {
             name.removesuffix("s"): np.arange(*rows.indices(len(sites)), dtype=np.int32),
-            "area": pa.array(population.areas.index, pa.string()).take(sites.area[rows]),
+            "area": _coded(sites.area[rows], pa.array(population.areas.index, pa.string())),
             "latitude": sites.latitude[rows],
             "longitude": sites.longitude[rows],
-            "kind": pa.array(KINDS).take(sites.kind[rows]),
+            "kind": _coded(sites.kind[rows].astype(np.int32), pa.array(KINDS)),
         }
     )
 
@@ -101,20 +113,20 @@ def save_population(population: Population, folder: Path) -> None:
     scratch.mkdir(parents=True)
     try:
         _write_pieces(
-            scratch / "people.parquet", len(population), lambda rows: people_table(population, rows)
+            scratch / "people.parquet", len(population), functools.partial(people_table, population)
         )
         for name in _SITE_TABLES:
             count = len(getattr(population, name))
             _write_pieces(
                 scratch / f"{name}.parquet",
                 count,
-                lambda rows, name=name: _sites_table(population, name, rows),
+                functools.partial(_sites_table, population, name),
             )
         _write_areas(population.areas, scratch / "areas.parquet")
         sizes = {
             "agents": len(population),
-            "classrooms": len(population.classrooms.place),
-            "offices": len(population.offices.place),
+            "classrooms": len(population.classrooms.bounds),
+            "offices": len(population.offices.bounds),
         }
         manifest = {"format_version": FORMAT_VERSION, "people_per_agent": population.people_per_agent}
         (scratch / MANIFEST).write_text(json.dumps(manifest | sizes | population.provenance, indent=2) + "\n")
@@ -124,28 +136,35 @@ def save_population(population: Population, folder: Path) -> None:
             shutil.move(path, folder / path.name)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+        release_memory()
 
 
-def _write_pieces(path: Path, rows: int, piece: Any) -> None:
-    schema = piece(slice(0, 1)).schema
-    texts = [column.name for column in schema if column.type in (pa.string(), pa.large_string())]
+def _write_pieces(path: Path, rows: int, piece: Callable[[slice], pa.Table]) -> None:
+    schema = piece(slice(0, min(rows, 1))).schema
+    texts = [column.name for column in schema if not pa.types.is_primitive(column.type)]
     with pq.ParquetWriter(
-        path, schema, compression="zstd", use_dictionary=texts, write_page_checksum=True
+        path, schema, use_dictionary=texts, store_schema=False, write_page_checksum=True
     ) as writer:
-        for first in range(0, rows, _ROWS_PER_GROUP):
-            writer.write_table(piece(slice(first, first + _ROWS_PER_GROUP)))
+        for own in pieces(rows):
+            writer.write_table(piece(own))
 
 
 def _write_areas(areas: pd.DataFrame, path: Path) -> None:
-    """GeoParquet: each area's polygon, or else its centre."""
-    import geopandas as gpd
-
-    centres = gpd.points_from_xy(areas["longitude"], areas["latitude"]).to_numpy()
-    geometry = (
-        np.where(areas["geometry"].isna(), centres, areas["geometry"]) if "geometry" in areas else centres
-    )
-    table = areas.drop(columns="geometry", errors="ignore").reset_index()
-    gpd.GeoDataFrame(table, geometry=geometry, crs="EPSG:4326").to_parquet(path, index=False)
+    """GeoParquet 1.0: each area's polygon, or else its centre. Without polygons it needs no geometry library."""
+    centres = zip(areas["longitude"], areas["latitude"], strict=True)
+    polygons = areas.get("geometry", [None] * len(areas))
+    geometry = [
+        _POINT + struct.pack("<2d", *centre) if polygon is None else polygon.wkb
+        for centre, polygon in zip(centres, polygons, strict=True)
+    ]
+    table = pa.Table.from_pandas(areas.assign(geometry=geometry).reset_index(), preserve_index=False)
+    # With no `crs`, the format means longitude and latitude.
+    geo = {
+        "version": "1.0.0",
+        "primary_column": "geometry",
+        "columns": {"geometry": {"encoding": "WKB", "geometry_types": []}},
+    }
+    pq.write_table(table.replace_schema_metadata({"geo": json.dumps(geo)}), path, write_page_checksum=True)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -175,14 +194,15 @@ def _open(path: Path, texts: tuple[str, ...] = ()) -> pq.ParquetFile:
 
 
 def _read_areas(path: Path) -> pd.DataFrame:
+    with _open(path) as parquet:
+        areas = parquet.read(use_threads=False).to_pandas(use_threads=False).set_index("area")
+    _require({"county", "latitude", "longitude"} <= set(areas), "columns are missing")
+    polygons = [None if shape.startswith(_POINT) else shape for shape in areas.pop("geometry")]
+    if not any(polygons):
+        return areas
     import shapely
 
-    with _open(path) as parquet:
-        areas = parquet.read().to_pandas().set_index("area")
-    geometry = shapely.from_wkb(areas.pop("geometry").to_numpy())
-    is_polygon = shapely.get_type_id(geometry) != shapely.GeometryType.POINT
-    _require({"county", "latitude", "longitude"} <= set(areas), "columns are missing")
-    return areas.assign(geometry=np.where(is_polygon, geometry, None)) if is_polygon.any() else areas
+    return areas.assign(geometry=shapely.from_wkb(polygons, on_invalid="ignore"))
 
 
 def _read_sites(path: Path, area_codes: pd.Index, ordered: bool) -> Sites:
@@ -190,7 +210,7 @@ def _read_sites(path: Path, area_codes: pd.Index, ordered: bool) -> Sites:
     with _open(path, tuple(labels)) as parquet:
         sites = Sites(*(np.empty(parquet.metadata.num_rows, dtype) for dtype in ("i4", "f4", "f4", "u1")))
         first = 0
-        for batch in parquet.iter_batches(_ROWS_PER_GROUP, columns=list(vars(sites)), use_threads=False):
+        for batch in parquet.iter_batches(_ROWS_PER_BATCH, columns=list(vars(sites)), use_threads=False):
             for name, values in vars(sites).items():
                 column = batch[name]
                 if name in labels:
@@ -232,7 +252,7 @@ def _read_people(
         _require(parquet.metadata.num_rows == agents, f"{MANIFEST} says that there are {agents:,} agents")
         arrays, first = {name: np.empty(agents, dtype) for name, (dtype, _, _) in kept.items()}, 0
         for batch in parquet.iter_batches(
-            _ROWS_PER_GROUP, columns=[*kept, "school", "workplace"], use_threads=False
+            _ROWS_PER_BATCH, columns=[*kept, "school", "workplace"], use_threads=False
         ):
             rows = slice(first, first + len(batch))
             for name, (_, least, limit) in kept.items():
@@ -247,12 +267,16 @@ def _read_people(
         extra = parquet.read(
             [name for name in parquet.schema_arrow.names if name not in _COLUMNS and name[:2] != "__"]
         )
-    household = arrays["household"]
+    household = arrays.pop("household")
     sizes = count_members(household, len(households))
     _require((household[1:] >= household[:-1]).all() and sizes.all(), "people are not in order of household")
+    del household, batch
+    release_memory()
     for name, places in place_of_room.items():
         _require((np.diff(places[:-1], prepend=0) >= 0).all(), f"{name}s do not fit their places")
-    classrooms, offices = (index_rooms(arrays[name], places[:-1]) for name, places in place_of_room.items())
+    classrooms, offices = (
+        index_rooms(arrays.pop(name), places[:-1]) for name, places in place_of_room.items()
+    )
     attributes = {
         name: pd.Categorical(extra[name].cast(pa.string()).fill_null("").to_pandas())
         for name in extra.column_names
@@ -262,9 +286,8 @@ def _read_people(
     }
     return Population(
         arrays["age"],
-        household,
         starts_of(sizes),
-        arrays["staff"],
+        subset_of(arrays["staff"]),
         classrooms,
         offices,
         households,

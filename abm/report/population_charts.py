@@ -1,5 +1,7 @@
 """Charts of a population."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
@@ -60,8 +62,7 @@ def _age_pyramid(population: Population) -> Spec:
 def _histogram(values: Array, edges: tuple[int, ...], title: str, unit: str, gap: int) -> Spec:
     """`gap` is 1 for whole numbers, whose classes end one short of the next."""
     closed = [
-        str(low) if high - gap == low else f"{low}-{high - gap}"
-        for low, high in zip(edges, edges[1:], strict=False)
+        str(low) if high - gap == low else f"{low}-{high - gap}" for low, high in itertools.pairwise(edges)
     ]
     shares = np.histogram(values, [*edges, np.inf])[0] / max(len(values), 1)
     table = pd.DataFrame({"range": [*closed, f"{edges[-1]}+"], "value": shares})

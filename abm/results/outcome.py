@@ -1,5 +1,6 @@
 """What every model returns for one replicate, and the interface that returns it."""
 
+import itertools
 import json
 import zlib
 from dataclasses import dataclass, field
@@ -19,9 +20,7 @@ LINE_LIST_PLACES = ("household", "community", "school", "workplace", "import", "
 
 def age_band_labels(first_ages: tuple[int, ...]) -> tuple[str, ...]:
     """As in "0-9", ..., "80+"."""
-    closed = (
-        f"{first}-{following - 1}" for first, following in zip(first_ages, first_ages[1:], strict=False)
-    )
+    closed = (f"{first}-{following - 1}" for first, following in itertools.pairwise(first_ages))
     return (*closed, f"{first_ages[-1]}+")
 
 
