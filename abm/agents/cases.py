@@ -101,7 +101,7 @@ def other_member(members: Array, first: int, end: int, person: int, bits: Key) -
 def file_contacts(batch: Batch, count: int, calendar: Calendar) -> None:
     """File the first `count` contacts, if they are with susceptible people, in slots after the present one."""
     contacts, kept = batch.contacts, 0
-    first_tick, end_tick = (batch.now + 1) << TICK_BITS, len(calendar.end) << TICK_BITS
+    first_tick, end_tick = (batch.now + 1) << TICK_BITS, calendar.slots << TICK_BITS
     for index in range(count if first_tick < end_tick else 0):
         contact = contacts[index]
         is_kept = is_susceptible(batch.infected, contact.target) & (contact.tick < end_tick)

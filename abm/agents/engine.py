@@ -33,7 +33,8 @@ from abm.interventions.triggers import Switches, apply_triggers
 from abm.population.subsets import member_number
 
 _RANDOM_TRIES = 50  # to find a susceptible person for an import, before searching in order
-# The cursor. A day's steps are _OPENING, _IMPORTING, its slots from 0, and _CLOSING.
+# The cursor. A day's steps are _OPENING, _IMPORTING, its slots from 0, and _CLOSING. _ROW and _ITEM
+# are the place within a step: a row of imports and an agent, or a district and an attempt.
 _DAY, _STEP, _ROW, _ITEM, _BATCHED, _LISTED = range(6)
 _OPENING, _IMPORTING, _CLOSING = -2, -1, SLOTS_PER_DAY
 
@@ -138,7 +139,6 @@ def _next_batch(people: People, run: Run, state: State, end_day: int) -> int:
         if step == _OPENING:
             apply_triggers(state.switches, state.history, day - 1, day)
             _list_active_orders(run.orders, state.switches.levels[day], state.active)
-            cursor[_ROW] = run.imports.day_start[day]
         elif step == _IMPORTING:
             _import_infections(
                 run.imports,
@@ -150,7 +150,7 @@ def _next_batch(people: People, run: Run, state: State, end_day: int) -> int:
             )
         elif step == _CLOSING:
             close_day(state.tallies, state.history, day, len(people.age), run.people_per_agent)
-        elif run.spreads and calendar.first_block[_now(cursor)] != NO_BLOCK:
+        elif run.spreads and _seek_attempts(calendar, cursor):
             levels = state.switches.levels[day]
             _resolve_attempts(
                 calendar,
@@ -168,9 +168,8 @@ def _next_batch(people: People, run: Run, state: State, end_day: int) -> int:
                 people, run.grouping, run.keys[COURSE], state.cases, state.tallies, state.line_list, cursor
             )
             return cursor[_BATCHED]
-        cursor[_DAY], cursor[_STEP], cursor[_ITEM] = (
-            (day + 1, _OPENING, 0) if step == _CLOSING else (day, step + 1, 0)
-        )
+        cursor[_DAY], cursor[_STEP] = (day + 1, _OPENING) if step == _CLOSING else (day, step + 1)
+        cursor[_ROW] = cursor[_ITEM] = 0
     return 0
 
 
@@ -192,13 +191,13 @@ def _import_infections(
     imports: Imports, day_key: Key, infected: Array, cases: Array, cursor: Array, marks: bool
 ) -> None:
     day = cursor[_DAY]
-    while cursor[_ROW] < imports.day_start[day + 1] and cursor[_BATCHED] < BATCH:
-        row, person = cursor[_ROW], -1
-        key = draw(draw(day_key, row - imports.day_start[day]), cursor[_ITEM])
+    while imports.day_start[day] + cursor[_ROW] < imports.day_start[day + 1] and cursor[_BATCHED] < BATCH:
+        row, person = imports.day_start[day] + cursor[_ROW], -1
+        key = draw(draw(day_key, cursor[_ROW]), cursor[_ITEM])
         if cursor[_ITEM] < imports.agents[row]:
             person = _find_susceptible(infected, imports.first_person[row], imports.end_person[row], key)
         if person < 0:
-            cursor[_ROW], cursor[_ITEM] = row + 1, 0
+            cursor[_ROW], cursor[_ITEM] = cursor[_ROW] + 1, 0
             continue
         infected[person >> 3] |= marks << (person & 7)
         _set_case(
@@ -221,6 +220,15 @@ def _find_susceptible(infected: Array, first: int, end: int, key: Key) -> int:
     return -1
 
 
+@inlined
+def _seek_attempts(calendar: Calendar, cursor: Array) -> bool:
+    """Move the cursor to the slot's next district that has attempts, if there is one."""
+    first_queue = _now(cursor) * calendar.districts
+    while cursor[_ROW] < calendar.districts and calendar.first_block[first_queue + cursor[_ROW]] == NO_BLOCK:
+        cursor[_ROW] += 1
+    return cursor[_ROW] < calendar.districts
+
+
 @kernel
 def _resolve_attempts(
     calendar: Calendar,
@@ -235,9 +243,11 @@ def _resolve_attempts(
 ) -> None:
     """Turn the slot's attempts into cases, until they run out or the batch is full."""
     slot, infected, size = _now(cursor), health.infected, 0
-    while calendar.first_block[slot] != NO_BLOCK and size < BATCH:
-        block = calendar.first_block[slot]
-        index, end = block * BLOCK + cursor[_ITEM], block_end(calendar, slot, block)
+    while size < BATCH and _seek_attempts(calendar, cursor):
+        queue = slot * calendar.districts + cursor[_ROW]
+        block = np.int64(calendar.first_block[queue])
+        prefetch(calendar.attempts, max(calendar.next_block[block], 0) * BLOCK)
+        index, end = block * BLOCK + cursor[_ITEM], block_end(calendar, queue, block)
         for later in range(index, end):
             prefetch(infected, calendar.attempts[later].target >> 3)
         while index < end and size < BATCH:
@@ -257,7 +267,7 @@ def _resolve_attempts(
             size, index = size + infects, index + 1
         cursor[_ITEM] = index - block * BLOCK if index < end else 0
         if index == end:
-            release_first_block(calendar, slot)
+            release_first_block(calendar, queue)
     cursor[_BATCHED] = size
 
 

@@ -192,16 +192,27 @@ def meet(graph: Graph, people: People, batch: Batch, calendar: Calendar) -> None
                     residents = people.area_start[area + 1] - people.area_start[area]
                     target, place = people.area_start[area] + below(bits, residents), COMMUNITY
                 else:
-                    position = other_member(
-                        peers.members, peers.start[group], peers.start[group + 1], person, bits
-                    )
-                    target, place = peers.members[position], SCHOOL if group < peers.classes else WORK
+                    target = peers.start[group] + below(bits, peers.start[group + 1] - peers.start[group] - 1)
+                    place = SCHOOL if group < peers.classes else WORK
+                    prefetch(peers.members, target)
                 set_contact(batch.contacts, filled, index, target, _tick_at(reading, clock), place, bits)
                 filled += 1
                 if filled == CONTACTS:
-                    file_contacts(batch, filled, calendar)
+                    _file(peers, batch, filled, calendar)
                     filled = 0
                 if clock == NIGHT and not batch.repeats_at_home:
                     break
                 bits = draw(bits, 0)
+    _file(peers, batch, filled, calendar)
+
+
+@kernel
+def _file(peers: PeerGroups, batch: Batch, filled: int, calendar: Calendar) -> None:
+    """Look up the peers, who by now have been fetched, and file the contacts."""
+    for index in range(filled):
+        contact = batch.contacts[index]
+        if contact.place >= SCHOOL:
+            case = batch.cases[contact.case]
+            first, end = peers.start[case.peer_group], peers.start[case.peer_group + 1]
+            contact.target = peers.members[other_member(peers.members, first, end, case.person, contact.bits)]
     file_contacts(batch, filled, calendar)

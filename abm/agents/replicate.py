@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm._kernels import Array, root_key
-from abm.agents.calendar import BLOCK, has_overflowed, new_calendar, pending_attempts, refile
+from abm.agents.calendar import has_overflowed, new_calendar, pending_attempts, refile
 from abm.agents.cases import BATCH, CASE, CONTACT, CONTACTS, SPARE_CONTACTS, new_health
 from abm.agents.engine import Imports, Run, State, infections_listed, new_cursor
 from abm.agents.layout import (
@@ -27,7 +27,6 @@ from abm.results.outcome import FLOWS, SETTINGS
 
 # The calendar's first size. An unmitigated epidemic peaks at under half of this.
 _ATTEMPTS_PER_AGENT = 1
-_SLOTS_IN_FLIGHT = 100 * SLOTS_PER_DAY
 
 
 class Replicate:
@@ -54,7 +53,7 @@ class Replicate:
         self._tables, self._keeps_line_list = disease.tables(), keeps_line_list
         orders_read_symptoms = ISOLATION in orders.kind or QUARANTINE in orders.kind
         self._keeps_symptoms = orders_read_symptoms or keeps_line_list or may_branch or not spreads
-        self._blocks = _ATTEMPTS_PER_AGENT * len(population) // BLOCK + _SLOTS_IN_FLIGHT
+        self._attempts = _ATTEMPTS_PER_AGENT * len(population)
         self._origin: dict[str, Array] | None = None
         self._reset(switches)
 
@@ -65,7 +64,7 @@ class Replicate:
             if not has_overflowed(self.state.calendar):
                 break
             # Draws are keyed and past levels are kept, so starting again with more room repeats the run exactly.
-            self._blocks *= 4
+            self._attempts *= 4
             self._reset(self.state.switches)
         self.day = max(self.day, end_day)
 
@@ -99,7 +98,7 @@ class Replicate:
         if not 0 <= snapshot["day"] <= days or (attempts < 0).any() or (attempts >= limits).any():
             raise ValueError("its attempts are out of range")
         self._origin = snapshot
-        self._blocks += len(attempts) // BLOCK + days * SLOTS_PER_DAY
+        self._attempts += len(attempts)
         self._reset(switches)
 
     def _reset(self, switches: Switches) -> None:
@@ -115,7 +114,7 @@ class Replicate:
         self.day = 0
         self.state = State(
             new_health(agents, self._keeps_symptoms),
-            new_calendar(days * SLOTS_PER_DAY, self._blocks),
+            new_calendar(days * SLOTS_PER_DAY, agents, self._attempts),
             tallies,
             np.zeros((days, len(MEASURES))),
             switches,

@@ -34,6 +34,12 @@ class Reported:
     daily: Array  # from day 0 to the last reported day, mended
     total: float
 
+    @classmethod
+    def since(cls, start: dt.date, counts: DailyCounts) -> "Reported":
+        """From the counts of a deaths file."""
+        daily = counts.daily.reindex(pd.date_range(start, counts.daily.index[-1]), fill_value=0)
+        return cls(daily.to_numpy(), counts.reported_total)
+
 
 def target_end_dates(as_of: dt.date, weeks: int) -> list[dt.date]:
     """The Forecast Hub's rule: week 1 ends on the coming Saturday from a Sunday or Monday, else on the one after."""
@@ -63,10 +69,7 @@ def forecast_experiment(definition: Definition, destination: Destination, as_of:
             context.store.note(
                 f"The last reported deaths are of {counts.daily.index[-1]:%Y-%m-%d}, well before the forecast date."
             )
-        reported = Reported(
-            counts.daily.reindex(pd.date_range(start, counts.daily.index[-1]), fill_value=0).to_numpy(),
-            counts.reported_total,
-        )
+        reported = Reported.since(start, counts)
         trajectories = evaluator.rows("Projecting", _expected_deaths, draws(fitted, _TRAJECTORIES))
         noise = defaults()["forecast"] | settings.model_dump(exclude_none=True)
         quantiles = death_quantiles(
@@ -78,6 +81,13 @@ def forecast_experiment(definition: Definition, destination: Destination, as_of:
             session.folder.path / "forecast.csv",
         )
         write_parquet(_chart_table(table, counts), session.folder.path / "forecast_curves.parquet")
+        index = pd.MultiIndex.from_product(
+            [range(len(trajectories)), pd.date_range(start, ends[-1])], names=["trajectory", "date"]
+        )
+        write_parquet(
+            pd.DataFrame({"deaths": trajectories.ravel()}, index).reset_index(),
+            session.folder.path / "trajectories.parquet",
+        )
         session.manifest["as_of"] = as_of
     return session.folder.path
 

@@ -23,7 +23,9 @@ TABLES = {
     **dict.fromkeys(
         ("daily", "by_age", "by_area", "by_group", "interventions", "line_list", "replicates"), "parquet"
     ),
-    **dict.fromkeys(("fit_curves", "forecast_curves", "comparison_curves", "shapes"), "parquet"),
+    **dict.fromkeys(
+        ("fit_curves", "forecast_curves", "trajectories", "comparison_curves", "shapes"), "parquet"
+    ),
     **dict.fromkeys(("summary", "effects", "fits", "collinearity", "forecast", "comparison"), "csv"),
 }
 _OUTPUTS = (*(f"{name}.{suffix}" for name, suffix in TABLES.items()), "report.html")

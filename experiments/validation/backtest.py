@@ -1,0 +1,164 @@
+"""Backtest `abm forecast midwest` on ten Mondays of 2020, each from the deaths file as it then stood.
+
+python experiments/validation/backtest.py FOLDER           the seven states of the Notre Dame forecasts
+python experiments/validation/backtest.py FOLDER --tune    search the [forecast] settings, on other states only
+
+Each forecast has a run's folder inside FOLDER, so a backtest that is stopped goes on where it was.
+"""
+
+import argparse
+import datetime as dt
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import SURVEILLANCE, print_table
+from scipy import optimize
+
+import abm
+from abm.calibration import forecasting
+from abm.calibration.scoring import HUB_QUANTILES
+from abm.calibration.targets import defaults
+from abm.inputs.context import Context
+from abm.inputs.counts import read_counts
+from abm.inputs.files import DataFile
+from abm.inputs.regions import find_region
+from abm.inputs.series import read_series
+
+MIDWEST = ("IL", "IN", "KY", "MI", "MN", "OH", "WI")
+# Of a range of sizes, with epidemics that fell, held or rose in these weeks.
+TUNING = ("PA", "MA", "MD", "CT", "LA", "GA", "CO", "VA", "NC", "MO", "IA", "AZ")
+MONDAYS = [dt.date(2020, 4, 27) + dt.timedelta(weeks=week) for week in range(10)]
+START = dt.date(2020, 2, 1)
+
+
+def deaths_file(monday: dt.date) -> Path:
+    return SURVEILLANCE / f"jhu/as_of/truth-cumulative-deaths_{monday}.csv"
+
+
+def truth(state: str) -> pd.Series:
+    file = DataFile(path=SURVEILLANCE / "jhu/time_series_covid19_deaths_US.csv.gz")
+    return read_series(file, Context(START, 1, find_region(state)), "deaths").values
+
+
+def forecast(folder: Path, state: str, monday: dt.date) -> abm.Results:
+    values = {
+        "region": state,
+        "replicates": 5,  # of the scenario runs, which the forecast does not use
+        "data.deaths": deaths_file(monday),
+        "data.mobility": SURVEILLANCE / "mobility/google_mobility_us_states.csv.gz",
+        "data.policy": SURVEILLANCE / "policy/USstatesCov19distancingpolicy.csv",
+    }
+    return abm.forecast("midwest", as_of=monday, set=values, out=folder / f"{state}-{monday}", overwrite=True)
+
+
+def backtest(folder: Path) -> None:
+    scores, seconds = [], []
+    for state in MIDWEST:
+        observed = truth(state)
+        for monday in MONDAYS[state == "KY" :]:  # Notre Dame's first forecast left Kentucky out
+            started = time.perf_counter()
+            table = forecast(folder, state, monday).table("forecast")
+            seconds.append(time.perf_counter() - started)
+            scores.append(
+                abm.score(table[table["target"] == "cum death"], observed).assign(
+                    state=state, horizon=range(1, 5)
+                )
+            )
+    ours = pd.concat(scores)
+    published = pd.read_csv(SURVEILLANCE / "forecasts/scores.csv").query("common == 1")
+    published["state"] = published["state"].map({find_region(state).name: state for state in MIDWEST})
+    groups = [("All", "horizon > 0"), *((state, f"state == '{state}'") for state in MIDWEST)]
+    rows = []
+    for name, query in groups + [(f"Week {horizon}", f"horizon == {horizon}") for horizon in range(1, 5)]:
+        own = ours.query(query)
+        row = {
+            "Targets": name,
+            "n": len(own),
+            "WIS": f"{own['wis'].mean():.1f}",
+            "Error": f"{own['absolute_error'].mean():.1f}",
+        }
+        row |= {f"{share}% coverage": f"{own[f'covered_{share}'].mean():.1%}" for share in (50, 95)}
+        rows.append(
+            row | published.query(query).groupby("model")["wis"].mean().map("{:.1f}".format).to_dict()
+        )
+    print_table(pd.DataFrame(rows))
+    print(f"Seconds a forecast: median {np.median(seconds):.0f}, longest {max(seconds):.0f}")
+
+
+def tune(folder: Path) -> None:
+    """Fit once, then search the settings that turn trajectories into quantiles. Each state counts equally."""
+    cases = []
+    for index, state in enumerate(TUNING):
+        observed = truth(state)
+        for monday in MONDAYS[index % 2 :: 2]:
+            trajectories = (
+                forecast(folder, state, monday)
+                .table("trajectories")
+                .pivot(index="trajectory", columns="date", values="deaths")
+            )
+            context = Context(START, 1, find_region(state), as_of=monday)
+            reported = forecasting.Reported.since(
+                START, read_counts(DataFile(path=deaths_file(monday)), context, "deaths")
+            )
+            ends = forecasting.target_end_dates(monday, 4)
+            actual = observed[pd.to_datetime(ends)].to_numpy()
+            cases.append(
+                (
+                    state,
+                    trajectories.to_numpy()[::4],
+                    reported,
+                    [context.day_number(end) for end in ends],
+                    actual,
+                )
+            )
+
+    def scored(settings: dict[str, float]) -> pd.DataFrame:
+        rows, random, shares = [], np.random.default_rng(0), np.array(HUB_QUANTILES)
+        for state, trajectories, reported, end_days, actual in cases:
+            errors = (
+                actual[:, None]
+                - forecasting.death_quantiles(trajectories, reported, end_days, settings, random)["cum death"]
+            )
+            flat = reported.total + reported.daily[-7:].sum() * (7 * np.arange(1, 5) - 1) / 7
+            wis = 2 * np.maximum(shares * errors, (shares - 1) * errors).mean()
+            rows.append(
+                (
+                    state,
+                    wis,
+                    np.abs(actual - flat).mean(),
+                    np.mean((errors[:, 1] >= 0) & (errors[:, -2] <= 0)),
+                )
+            )
+        return (
+            pd.DataFrame(rows, columns=["state", "wis", "flat_error", "covered_95"]).groupby("state").mean()
+        )
+
+    def loss(values: np.ndarray) -> float:
+        by_state = scored(dict(zip(shipped, values, strict=True)))
+        return float((by_state["wis"] / by_state["flat_error"]).mean())
+
+    shipped = defaults()["forecast"]
+    bounds = [(0.1, 4), (0, 1), (0, 0.5), (0, 0.5), (0, 0.5), (0, 0.05)]
+    best = optimize.minimize(
+        loss, list(shipped.values()), method="Powell", bounds=bounds, options={"xtol": 0.01, "ftol": 1e-3}
+    ).x
+    for name, settings in (
+        ("Shipped", shipped),
+        ("Best found", dict(zip(shipped, best.round(3).tolist(), strict=True))),
+    ):
+        print(
+            f"{name}: {settings}: WIS over the flat forecast's error, {loss(np.array(list(settings.values()))):.3f}"
+        )
+        print_table(scored(settings).reset_index())
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--tune", action="store_true")
+    options = parser.parse_args()
+    (tune if options.tune else backtest)(options.folder)
