@@ -100,9 +100,7 @@ def _predictions(problem: Problem, point: Array, number: int) -> Array:
     first = FIRST_REPLICATE + number * problem.replicates
     daily = problem.simulate(point, range(first, first + 1), problem.days)[0]
     pairs = zip(problem.targets(point), problem.observed, strict=True)
-    return np.concatenate(
-        [target.reporting * observed.predicted(daily[target.measure]) for target, observed in pairs]
-    )
+    return np.concatenate([observed.predicted(target, daily) for target, observed in pairs])
 
 
 def _curves(evaluator: Evaluator, fitted: Fitted, interval: float) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from abm._kernels import Array
 from abm.calibration.fitting import draws, fitting
 from abm.calibration.problem import FIRST_REPLICATE, Problem
 from abm.calibration.scoring import HUB_QUANTILES
-from abm.calibration.targets import defaults
+from abm.calibration.targets import as_reported, defaults
 from abm.experiment.definition import Definition
 from abm.experiment.session import Destination
 from abm.inputs.context import Context, Store
@@ -105,7 +105,9 @@ def _expected_deaths(problem: Problem, point: Array, number: int) -> Array:
     """Given a run's infections. In a scaled population the deaths themselves are far noisier."""
     first = FIRST_REPLICATE + number * problem.replicates
     daily = problem.simulate(point, range(first, first + 1), problem.context.days)[0]
-    return daily.get("expected_deaths", daily["new_deaths"])
+    deaths = daily.get("expected_deaths", daily["new_deaths"])
+    target = next((target for target in problem.targets(point) if target.data == "deaths"), None)
+    return as_reported(target, deaths) if target else deaths
 
 
 def death_quantiles(

@@ -19,6 +19,7 @@ from abm.inputs.limits import MAX_REPLICATES
 from abm.inputs.schema import validate
 
 FIRST_REPLICATE = MAX_REPLICATES  # a fit never uses the random numbers of the scenario runs that follow it
+_FITTABLE_OF_A_TARGET = ("reporting", "delay_days", "dispersion", "sd")
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ class Problem:
         scores, residuals = [], []
         for daily in runs:
             parts = [
-                compare(target, self.likelihood(target), observed, observed.predicted(daily[target.measure]))
+                compare(target, self.likelihood(target), observed, observed.predicted(target, daily))
                 for target, observed in zip(targets, self.observed, strict=True)
             ]
             scores.append(sum(score for score, _ in parts))
@@ -141,13 +142,12 @@ class Problem:
                     f"fit.targets.{index}.measure: this model has no '{target.measure}'. {suggestion(target.measure, daily)}"
                 )
         for parameter, own in zip(self.space.parameters, self.space.slices, strict=True):
-            if parameter.path.split(".")[0] == "fit" and parameter.path.split(".")[-1] not in (
-                "reporting",
-                "dispersion",
-                "sd",
+            if (
+                parameter.path.split(".")[0] == "fit"
+                and parameter.path.split(".")[-1] not in _FITTABLE_OF_A_TARGET
             ):
                 raise InputError(
-                    f"fit.parameters: '{parameter.path}' cannot be fitted. Of a target, reporting, dispersion and sd can."
+                    f"fit.parameters: '{parameter.path}' cannot be fitted. Of a target, {', '.join(_FITTABLE_OF_A_TARGET)} can."
                 )
             for share in (0.001, 0.999):
                 point = centre.copy()

@@ -44,9 +44,17 @@ class Observed:
     tests: Array | None
     dates: pd.DatetimeIndex  # the last of each block
 
-    def predicted(self, daily: Array) -> Array:
+    def predicted(self, target: Target, daily: dict[str, Array]) -> Array:
         """The model's value for each observation."""
-        return np.bincount(self.block, daily[self.days])
+        return np.bincount(self.block, as_reported(target, daily[target.measure])[self.days])
+
+
+def as_reported(target: Target, values: Array) -> Array:
+    """A measure as surveillance would see it: in part, and late."""
+    if target.delay_days:
+        days = np.arange(len(values))
+        values = np.interp(days - target.delay_days, days, values)
+    return target.reporting * values
 
 
 def observe(target: Target, context: Context, path: str) -> Observed:
@@ -118,7 +126,7 @@ def compare(target: Target, likelihood: str, observed: Observed, predicted: Arra
 
     For least squares and relative error the "log-likelihood" is minus the misfit.
     """
-    seen, mean = observed.values, np.maximum(target.reporting * predicted, 0)
+    seen, mean = observed.values, np.maximum(predicted, 0)
     match likelihood:
         case "negative-binomial":
             size, mean = target.dispersion or defaults()["dispersion"], mean + _LEAST_MEAN

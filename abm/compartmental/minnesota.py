@@ -123,7 +123,7 @@ class MinnesotaModel:
         history, flows = kernels.run(
             self._rates(self.beta), self.initial, switches, self._kinds, self._covered
         )
-        by_age = (flows[:, : len(FLOWS), :AGES] + flows[:, : len(FLOWS), AGES:]).transpose(0, 2, 1)
+        by_age = flows[:, :AGES, : len(FLOWS)] + flows[:, AGES:, : len(FLOWS)]
         return assemble_outcome(
             MEASURES, history, self.schedule, switches.levels, (AGE_BAND_STARTS, self._people, by_age)
         )
@@ -201,6 +201,7 @@ class MinnesotaModel:
         deaths = np.array([at_home, parameters.p_death_in_ward, parameters.p_death_in_icu], float)
         return kernels.Rates(
             beta * self.contacts,
+            self._people,
             parameters.steps_per_day,
             *(-np.expm1(-np.array(stages_per_day) / parameters.steps_per_day)).tolist(),
             float(parameters.asymptomatic_share),

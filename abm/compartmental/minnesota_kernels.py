@@ -36,6 +36,7 @@ class Rates(NamedTuple):
     """Chances of leaving are per step. Arrays by group have the nine ages without comorbidity, then with."""
 
     transmission: Array  # [age, age]: beta times daily contacts
+    people: Array  # by age
     steps_per_day: int
     leaves_exposed: float
     leaves_infectious: float
@@ -56,9 +57,9 @@ class Rates(NamedTuple):
 def run(
     rates: Rates, initial: Array, switches: Switches, kinds: Array, covered: Array
 ) -> tuple[Array, Array]:
-    """From the state [STATES, group] on day 0: the daily MEASURES, and the flows as [day, age, FLOWS]."""
-    days, state = len(switches.levels), initial.copy()
-    history, flows = np.zeros((days, len(MEASURES))), np.zeros((days + 1, _AT_HOME + 1, 2 * AGES))
+    """From the state [STATES, group] on day 0: the daily MEASURES, and the flows as [day, group, FLOWS and deaths at home]."""
+    days, state = len(switches.levels), initial.T.copy()
+    history, flows = np.zeros((days, len(MEASURES))), np.zeros((days + 1, 2 * AGES, _AT_HOME + 1))
     transmission, work, vector = np.zeros((AGES, AGES)), np.zeros((2, AGES)), np.ones(AGES)
     for day in range(days):
         _record(state, flows[day], history, day)
@@ -89,7 +90,7 @@ def _reduce_contacts(usual: Array, levels: Array, kinds: Array, covered: Array, 
 def _total(state: Array, first: int, last: int, age: int) -> float:
     people = 0.0
     for compartment in range(first, last + 1):
-        people += state[compartment, age] + state[compartment, age + AGES]
+        people += state[age, compartment] + state[age + AGES, compartment]
     return people
 
 
@@ -100,23 +101,25 @@ def _step(
     """Every flow comes from the state at the start of the step."""
     in_icu = 0.0
     for age in range(AGES):
-        prevalence[age] = _total(state, AI1, I3, age) / _total(state, S, R, age)
+        prevalence[age] = _total(state, AI1, I3, age) / (rates.people[age] - _total(state, D, D, age))
         in_icu += _total(state, ICU, ICU, age)
     for age in range(AGES):
-        force[age] = 0.0
+        per_day = 0.0
         for other in range(AGES):
-            force[age] += transmission[age, other] * prevalence[other]
+            per_day += transmission[age, other] * prevalence[other]
+        force[age] = min(1.0, per_day / rates.steps_per_day)
     overflow = max(0.0, 1 - rates.icu_beds / in_icu) if in_icu > 0 else 0.0
     for group in range(2 * AGES):
-        infected = min(1.0, force[group - AGES * (group >= AGES)] / rates.steps_per_day) * state[S, group]
-        incubated = _pass_along(state, group, E1, E2, infected, rates.leaves_exposed)
+        own = state[group]
+        infected = force[np.uint64(group % AGES)] * own[S]
+        incubated = _pass_along(own, E1, E2, infected, rates.leaves_exposed)
         onsets = (1 - rates.asymptomatic_share) * incubated
-        cleared = _pass_along(state, group, AI1, AI3, incubated - onsets, rates.leaves_infectious)
-        ended = _pass_along(state, group, I1, I3, onsets, rates.leaves_infectious)
+        cleared = _pass_along(own, AI1, AI3, incubated - onsets, rates.leaves_infectious)
+        ended = _pass_along(own, I1, I3, onsets, rates.leaves_infectious)
         to_ward, to_icu = rates.to_ward[group] * ended, rates.to_icu[group] * ended
-        left_ward = _pass_along(state, group, H, H, to_ward, rates.leaves_ward)
-        left_icu = rates.leaves_icu * (1 - overflow) * state[ICU, group]
-        turned_away = rates.leaves_icu_without_bed * overflow * state[ICU, group]
+        left_ward = _pass_along(own, H, H, to_ward, rates.leaves_ward)
+        left_icu = rates.leaves_icu * (1 - overflow) * own[ICU]
+        turned_away = rates.leaves_icu_without_bed * overflow * own[ICU]
         died_at_home = rates.dies_at_home[group] * (ended - to_ward - to_icu)
         died = (
             died_at_home
@@ -124,20 +127,21 @@ def _step(
             + rates.dies_in_icu[group] * left_icu
             + turned_away
         )
-        state[S, group] -= infected
-        state[ICU, group] += to_icu - left_icu - turned_away
-        state[R, group] += cleared + ended - to_ward - to_icu + left_ward + left_icu + turned_away - died
-        state[D, group] += died
-        for flow, people in enumerate((infected, onsets, to_ward + to_icu, died, died_at_home)):
-            flows[flow, group] += people
+        own[S] -= infected
+        own[ICU] += to_icu - left_icu - turned_away
+        own[R] += cleared + ended - to_ward - to_icu + left_ward + left_icu + turned_away - died
+        own[D] += died
+        moved = (infected, onsets, to_ward + to_icu, died, died_at_home)
+        for flow in range(len(moved)):
+            flows[group, flow] += moved[flow]
 
 
 @inlined
-def _pass_along(state: Array, group: int, first: int, last: int, entering: float, chance: float) -> float:
+def _pass_along(own: Array, first: int, last: int, entering: float, chance: float) -> float:
     """Move people through a chain of stages, and return those who leave its end."""
     for stage in range(first, last + 1):
-        leaving = chance * state[stage, group]
-        state[stage, group] += entering - leaving
+        leaving = chance * own[stage]
+        own[stage] += entering - leaving
         entering = leaving
     return entering
 
@@ -148,7 +152,7 @@ def _record(state: Array, flows: Array, history: Array, day: int) -> None:
     row[_AT_HOME] = history[day - 1, _AT_HOME] if day else 0.0
     for age in range(AGES):
         for flow in range(_AT_HOME + 1):
-            row[flow] += flows[flow, age] + flows[flow, age + AGES]
+            row[flow] += flows[age, flow] + flows[age + AGES, flow]
         # In the order of MEASURES.
         spans = (
             (S, S),

@@ -7,7 +7,7 @@ import functools
 import os
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -25,6 +25,7 @@ _ALTERNATIVES = (
     {"agents", "people_per_agent"},
     {"above", "below", "days_past_peak"},
 )
+_TABLES_OF_FREE_NAMES = ("capacity", "data", "scenarios", "interventions", "states", "next")
 _CURVE_KEYS = ("level", "imports_per_day", "fatality_multiplier")
 _CURVE_KINDS = {"steps", "ramp", "file", "mobility"}
 _FILE_KEYS = (("population", "path"), ("model", "contact_matrix"), ("model", "initial_state"), ("fitted",))
@@ -65,11 +66,15 @@ def overlay(base: Any, changes: Any, key: str = "") -> Any:
         return {"path": base} | changes
     if not isinstance(base, dict) or _is_another_kind(base, changes, key):
         return changes
-    merged = dict(base)
-    for group in _ALTERNATIVES:
-        if key not in ("capacity", "data", "scenarios", "interventions") and not group.isdisjoint(changes):
-            merged = {name: value for name, value in merged.items() if name not in group}
+    merged = _without_alternatives(base, changes, key)
     return merged | {name: overlay(merged.get(name), value, name) for name, value in changes.items()}
+
+
+def _without_alternatives(table: Document, given: Iterable[str], key: str) -> Document:
+    withdrawn = [group for group in _ALTERNATIVES if not group.isdisjoint(given)]
+    if not withdrawn or key in _TABLES_OF_FREE_NAMES:
+        return table
+    return {name: value for name, value in table.items() if not any(name in group for group in withdrawn)}
 
 
 def _is_another_kind(base: Document, changes: Document, key: str) -> bool:

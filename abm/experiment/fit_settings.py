@@ -84,6 +84,7 @@ class Target(Schema):
     dispersion: Positive | None = None
     sd: Positive | None = None
     reporting: Positive = 1.0
+    delay_days: Annotated[NonNegative, Field(le=365)] = 0.0
     weight: Positive = 1.0
     first_day: Day | None = None
     last_day: Day | None = None

@@ -141,6 +141,7 @@ def run_plan(plan: Plan, session: Session, default_interval: float = DEFAULT_INT
         name: None for variant in plan.check() for name in _stored_outcome(session, Task(*variant, 0)).daily
     }
     replicates = write_tables(folder.path, measures, _finished(plan, session, tasks))
+    _note_unfinished_epidemics(plan, replicates)
     interval = definition.settings.interval or default_interval
     write_parquet(replicates, folder.path / "replicates.parquet")
     write_csv(summarise(replicates, interval), folder.path / "summary.csv")
@@ -177,6 +178,14 @@ def _finished(plan: Plan, session: Session, tasks: list[Task]) -> Iterator[Finis
         yield Finished(
             task.scenario, task.replicate, labels[task.point], start, capacity, _stored_outcome(session, task)
         )
+
+
+def _note_unfinished_epidemics(plan: Plan, replicates: pd.DataFrame) -> None:
+    for name, peak_days in replicates.groupby("scenario", sort=False)["peak_day"]:
+        if peak_days.median() >= max(7, plan.scenario(Task(str(name), 0, 0)).settings.days - 7):
+            plan.store.note(
+                f"In {name}, infections are still rising on the last day, so its totals and peaks are not final."
+            )
 
 
 def _details(plan: Plan, name: str) -> dict[str, Any]:

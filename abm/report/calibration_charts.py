@@ -65,7 +65,7 @@ def posterior(run: RunTables) -> Spec:
         )
         table = pd.DataFrame({"start": edges[:-1], "end": edges[1:], "value": weights})
         across = number(
-            "start", scale={"zero": False}, bin={"binned": True}, axis={"tickCount": 4, "format": "~g"}
+            "start", scale={"zero": False}, bin={"binned": True}, axis={"tickCount": 4, "format": ",~r"}
         )
         encoding = {"x": across, "x2": {"field": "end"}, "y": number("value", "Weight", axis={"format": "%"})}
         panels.append(panel(str(path), table, [mark("bar", encoding, color=COLOURS[0])], 230, 100))

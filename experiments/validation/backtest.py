@@ -30,7 +30,7 @@ MIDWEST = ("IL", "IN", "KY", "MI", "MN", "OH", "WI")
 # Of a range of sizes, with epidemics that fell, held or rose in these weeks.
 TUNING = ("PA", "MA", "MD", "CT", "LA", "GA", "CO", "VA", "NC", "MO", "IA", "AZ")
 MONDAYS = [dt.date(2020, 4, 27) + dt.timedelta(weeks=week) for week in range(10)]
-START = dt.date(2020, 2, 1)
+START = abm.Experiment.load("midwest").to_dict()["start"]
 
 
 def deaths_file(monday: dt.date) -> Path:
