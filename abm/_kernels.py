@@ -25,6 +25,9 @@ Key: TypeAlias = np.uint64
 Record: TypeAlias = Any  # one item of a structured array, whose fields numba gives as attributes
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# A conversion to a signed 64-bit integer. In a kernel `int` keeps a narrow or unsigned type as it is.
+whole = cast(Callable[[Any], int], np.int64)
+
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -143,7 +146,7 @@ def root_key(*labels: int) -> Key:
 @inlined
 def draw(key: Key, counter: int) -> Key:
     """64 random bits, which can serve as a key in turn (SplitMix64; Steele, Lea and Flood 2014)."""
-    bits = np.uint64(key) + np.uint64(np.int64(counter) + 1) * _GOLDEN_RATIO
+    bits = np.uint64(key) + np.uint64(whole(counter) + 1) * _GOLDEN_RATIO
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -152,13 +155,13 @@ def draw(key: Key, counter: int) -> Key:
 @inlined
 def uniform(key: Key, counter: int) -> float:
     """A draw from [0, 1). It keeps 53 bits, so it never rounds up to 1."""
-    return int(np.int64(draw(key, counter) >> np.uint64(11))) * 2.0**-53
+    return whole(draw(key, counter) >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
 def field(bits: Key, first_bit: int, width: int) -> int:
     """Some of a draw's bits, as a whole number: one hash serves several small decisions."""
-    return int(np.int64(bits >> np.uint64(first_bit))) & ((1 << width) - 1)
+    return whole(bits >> np.uint64(first_bit)) & ((1 << width) - 1)
 
 
 @inlined

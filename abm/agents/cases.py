@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, Record, below, inlined, kernel
+from abm._kernels import Array, Key, Record, below, inlined, kernel, whole
 from abm.agents.calendar import Calendar, file_attempt
 from abm.agents.layout import SLOTS_PER_DAY, TICK_BITS
 
@@ -25,8 +25,8 @@ _LAST_SLOT = 2**16 - 1
 CASE = np.dtype(
     [
         ("key", "u8"),
-        *((name, "i4") for name in ("person", "tick", "day", "infector", "infector_day", "place")),
-        *((name, "u4") for name in ("age", "household", "area", "band", "zone", "group")),
+        *((name, "i4") for name in ("tick", "day", "infector", "infector_day", "place")),
+        *((name, "u4") for name in ("person", "age", "household", "area", "band", "zone", "group")),
         # What its course decides. FRED's infectious spell is `days` long, with a bit for each day spent out.
         ("days_out", "i8"),
         *((name, "u4") for name in ("first_day", "days", "symptomatic", "square", "spans", "peer_group")),
@@ -64,7 +64,7 @@ def new_health(agents: int, keeps_symptoms: bool) -> Health:
 @inlined
 def is_susceptible(infected: Array, person: int) -> int:
     """1 or 0, so that it can advance a counter without a branch."""
-    return 1 - ((int(np.int64(infected[np.uint64(person >> 3)])) >> (person & 7)) & 1)
+    return 1 - ((whole(infected[np.uint64(person >> 3)]) >> (person & 7)) & 1)
 
 
 @inlined

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, Record, draw, entry_point, inlined, kernel, prefetch, uniform
+from abm._kernels import Array, Key, Record, draw, entry_point, inlined, kernel, prefetch, uniform, whole
 from abm.agents import fred_course, fred_kernels, graph_kernels
 from abm.agents.calendar import BLOCK, NO_BLOCK, Calendar, block_end, release_first_block
 from abm.agents.cases import BATCH, Batch, Health, is_susceptible
@@ -245,14 +245,14 @@ def _resolve_attempts(
     slot, infected, size = _now(cursor), health.infected, 0
     while size < BATCH and _seek_attempts(calendar, cursor):
         queue = slot * calendar.districts + cursor[_ROW]
-        block = np.int64(calendar.first_block[queue])
+        block = whole(calendar.first_block[queue])
         prefetch(calendar.attempts, max(calendar.next_block[block], 0) * BLOCK)
         index, end = block * BLOCK + cursor[_ITEM], block_end(calendar, queue, block)
         for later in range(index, end):
             prefetch(infected, calendar.attempts[later].target >> 3)
         while index < end and size < BATCH:
             attempt = calendar.attempts[np.uint64(index)]
-            infector, target = np.int64(attempt.infector), np.int64(attempt.target)
+            infector, target = whole(attempt.infector), whole(attempt.target)
             tick, setting = (slot << TICK_BITS) + attempt.tick, SETTING_OF_PLACE[attempt.place]
             infects = is_susceptible(infected, target)
             for position in range(active[setting, 0]):
@@ -299,7 +299,7 @@ def _count_cases(
         prefetch(people.householders, cases[index].person >> 5)
     for index in range(size):
         case = cases[index]
-        person = np.uint32(case.person)
+        person = case.person
         case.key, case.day, case.age = draw(course_key, person), day, people.age[person]
         case.household, case.area = member_number(people.householders, person), area_of(people, person)
         case.band, case.zone = grouping.band_of_age[case.age], grouping.zone_of_area[case.area]

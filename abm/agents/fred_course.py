@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from abm._kernels import Array, Key, Record, draw, field, inlined, kernel
+from abm._kernels import Array, Key, Record, draw, field, inlined, kernel, whole
 from abm.agents.cases import record_symptoms
 from abm.agents.durations import QUANTILE_BITS
 from abm.agents.layout import (
@@ -73,7 +71,7 @@ def draw_courses(courses: Courses, cases: Array, symptoms: Array, tallies: Talli
 
 @inlined
 def _period(courses: Courses, period: int, bits: Key, first_bit: int) -> int:
-    return int(np.int64(courses.periods[period, field(bits, first_bit, QUANTILE_BITS)]))
+    return whole(courses.periods[period, field(bits, first_bit, QUANTILE_BITS)])
 
 
 @inlined

@@ -17,6 +17,7 @@ from abm._kernels import (
     lowest_bit,
     prefetch,
     uniform,
+    whole,
 )
 from abm.agents.calendar import Calendar
 from abm.agents.cases import CONTACTS, Batch, file_contacts, is_susceptible, other_member, set_contact
@@ -83,7 +84,7 @@ def _meet_housemates(
         ):
             if member == case.person or not is_susceptible(batch.infected, member):
                 continue
-            hazard = mixing.household_hazard[case.symptomatic, abs(np.int64(case.age) - people.age[member])]
+            hazard = mixing.household_hazard[case.symptomatic, abs(whole(case.age) - people.age[member])]
             key, waited = draw(case.key, (member + 1) << 16), 0
             while True:
                 waited += int(min(-np.log(1 - uniform(key, waited)) / hazard, case.days))
@@ -201,7 +202,7 @@ def _pick_neighbours(
     kept = 0
     for index in range(count):
         contact = contacts[index]
-        gap = abs(np.int64(cases[contact.case].age) - neighbourhoods.member_age[contact.target])
+        gap = abs(whole(cases[contact.case].age) - neighbourhoods.member_age[contact.target])
         succeeds = field(contact.bits, 0, RATE_BITS) < mixing.neighbourhood_chance[gap]
         contacts[np.uint64(kept)] = contact
         kept += succeeds

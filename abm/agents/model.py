@@ -1,6 +1,7 @@
 """The agent model of one scenario."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 
 import numpy as np
@@ -124,9 +125,7 @@ def _transmissibility_for(parameters: FredParameters, population: Population, co
     def measure() -> np.ndarray:
         return np.array(
             [
-                index_case_r0(
-                    lambda own, value=value: fred_disease(rest, value, population, own), population, context
-                )
+                index_case_r0(functools.partial(fred_disease, rest, value, population), population, context)
                 for value in _TRANSMISSIBILITIES
             ]
         )

@@ -20,7 +20,7 @@ from abm.interventions.schedule import Schedule
 from abm.population.description import people_by_area_and_age
 from abm.population.parameters import AGES
 from abm.population.population import Population
-from abm.results.outcome import AGE_BAND_STARTS, FLOWS, Breakdown, Outcome, age_band_labels
+from abm.results.outcome import AGE_BAND_STARTS, FLOWS, Breakdown, Outcome, age_band_labels, levels_in_force
 
 BAND_OF_AGE = np.searchsorted(AGE_BAND_STARTS, AGES, side="right") - 1
 _MOST_GROUPS = 1000
@@ -53,7 +53,7 @@ class Splits:
             [people_by_area_and_age(population), people_by_area_and_age(population, pupils_only=True)]
         )
         by_county = np.zeros((2, len(population.counties), len(AGES)), np.int64)
-        np.add.at(by_county, (slice(None), population.county_of_area), by_area)
+        np.add.at(by_county.swapaxes(0, 1), population.county_of_area, by_area.swapaxes(0, 1))
         zone_of_area, zones, residents = (
             population.county_of_area,
             population.counties,
@@ -112,8 +112,8 @@ def outcome_of(replicate: Replicate, schedule: Schedule, splits: Splits) -> Outc
         )
         for name, (column, labels, agents) in splits.groups.items()
     }
-    breakdowns["interventions"] = schedule.realised(
-        state.switches.levels[:days], splits.by_county_and_age[0].sum(axis=1)
+    breakdowns["interventions"] = levels_in_force(
+        schedule.names, state.switches.levels[:days], splits.by_county_and_age[0].sum(axis=1)
     )
     return Outcome(daily, breakdowns, _line_list(replicate) if len(state.line_list) else None)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, inlined
+from abm._kernels import Array, inlined, whole
 from abm.population.groups import Rooms, pieces
 from abm.population.population import Population
 from abm.population.subsets import is_member, subset_of
@@ -56,10 +56,10 @@ def _in_group_quarters(population: Population) -> Array:
 @inlined
 def area_of(people: People, person: int) -> int:
     """People are in order of area, so a table small enough to stay in the cache finds anyone's."""
-    area = np.int64(people.area_of_block[person >> _BLOCK_BITS])
+    area = whole(people.area_of_block[person >> _BLOCK_BITS])
     while person >= people.area_start[area + 1]:
         area += 1
-    return int(area)
+    return area
 
 
 @inlined

@@ -46,7 +46,7 @@ def orders_of(schedule: Schedule, by_household: bool, pupils_shelter: bool) -> O
         schedule.kinds(),
         np.array(in_setting, bool).reshape(-1, len(SETTINGS)),
         covered,
-        covered.all(axis=1),
+        np.asarray(covered.all(axis=1)),
         schedule.efficacies(),
         np.array([zlib.crc32(name.encode()) for name in schedule.names], np.int64),
         by_household,

@@ -1,5 +1,7 @@
 """One replicate in progress: its state, and the saving and restoring of it."""
 
+import math
+
 import numpy as np
 
 from abm._kernels import Array, root_key
@@ -26,11 +28,14 @@ from abm.population.population import Population
 from abm.results.outcome import FLOWS, SETTINGS
 
 # The calendar's first size. An unmitigated epidemic peaks at under half of this.
-_ATTEMPTS_PER_AGENT = 1
+_ATTEMPTS_PER_AGENT = 1.0
 
 
 class Replicate:
     """Owns all that changes during a run. `day` is the next day to be simulated."""
+
+    day: int
+    state: State
 
     def __init__(
         self,
@@ -53,7 +58,7 @@ class Replicate:
         self._tables, self._keeps_line_list = disease.tables(), keeps_line_list
         orders_read_symptoms = ISOLATION in orders.kind or QUARANTINE in orders.kind
         self._keeps_symptoms = orders_read_symptoms or keeps_line_list or may_branch or not spreads
-        self._attempts = _ATTEMPTS_PER_AGENT * len(population)
+        self._attempts = math.ceil(_ATTEMPTS_PER_AGENT * len(population))
         self._origin: dict[str, Array] | None = None
         self._reset(switches)
 
@@ -104,9 +109,12 @@ class Replicate:
     def _reset(self, switches: Switches) -> None:
         days, agents, grouping = len(switches.levels), len(self.population), self.run.grouping
         groups = [1 + int(numbers.max(initial=-1)) for numbers in grouping]
+        by_age, by_area, by_group = (np.zeros((days + 1, count, len(FLOWS)), np.int32) for count in groups)
         tallies = Tallies(
             np.zeros((days + 1, FIRST_FLOW), np.int64),
-            *(np.zeros((days + 1, count, len(FLOWS)), np.int32) for count in groups),
+            by_age,
+            by_area,
+            by_group,
             np.zeros((days + 1, IMPORT + 1), np.int64),
             np.zeros(days + 1, np.int64),
             np.zeros(days + 1),

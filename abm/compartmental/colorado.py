@@ -156,20 +156,21 @@ class ColoradoModel:
 @inlined
 def _derivative(rates: _Rates, hazards: tuple[float, float], time: float, state: Array, slope: Array) -> None:
     """`hazards` are per susceptible person, from one symptomatic and one asymptomatic case."""
-    force = 0.0
+    incubation_rate, infectious_rate = 1 / rates.incubation_days, 1 / rates.infectious_days
+    ward_rate, icu_rate, force = 1 / rates.ward_days, 1 / rates.icu_days, 0.0
     for age in range(len(FIRST_AGES)):
         at = age * len(STATES)
         force += hazards[0] * state[at + SYMPTOMATIC] + hazards[1] * state[at + ASYMPTOMATIC]
     for age in range(len(FIRST_AGES)):
         at = age * len(STATES)
-        infected, incubated = force * state[at + S], state[at + E] / rates.incubation_days
+        infected, incubated = force * state[at + S], state[at + E] * incubation_rate
         onsets = rates.p_symptomatic[age] * incubated
         ended, cleared = (
-            state[at + SYMPTOMATIC] / rates.infectious_days,
-            state[at + ASYMPTOMATIC] / rates.infectious_days,
+            state[at + SYMPTOMATIC] * infectious_rate,
+            state[at + ASYMPTOMATIC] * infectious_rate,
         )
         to_ward, to_icu = rates.p_hospital[age] * ended, rates.p_icu[age] * ended
-        left_ward, left_icu = state[at + WARD] / rates.ward_days, state[at + ICU] / rates.icu_days
+        left_ward, left_icu = state[at + WARD] * ward_rate, state[at + ICU] * icu_rate
         slope[at + S], slope[at + E] = -infected, infected - incubated
         slope[at + SYMPTOMATIC], slope[at + ASYMPTOMATIC] = onsets - ended, incubated - onsets - cleared
         slope[at + WARD], slope[at + ICU] = to_ward - left_ward, to_icu - left_icu

@@ -10,7 +10,7 @@ from abm.inputs.context import Context
 from abm.inputs.regions import Region, find_region
 from abm.inputs.schema import Positive, Schema
 from abm.interventions.schedule import Schedule
-from abm.results.outcome import FLOWS, Breakdown, Outcome, age_band_labels
+from abm.results.outcome import FLOWS, Breakdown, Outcome, age_band_labels, levels_in_force
 
 _STEPS_PER_FASTEST_STAY = 4  # keeps the solver's relative error under 1e-6
 
@@ -97,7 +97,7 @@ def assemble_outcome(
     by_age: tuple[tuple[int, ...], Array, Array] | None = None,
 ) -> Outcome:
     """`by_age` is the bands' first ages, their people, and their flows as [day, band, FLOWS]."""
-    breakdowns = {"interventions": schedule.realised(levels)}
+    breakdowns = {"interventions": levels_in_force(schedule.names, levels)}
     if by_age:
         first_ages, people, flows = by_age
         breakdowns["by_age"] = Breakdown("age_band", age_band_labels(first_ages), FLOWS, flows, people)

@@ -26,7 +26,7 @@ from abm.inputs.schema import Count, NonNegative, Positive, Probability, Schema,
 from abm.interventions.intervention import Intervention
 from abm.interventions.schedule import Abilities, build_schedule
 from abm.interventions.seeding import Seeding
-from abm.results.outcome import AGE_BAND_STARTS, FLOWS, Outcome
+from abm.results.outcome import AGE_BAND_STARTS, Outcome
 
 _Value = TypeVar("_Value")
 ByAge = Annotated[tuple[_Value, ...], Field(min_length=AGES, max_length=AGES)]
@@ -120,10 +120,9 @@ class MinnesotaModel:
     def simulate(self, replicate: int) -> Outcome:
         """Every replicate is the same."""
         switches = self.schedule.switches()
-        history, flows = kernels.run(
+        history, by_age = kernels.run(
             self._rates(self.beta), self.initial, switches, self._kinds, self._covered
         )
-        by_age = flows[:, :AGES, : len(FLOWS)] + flows[:, AGES:, : len(FLOWS)]
         return assemble_outcome(
             MEASURES, history, self.schedule, switches.levels, (AGE_BAND_STARTS, self._people, by_age)
         )
@@ -199,17 +198,28 @@ class MinnesotaModel:
         to_icu = admitted * np.array(parameters.p_icu * 2)
         at_home = [parameters.p_death_at_home * (age >= parameters.home_death_age) for age in AGE_BAND_STARTS]
         deaths = np.array([at_home, parameters.p_death_in_ward, parameters.p_death_in_icu], float)
+        exposed, infectious, ward, icu, without_bed = (
+            -np.expm1(-np.array(stages_per_day) / parameters.steps_per_day)
+        ).tolist()
         return kernels.Rates(
             beta * self.contacts,
             self._people,
             parameters.steps_per_day,
-            *(-np.expm1(-np.array(stages_per_day) / parameters.steps_per_day)).tolist(),
+            exposed,
+            infectious,
+            ward,
+            icu,
+            without_bed,
             float(parameters.asymptomatic_share),
             self.icu_beds,
             float(parameters.infectious_days),
-            admitted - to_icu,
-            to_icu,
-            *np.hstack([deaths, np.minimum(1, deaths * parameters.comorbid_death_risk)]),
+            np.vstack(
+                [
+                    admitted - to_icu,
+                    to_icu,
+                    np.hstack([deaths, np.minimum(1, deaths * parameters.comorbid_death_risk)]),
+                ]
+            ),
         )
 
 

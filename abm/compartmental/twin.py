@@ -22,6 +22,7 @@ from abm.results.outcome import (
     Breakdown,
     Outcome,
     age_band_labels,
+    levels_in_force,
 )
 from abm.results.profile import InfectionProfile
 
@@ -82,7 +83,7 @@ class Twin:
         rt[-max(1, np.searchsorted(by_lag, 0.99 * by_lag[-1])) :] = np.nan
         breakdowns = {
             "by_age": Breakdown("age_band", age_band_labels(AGE_BAND_STARTS), FLOWS, flows, self._people),
-            "interventions": self.schedule.realised(switches.levels, self._county_people),
+            "interventions": levels_in_force(self.schedule.names, switches.levels, self._county_people),
         }
         return Outcome(dict(zip(MEASURES, history.T, strict=True)) | {"rt": rt}, breakdowns)
 

@@ -29,7 +29,7 @@ def flattened(parameters: Any) -> Any:
     """TOML reads an unquoted dotted key as nested tables. Join them up again."""
     if not isinstance(parameters, dict):
         return parameters
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in parameters.items():
         if isinstance(value, dict) and value and not set(Prior.model_fields) & set(value):
             flat |= {f"{key}.{inner}": found for inner, found in flattened(value).items()}

@@ -77,7 +77,8 @@ class Plan:
 
     @functools.cached_property
     def _replicates(self) -> dict[tuple[str, int], int]:
-        counts, total = {}, 0
+        counts: dict[tuple[str, int], int] = {}
+        total = 0
         for name in self.definition.scenario_names:
             for point in range(len(self.points)):
                 with self.definition.naming(name):
@@ -192,7 +193,7 @@ def _details(plan: Plan, name: str) -> dict[str, Any]:
     """What was derived for a scenario, at its first point and replicate."""
     scenario, model = plan.scenario(Task(name, 0, 0)), plan.model(Task(name, 0, 0))
     region = scenario.context.region
-    details = {
+    details: dict[str, Any] = {
         "region": region.name if region else None,
         "replicates": plan.check()[name, 0],
         "capacity": scenario.capacity(),

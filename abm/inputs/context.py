@@ -43,7 +43,11 @@ def to_date(value: Any) -> dt.date:
 
 def to_day(value: Any) -> int | dt.date:
     """A day number or a date."""
-    if isinstance(value, int | np.integer) and not isinstance(value, bool) and abs(value) <= 10 * MAX_DAYS:
+    if (
+        isinstance(value, int | np.integer)
+        and not isinstance(value, bool)
+        and abs(int(value)) <= 10 * MAX_DAYS
+    ):
         return int(value)
     if isinstance(value, str | dt.date):
         return to_date(value)

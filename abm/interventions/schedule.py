@@ -15,7 +15,6 @@ from abm.inputs.regions import county_code, find_region
 from abm.inputs.resources import shared_parameters
 from abm.interventions.intervention import TYPES, Intervention, Trigger
 from abm.interventions.triggers import ABOVE, BELOW, NO_CONDITION, PAST_PEAK, START, STOP, Switches
-from abm.results.outcome import Breakdown
 
 _OPTIONAL_KEYS = ("ages", "places", "counties", "efficacy", "sustained")
 
@@ -74,11 +73,6 @@ class Schedule:
         """Of masks: the share of infections that a wearer neither gives nor gets."""
         given = [intervention.efficacy for intervention in self.interventions]
         return np.array([_mask_efficacy() if efficacy is None else efficacy for efficacy in given], float)
-
-    def realised(self, levels: Array, county_weights: Array | None = None) -> Breakdown:
-        """The table of the levels that were in force, averaged over counties."""
-        mean = levels[:, :, 0] if levels.shape[2] == 1 else np.average(levels, axis=2, weights=county_weights)
-        return Breakdown("intervention", self.names, ("level",), mean[:, :, None])
 
 
 @functools.cache

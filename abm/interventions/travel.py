@@ -72,7 +72,7 @@ def _source_incidence(file: DataFile, china_until: Any) -> pd.DataFrame:
 def _draw_totals(survivors: int, deaths: int, settings: dict[str, Any], random: np.random.Generator) -> Array:
     """Draws of the number of imported infections, seen or not, given those that were seen."""
     asymptomatic, fatality, detection = (
-        random.beta(*settings[name], settings["draws"])
+        random.beta(settings[name][0], settings[name][1], settings["draws"])
         for name in ("asymptomatic_share", "case_fatality", "detection")
     )
     # Every death is seen, and some other symptomatic cases. With a flat prior on the total, the multinomial

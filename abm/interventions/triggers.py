@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from abm._kernels import Array, kernel
+from abm._kernels import Array, kernel, whole
 
 NO_CONDITION, ABOVE, BELOW, PAST_PEAK = range(4)
 START, STOP = range(2)
@@ -60,7 +58,7 @@ def _stays_or_starts(
 def _holds(condition: Array, history: Array, last_row: int) -> bool:
     if condition[KIND] == NO_CONDITION or last_row < 0:
         return False
-    column, days = np.int64(condition[COLUMN]), np.int64(condition[AVERAGE_DAYS])
+    column, days = whole(condition[COLUMN]), whole(condition[AVERAGE_DAYS])
     if condition[KIND] != PAST_PEAK:
         latest = _average(history, column, last_row, days)
         return latest > condition[THRESHOLD] if condition[KIND] == ABOVE else latest < condition[THRESHOLD]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, entry_point, inlined
+from abm._kernels import Array, entry_point, inlined, whole
 from abm.population.subsets import is_member, look_up, member_number, subset_of
 
 NONE = -1  # in place of a school, workplace or room
@@ -147,9 +147,9 @@ def cut_into_places(stretch_sizes: Array, drawn_sizes: Array, smallest: int) -> 
     sizes = np.empty(stretch_sizes.sum(), np.int32)
     places = 0
     for stretch in stretch_sizes:
-        remaining = np.int64(stretch)
+        remaining = whole(stretch)
         while remaining > 0:
-            size = np.int64(drawn_sizes[places % len(drawn_sizes)])
+            size = whole(drawn_sizes[places % len(drawn_sizes)])
             sizes[places] = size if remaining - size >= smallest else remaining
             remaining -= sizes[places]
             places += 1

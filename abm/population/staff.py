@@ -6,7 +6,7 @@ first success of each kind; this does not.
 
 import numpy as np
 
-from abm._kernels import Array, entry_point, kernel
+from abm._kernels import Array, entry_point, kernel, whole
 from abm.population.geography import hilbert_index
 from abm.population.groups import NONE, count_members
 from abm.population.parameters import facility_values, parameters
@@ -95,8 +95,8 @@ def _nearest(site: Array, start: int, workplaces: Array, workers: Array, least: 
     """The nearest of the first few workplaces of a fitting size, each way along the Hilbert curve."""
     best, best_distance, squeeze = NONE, np.inf, np.cos(np.radians(site[0]))
     for first, last, step in (
-        (start, min(len(workers), start + _MOST_SCANNED), np.int64(1)),
-        (start - 1, max(-1, start - _MOST_SCANNED), np.int64(-1)),
+        (start, min(len(workers), start + _MOST_SCANNED), whole(1)),
+        (start - 1, max(-1, start - _MOST_SCANNED), whole(-1)),
     ):
         found = 0
         for workplace in range(first, last, step):

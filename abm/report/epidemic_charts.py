@@ -38,7 +38,7 @@ def scenarios(run: RunTables) -> Spec:
             figure: "mean"
         }
         table = summary[["scenario", *columns]].rename(columns=columns)
-        axis = {"axis": {"format": "~%" if figure == "attack_rate" else ",~r", "tickCount": 5}}
+        axis: Spec = {"axis": {"format": "~%" if figure == "attack_rate" else ",~r", "tickCount": 5}}
         shared = {"y": category("scenario", names), "color": colour("scenario", names) | {"legend": None}}
         layers = [
             mark(

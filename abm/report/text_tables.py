@@ -33,6 +33,7 @@ def formatted(value: Any, name: str = "") -> str:
         return f"{value:.1%}"
     if not isinstance(value, int | float | np.number):
         return str(value)
+    value = float(value)
     return (
         f"{value:,.0f}"
         if abs(value) >= 100

@@ -35,6 +35,12 @@ class Breakdown:
     people: Array | None = None  # in each group
 
 
+def levels_in_force(names: tuple[str, ...], levels: Array, county_people: Array | None = None) -> Breakdown:
+    """The table of interventions, from levels as [day, intervention, county or 1]."""
+    mean = levels[:, :, 0] if levels.shape[2] == 1 else np.average(levels, axis=2, weights=county_people)
+    return Breakdown("intervention", names, ("level",), mean[:, :, None])
+
+
 @dataclass(frozen=True)
 class Outcome:
     """One replicate's tables, as plain arrays: calibrators look at a great many and keep few."""

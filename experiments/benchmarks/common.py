@@ -54,10 +54,10 @@ def peak_bytes() -> int:
 def in_new_process(function: Callable[..., Any], *arguments: Any, **environment: str) -> Any:
     """Call a function of a script in this folder in a fresh interpreter, on one thread."""
     script = Path(function.__code__.co_filename).resolve()
-    code = f"import json, {script.stem} as s; print(json.dumps(s.{function.__name__}(*{arguments!r})))"
+    code = f"import json, experiments.benchmarks.{script.stem} as s; print(json.dumps(s.{function.__name__}(*{arguments!r})))"
     variables = os.environ | ONE_THREAD | environment
     output = subprocess.check_output(
-        [sys.executable, "-c", code], cwd=script.parent, env=variables, text=True
+        [sys.executable, "-c", code], cwd=script.parents[2], env=variables, text=True
     )
     return json.loads(output.splitlines()[-1])
 

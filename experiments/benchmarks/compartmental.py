@@ -2,10 +2,9 @@
 
 import timeit
 
-from common import machine
-
 from abm.experiment.definition import Definition
 from abm.inputs.context import Store
+from experiments.benchmarks.common import machine
 
 RUNS = {
     "minnesota-scenarios": "scenario4",

@@ -1,6 +1,6 @@
 """Time census-abm beside epiworldpy, Covasim and Starsim: a million agents, 200 days, 100 seeds, one thread.
 
-pip install ".[benchmark]" && python experiments/benchmarks/peers.py
+pip install ".[benchmark]" && python -m experiments.benchmarks.peers
 """
 
 import tempfile
@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import peer_models
-from common import MILLION, in_new_process, machine, model_of, time_in_turn
+
+from experiments.benchmarks import peer_models
+from experiments.benchmarks.common import MILLION, in_new_process, machine, model_of, time_in_turn
 
 AGENTS = 1_059_361  # as in Rhode Island
 

@@ -4,7 +4,7 @@ import statistics
 import tempfile
 import time
 
-from common import in_new_process, machine, peak_bytes
+from experiments.benchmarks.common import in_new_process, machine, peak_bytes
 
 
 def county_run(county: str, replicates: int, workers: int) -> list[float]:

@@ -7,7 +7,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from common import MILLION, TEN_MILLION, in_new_process, machine, model_of, peak_bytes, time_in_turn
+from experiments.benchmarks.common import (
+    MILLION,
+    TEN_MILLION,
+    in_new_process,
+    machine,
+    model_of,
+    peak_bytes,
+    time_in_turn,
+)
 
 
 def growth_with_size(preset: str) -> list[float]:

@@ -9,10 +9,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import machine
-
 import abm
 from abm.inputs.resources import shipped
+from experiments.benchmarks.common import machine
 
 COUNTY = """
 region = "Olmsted County, MN"

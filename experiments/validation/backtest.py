@@ -1,7 +1,7 @@
 """Backtest `abm forecast midwest` on ten Mondays of 2020, each from the deaths file as it then stood.
 
-python experiments/validation/backtest.py FOLDER           the seven states of the Notre Dame forecasts
-python experiments/validation/backtest.py FOLDER --tune    search the [forecast] settings, on other states only
+python -m experiments.validation.backtest FOLDER           the seven states of the Notre Dame forecasts
+python -m experiments.validation.backtest FOLDER --tune    search the [forecast] settings, on other states only
 
 Each forecast has a run's folder inside FOLDER, so a backtest that is stopped goes on where it was.
 """
@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import SURVEILLANCE, print_table
 from scipy import optimize
 
 import abm
@@ -25,6 +24,7 @@ from abm.inputs.counts import read_counts
 from abm.inputs.files import DataFile
 from abm.inputs.regions import find_region
 from abm.inputs.series import read_series
+from experiments.validation.common import SURVEILLANCE, print_table
 
 MIDWEST = ("IL", "IN", "KY", "MI", "MN", "OH", "WI")
 # Of a range of sizes, with epidemics that fell, held or rose in these weeks.
