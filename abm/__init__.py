@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from abm._api.population import Population, build_population
     from abm._api.results import Results
     from abm._api.simulation import Simulation
-    from abm.calibration.scoring import score
-    from abm.compartmental.estimates import cori_rt, first_introduction, joinpoints
-    from abm.inputs.errors import InputError
+    from abm.calibration._scoring import score
+    from abm.compartmental._estimates import cori_rt, first_introduction, joinpoints
+    from abm.inputs._errors import InputError
 
 __all__ = [
     "Experiment",
@@ -48,9 +48,9 @@ _HOMES = {
     "_api.population": ("Population", "build_population"),
     "_api.results": ("Results",),
     "_api.simulation": ("Simulation",),
-    "calibration.scoring": ("score",),
-    "compartmental.estimates": ("cori_rt", "first_introduction", "joinpoints"),
-    "inputs.errors": ("InputError",),
+    "calibration._scoring": ("score",),
+    "compartmental._estimates": ("cori_rt", "first_introduction", "joinpoints"),
+    "inputs._errors": ("InputError",),
 }
 
 

@@ -93,9 +93,7 @@ class _CompilationNotice(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("abm."):
             self.announced = True
-            logging.getLogger("abm").warning(
-                "Compiling for this machine. This is done once, in about half a minute."
-            )
+            logging.getLogger("abm").warning("Compiling for this machine. This is done once, in about half a minute.")
 
     def on_end(self, ended: event.Event) -> None:
         """Nothing to add."""
@@ -132,9 +130,7 @@ def lowest_bit(typing_context: Any, bits: Any) -> Any:
 @intrinsic
 def count_bits(typing_context: Any, bits: Any) -> Any:
     """The number of bits that are set."""
-    return numba.int64(numba.int64), lambda context, builder, signature, arguments: builder.ctpop(
-        arguments[0]
-    )
+    return numba.int64(numba.int64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
 
 
 def root_key(*labels: int) -> Key:

@@ -66,12 +66,7 @@ def zip_areas(source: Path, totals: pd.DataFrame, shapes: gpd.GeoDataFrame) -> p
 
     missing = shapes[~shapes["county"].isin(pieces["county"])]
     inside = shapely.point_on_surface(missing.geometry.to_numpy())
-    whole = {
-        "zip": "00000",
-        "people": 1.0,
-        "latitude": shapely.get_y(inside),
-        "longitude": shapely.get_x(inside),
-    }
+    whole = {"zip": "00000", "people": 1.0, "latitude": shapely.get_y(inside), "longitude": shapely.get_x(inside)}
     pieces = pd.concat([pieces, pd.DataFrame({"county": missing["county"], **whole})], ignore_index=True)
 
     by_county = pieces.groupby("county")["people"]

@@ -7,12 +7,7 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.helpers")
 settings.register_profile(
-    "seeded",
-    derandomize=True,
-    max_examples=60,
-    deadline=None,
-    database=None,
-    suppress_health_check=list(HealthCheck),
+    "seeded", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 
@@ -21,9 +16,7 @@ settings.load_profile("seeded")
 def shared():
     folder = Path(__file__).resolve().parents[2] / "shared"
     if not folder.is_dir():
-        pytest.skip(
-            "needs the reference outputs and published data in ../shared, which cannot be redistributed"
-        )
+        pytest.skip("needs the reference outputs and published data in ../shared, which cannot be redistributed")
     return folder
 
 

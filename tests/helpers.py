@@ -9,10 +9,10 @@ import pytest
 
 import abm
 from abm._api.experiment import definition_of
-from abm.experiment.documents import overlay, plain
-from abm.inputs.context import Context, Store
-from abm.inputs.files import DataFile
-from abm.inputs.regions import find_region
+from abm.experiment._documents import overlay, plain
+from abm.inputs._context import Context, Store
+from abm.inputs._files import DataFile
+from abm.inputs._regions import find_region
 
 MONDAY = dt.date(2020, 3, 2)
 

@@ -11,12 +11,12 @@ from typing import Any
 from abm._api.experiment import ExperimentLike, PathLike, definition_of
 from abm._api.progress import progress_bar
 from abm._api.results import Results
-from abm.experiment.definition import Definition
-from abm.experiment.runner import run_experiment
-from abm.experiment.session import Destination
-from abm.inputs.context import to_date
-from abm.inputs.errors import InputError, suggestion
-from abm.inputs.resources import read_toml, shipped_files
+from abm.experiment._definition import Definition
+from abm.experiment._runner import run_experiment
+from abm.experiment._session import Destination
+from abm.inputs._context import to_date
+from abm.inputs._errors import InputError, suggestion
+from abm.inputs._resources import read_toml, shipped_files
 
 Job = Callable[[Definition, Destination], Path]
 
@@ -71,9 +71,7 @@ def forecast(
     progress: bool = True,
 ) -> Results:
     """Fit to data dated before `as_of`, and forecast deaths from then. The other options are those of `run`."""
-    return _perform(
-        job_named("forecast", as_of), experiment, out, set, workers, scheduler, overwrite, progress
-    )
+    return _perform(job_named("forecast", as_of), experiment, out, set, workers, scheduler, overwrite, progress)
 
 
 def compare(
@@ -108,9 +106,7 @@ def new(name: str, *, out: PathLike | None = None) -> Path:
     except FileExistsError:
         raise InputError(f"{path}: it already exists. Choose another name with --out.") from None
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot write there ({error.strerror}). Choose another place with --out."
-        ) from None
+        raise InputError(f"{path}: cannot write there ({error.strerror}). Choose another place with --out.") from None
     return path
 
 
@@ -118,7 +114,7 @@ def job_named(command: str, as_of: Any = None) -> Job:
     """Calibration is imported only when it is wanted, as scipy's optimisers are slow to load."""
     if command == "run":
         return run_experiment
-    from abm.calibration import comparison, fitting, forecasting
+    from abm.calibration import _comparison as comparison, _fitting as fitting, _forecasting as forecasting
 
     if command != "forecast":
         return fitting.fit_experiment if command == "fit" else comparison.compare_experiment

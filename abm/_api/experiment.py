@@ -9,8 +9,8 @@ from typing import Any, Self, TypeAlias
 import tomli_w
 
 from abm._storage import write_text
-from abm.experiment.definition import Definition
-from abm.experiment.documents import anchored, plain
+from abm.experiment._definition import Definition
+from abm.experiment._documents import anchored, plain
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -24,9 +24,7 @@ class Experiment:
     """
 
     def __init__(self, **settings: Any) -> None:
-        self._definition = Definition(
-            anchored(plain(settings), Path.cwd()), "experiment", "experiment", Path.cwd()
-        )
+        self._definition = Definition(anchored(plain(settings), Path.cwd()), "experiment", "experiment", Path.cwd())
         self._definition.check()
 
     @classmethod
@@ -47,9 +45,7 @@ class Experiment:
         write_text(Path(path), tomli_w.dumps(self._definition.document))
 
     def __repr__(self) -> str:
-        return (
-            f"Experiment({', '.join(f'{key}={value!r}' for key, value in self._definition.document.items())})"
-        )
+        return f"Experiment({', '.join(f'{key}={value!r}' for key, value in self._definition.document.items())})"
 
     @classmethod
     def _checked(cls, definition: Definition) -> Self:
@@ -65,8 +61,6 @@ ExperimentLike: TypeAlias = Experiment | PathLike
 def definition_of(experiment: ExperimentLike, values: Mapping[str, Any] | None = None) -> Definition:
     """Unchecked until the values are set, as they may supply what the file lacks."""
     definition = (
-        experiment._definition
-        if isinstance(experiment, Experiment)
-        else Definition.read(os.fspath(experiment))
+        experiment._definition if isinstance(experiment, Experiment) else Definition.read(os.fspath(experiment))
     )
     return definition.with_values(values) if values else definition

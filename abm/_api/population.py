@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from abm._api.experiment import PathLike
-from abm.experiment.documents import plain
-from abm.inputs.context import Store
-from abm.inputs.errors import InputError
-from abm.inputs.files import DataFile
-from abm.inputs.regions import find_region
-from abm.inputs.schema import validate
-from abm.inputs.stored import intact
-from abm.population import description, storage
-from abm.population.population import Population as Agents
-from abm.population.sources import PopulationSettings, population_for, population_from_census
-from abm.report.page import write_population_page
+from abm.experiment._documents import plain
+from abm.inputs._context import Store
+from abm.inputs._errors import InputError
+from abm.inputs._files import DataFile
+from abm.inputs._regions import find_region
+from abm.inputs._schema import validate
+from abm.inputs._stored import intact
+from abm.population import _description as description, _storage as storage
+from abm.population._population import Population as Agents
+from abm.population._sources import PopulationSettings, population_for, population_from_census
+from abm.report._page import write_population_page
 
 if TYPE_CHECKING:
     import geopandas
@@ -107,16 +107,9 @@ def build_population(
     if (flows or shapes) and not areas:
         raise InputError("--flows and --shapes go with --areas. Add it, or remove them.")
     storage.check_destination(Path(out), overwrite)
-    given = {
-        "path": _files(rti or people),
-        "people_per_agent": people_per_agent,
-        "seed": seed,
-        "staff": staff,
-    }
-    settings, place = (
-        validate(PopulationSettings, given),
-        None if region is None else find_region(str(region)),
-    )
+    given = {"path": _files(rti or people), "people_per_agent": people_per_agent, "seed": seed, "staff": staff}
+    settings = validate(PopulationSettings, given)
+    place = None if region is None else find_region(str(region))
     if areas:
         built = population_from_census(
             _files(areas), _files(flows), next(iter(_files(shapes)), None), place, settings, Store()

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from abm._api.experiment import PathLike
-from abm.report.catalogue import chart
-from abm.report.page import write_report
-from abm.results.tables import RunTables
+from abm.report._catalogue import chart
+from abm.report._page import write_report
+from abm.results._tables import RunTables
 
 if TYPE_CHECKING:
     import altair
@@ -60,13 +60,7 @@ class Results:
 
     def table(self, name: str) -> pd.DataFrame:
         """Any table, by the name of its file: "replicates", "line_list", "fits", "forecast" and so on."""
-        return (
-            self.summary
-            if name == "summary"
-            else self.effects()
-            if name == "effects"
-            else self._run.read(name)
-        )
+        return self.summary if name == "summary" else self.effects() if name == "effects" else self._run.read(name)
 
     def effects(self, baseline: str | None = None) -> pd.DataFrame:
         """Each scenario's paired effects against the experiment's baseline, or against this scenario."""

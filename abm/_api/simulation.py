@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from abm._api.experiment import ExperimentLike, PathLike, definition_of
-from abm.experiment.checkpoints import Running
-from abm.inputs.errors import InputError, suggestion
+from abm.experiment._checkpoints import Running
+from abm.inputs._errors import InputError, suggestion
 
 
 class Simulation:
@@ -18,17 +18,13 @@ class Simulation:
     Left alone, it gives exactly the rows that `run` gives for the same scenario and replicate.
     """
 
-    def __init__(
-        self, experiment: ExperimentLike, *, scenario: str | None = None, replicate: int = 0
-    ) -> None:
+    def __init__(self, experiment: ExperimentLike, *, scenario: str | None = None, replicate: int = 0) -> None:
         if not isinstance(replicate, int | np.integer) or replicate < 0:
             raise InputError(f"replicate: {replicate!r} will not do. Give a whole number from 0.")
         self._running = Running.start(definition_of(experiment), scenario, int(replicate))
 
     @classmethod
-    def load(
-        cls, path: PathLike, *, experiment: ExperimentLike | None = None, scenario: str | None = None
-    ) -> Self:
+    def load(cls, path: PathLike, *, experiment: ExperimentLike | None = None, scenario: str | None = None) -> Self:
         """Resume a checkpoint. Given another scenario or experiment, go on under its interventions and imports."""
         simulation = cls.__new__(cls)
         simulation._running = Running.load(
@@ -64,11 +60,7 @@ class Simulation:
     def daily(self) -> pd.DataFrame:
         """A row for each day simulated, with the columns of Results.daily."""
         running, days = self._running, np.arange(self.day, dtype=np.int32)
-        labels = {
-            "scenario": running.scenario_name,
-            "replicate": np.full_like(days, running.number),
-            "day": days,
-        }
+        labels = {"scenario": running.scenario_name, "replicate": np.full_like(days, running.number), "day": days}
         dates = (np.datetime64(running.scenario.settings.start) + days).astype("datetime64[ms]")
         return pd.DataFrame(labels | {"date": dates} | running.model.outcome(running.replicate).daily)
 

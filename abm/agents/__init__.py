@@ -1,1 +1,1 @@
-"""The agent models: disease courses and the numba engine. Private: use the names in `abm`."""
+"""The agent models: disease courses and the numba engine."""

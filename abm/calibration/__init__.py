@@ -1,1 +1,1 @@
-"""Fit any model to any targets; forecast; score. Private: use the names in `abm`."""
+"""Fit any model to any targets; forecast; score."""

@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 
-from abm.inputs.errors import InputError
+from abm.inputs._errors import InputError
 
 __all__ = ["main"]
 
@@ -22,7 +22,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 for bad input, and 1 for anything else."""
     # Replicates are the unit of parallel work. Idle threads of linear algebra would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from abm.cli.commands import app, with_repeated_options
+    from abm.cli._commands import app, with_repeated_options
 
     logger, notes = logging.getLogger("abm"), _Notes()
     logger.setLevel(logging.INFO)
@@ -34,14 +34,14 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(2)
     except OSError as error:
         print(
-            f"Error: {error.filename or 'cannot write'}: {error.strerror or error}. Is the disk full or read-only? {_RESUME}",
+            f"Error: {error.filename or 'cannot write'}: {error.strerror or error}. "
+            f"Is the disk full or read-only? {_RESUME}",
             file=sys.stderr,
         )
         sys.exit(1)
     except MemoryError:
         print(
-            f"Error: out of memory. Raise population.people_per_agent, or lower --workers. {_RESUME}",
-            file=sys.stderr,
+            f"Error: out of memory. Raise population.people_per_agent, or lower --workers. {_RESUME}", file=sys.stderr
         )
         sys.exit(1)
     except SystemExit as ending:

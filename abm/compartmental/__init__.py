@@ -1,1 +1,1 @@
-"""The compartmental models and the twin. Private: use the names in `abm`."""
+"""The compartmental models and the twin."""

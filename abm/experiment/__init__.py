@@ -1,1 +1,1 @@
-"""The experiment file, its scenarios and sweeps, and the running of them. Private: use the names in `abm`."""
+"""The experiment file, its scenarios and sweeps, and the running of them."""

@@ -1,1 +1,1 @@
-"""What is in force each day. Private: use the names in `abm`."""
+"""What is in force each day."""

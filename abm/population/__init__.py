@@ -1,1 +1,1 @@
-"""Who lives and meets where. Private: use the names in `abm`."""
+"""Who lives and meets where."""

@@ -1,1 +1,1 @@
-"""The result tables and their files. Private: use the names in `abm`."""
+"""The result tables and their files."""

@@ -23,7 +23,7 @@ def model_of(region: str, preset: str, *, model: dict[str, Any] | None = None, *
     """A scenario's model, compiled and warm. By default 200 days from 100 infections, unmitigated."""
     import abm
     from abm._api.experiment import definition_of
-    from abm.inputs.context import Store
+    from abm.inputs._context import Store
 
     settings = {"days": 200, "seeding": {"initial_infections": 100}} | settings
     experiment = abm.Experiment(region=region, model={"preset": preset} | (model or {}), **settings)
@@ -41,8 +41,7 @@ def time_in_turn(models: dict[str, Any], rounds: int) -> dict[str, tuple[float, 
             infections = model.simulate(replicate).daily["cumulative_infections"][-1]
             runs[name].append((time.perf_counter() - started, infections))
     return {
-        name: (statistics.median(s for s, _ in own), float(np.mean([n for _, n in own])))
-        for name, own in runs.items()
+        name: (statistics.median(s for s, _ in own), float(np.mean([n for _, n in own]))) for name, own in runs.items()
     }
 
 
@@ -54,11 +53,10 @@ def peak_bytes() -> int:
 def in_new_process(function: Callable[..., Any], *arguments: Any, **environment: str) -> Any:
     """Call a function of a script in this folder in a fresh interpreter, on one thread."""
     script = Path(function.__code__.co_filename).resolve()
-    code = f"import json, experiments.benchmarks.{script.stem} as s; print(json.dumps(s.{function.__name__}(*{arguments!r})))"
+    call = f"script.{function.__name__}(*{arguments!r})"
+    code = f"import json, experiments.benchmarks.{script.stem} as script; print(json.dumps({call}))"
     variables = os.environ | ONE_THREAD | environment
-    output = subprocess.check_output(
-        [sys.executable, "-c", code], cwd=script.parents[2], env=variables, text=True
-    )
+    output = subprocess.check_output([sys.executable, "-c", code], cwd=script.parents[2], env=variables, text=True)
     return json.loads(output.splitlines()[-1])
 
 
@@ -67,8 +65,7 @@ def machine() -> str:
     """For the head of a report."""
     details = Path("/proc/cpuinfo")
     names = (
-        [line for line in details.read_text().splitlines() if line.startswith("model name")]
-        if details.exists()
-        else []
+        [line for line in details.read_text().splitlines() if line.startswith("model name")] if details.exists() else []
     )
-    return f"{names[0].split(': ')[1] if names else platform.processor()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    processor = names[0].split(": ")[1] if names else platform.processor()
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"

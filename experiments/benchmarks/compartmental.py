@@ -2,15 +2,11 @@
 
 import timeit
 
-from abm.experiment.definition import Definition
-from abm.inputs.context import Store
+from abm.experiment._definition import Definition
+from abm.inputs._context import Store
 from experiments.benchmarks.common import machine
 
-RUNS = {
-    "minnesota-scenarios": "scenario4",
-    "colorado-2020": "baseline",
-    "mgh-strategies": "lockdown_then_current",
-}
+RUNS = {"minnesota-scenarios": "scenario4", "colorado-2020": "baseline", "mgh-strategies": "lockdown_then_current"}
 
 
 def milliseconds(experiment: str, scenario: str) -> list[float]:
@@ -25,6 +21,4 @@ def milliseconds(experiment: str, scenario: str) -> list[float]:
 if __name__ == "__main__":
     print(machine())
     for experiment, scenario in RUNS.items():
-        print(
-            "{}: {:.2f} ms, or {:.2f} ms with set-up".format(experiment, *milliseconds(experiment, scenario))
-        )
+        print("{}: {:.2f} ms, or {:.2f} ms with set-up".format(experiment, *milliseconds(experiment, scenario)))

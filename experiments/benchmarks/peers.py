@@ -20,7 +20,7 @@ def write_mobility(path: Path) -> None:
     """A rise in March, a slow fall and a weekly cycle, in Google's layout."""
     days = np.arange(220)
     dates = pd.date_range("2020-02-15", periods=len(days))
-    change = np.interp(days, [20, 40, 70, 219], [0, 18, 18, 6]) + 3 * (dates.dayofweek < 5)
+    change = np.interp(days, [20, 40, 70, 219], [0, 18, 18, 6]) + 3 * (dates.day_of_week < 5)
     pd.DataFrame(
         {"sub_region_1": "Rhode Island", "date": dates, "residential_percent_change_from_baseline": change}
     ).to_csv(path, index=False)
@@ -40,26 +40,25 @@ def ours() -> dict[str, tuple[float, float]]:
         }
         models = {preset: model_of(MILLION, preset) for preset in ("fred", "georgia")}
         models |= {
-            f"{preset}, with interventions": model_of(MILLION, preset, **mitigated)
-            for preset in ("fred", "georgia")
+            f"{preset}, with interventions": model_of(MILLION, preset, **mitigated) for preset in ("fred", "georgia")
         }
     return time_in_turn(models, 15)
 
 
 def main() -> None:
     peers = (peer_models.epiworldpy, peer_models.covasim, peer_models.starsim)
-    timings = {
-        f"{peer.__name__} {metadata.version(peer.__name__)}": in_new_process(peer, AGENTS) for peer in peers
-    }
+    timings = {f"{peer.__name__} {metadata.version(peer.__name__)}": in_new_process(peer, AGENTS) for peer in peers}
     fastest_peer = min(seconds / infections for seconds, infections in timings.values())
     print(machine())
     print(
-        "| Simulator | Infected | Seconds a replicate | Microseconds an infection | Against the fastest peer |\n|---|---|---|---|---|"
+        "| Simulator | Infected | Seconds a replicate | Microseconds an infection | Against the fastest peer "
+        "|\n|---|---|---|---|---|"
     )
     for name, (seconds, infections) in (timings | in_new_process(ours)).items():
         cost = seconds / infections
         print(
-            f"| {name} | {infections / AGENTS:.0%} | {seconds:.3g} | {1e6 * cost:.3g} | {fastest_peer / cost:.1f} times as fast |"
+            f"| {name} | {infections / AGENTS:.0%} | {seconds:.3g} | {1e6 * cost:.3g} | "
+            f"{fastest_peer / cost:.1f} times as fast |"
         )
 
 

@@ -30,13 +30,11 @@ def main() -> None:
         f"{small}: 100 replicates peak at {few / 2**20:.0f} MiB, 1,000 at {many / 2**20:.0f} MiB: {many / few - 1:+.0%}"
     )
     for county, replicates in ((small, 1000), (large, 100)):
-        seconds = [
-            [in_new_process(county_run, county, replicates, workers)[0] for workers in (1, 2)]
-            for _ in range(3)
-        ]
+        seconds = [[in_new_process(county_run, county, replicates, workers)[0] for workers in (1, 2)] for _ in range(3)]
         one, two = map(statistics.median, zip(*seconds, strict=True))
         print(
-            f"{county}, {replicates:,} replicates: {one:.1f} s on one worker, {two:.1f} s on two: {one / two:.2f} times as fast"
+            f"{county}, {replicates:,} replicates: {one:.1f} s on one worker, {two:.1f} s on two: "
+            f"{one / two:.2f} times as fast"
         )
 
 

@@ -44,12 +44,7 @@ def whole_run(region: str, preset: str, infections: int, replicates: int = 1) ->
     import abm
 
     started = time.perf_counter()
-    settings = {
-        "region": region,
-        "days": 200,
-        "replicates": replicates,
-        "seeding": {"initial_infections": infections},
-    }
+    settings = {"region": region, "days": 200, "replicates": replicates, "seeding": {"initial_infections": infections}}
     results = abm.run(abm.Experiment(model={"preset": preset}, **settings), workers=1)
     agents = results.provenance["details"]["baseline"]["population"]["agents"]
     return [time.perf_counter() - started, peak_bytes(), agents, results.summary["infections"].item()]
@@ -78,7 +73,7 @@ def build_population(folder: str) -> float:
 
 
 def open_population(folder: str) -> float:
-    from abm.population.storage import load_population
+    from abm.population._storage import load_population
 
     started = time.perf_counter()
     load_population(Path(folder))
@@ -103,7 +98,8 @@ def main() -> None:
             measure(whole_run, "Loving County, TX" if preset == "fred" else "WY", preset, 10)
             seconds, peak, agents, infections = measure(whole_run, region, preset, seeds)
             print(
-                f"{region}, {preset}, built and run: {agents:,} agents, {infections:,.0f} infections, {seconds:.0f} s, "
+                f"{region}, {preset}, built and run: {agents:,} agents, {infections:,.0f} infections, "
+                f"{seconds:.0f} s, "
                 f"{peak / 2**30:.2f} GiB, {peak / agents:.1f} bytes a person"
             )
         if "--nation" in sys.argv:
@@ -118,12 +114,11 @@ def main() -> None:
     timings = in_new_process(growth_with_infections)
     for name, (seconds, infections) in timings.items():
         print(
-            f"{name}: {infections:,.0f} infections, {1e3 * seconds:.1f} ms, {seconds / timings['a full epidemic'][0]:.1%} of a full epidemic"
+            f"{name}: {infections:,.0f} infections, {1e3 * seconds:.1f} ms, "
+            f"{seconds / timings['a full epidemic'][0]:.1%} of a full epidemic"
         )
     milliseconds, infections = in_new_process(small_outbreaks)
-    print(
-        f"a small outbreak through abm.run: {infections:,.0f} infections, {milliseconds:.1f} ms a replicate"
-    )
+    print(f"a small outbreak through abm.run: {infections:,.0f} infections, {milliseconds:.1f} ms a replicate")
 
 
 if __name__ == "__main__":

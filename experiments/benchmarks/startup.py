@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import abm
-from abm.inputs.resources import shipped
+from abm.inputs._resources import shipped
 from experiments.benchmarks.common import machine
 
 COUNTY = """
@@ -51,9 +51,7 @@ def from_read_only_copy(folder: Path) -> bool:
     paths = [package, *package.rglob("*")]
     for path in paths:
         path.chmod(0o555)
-    prefix = (
-        ("setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override") if os.geteuid() == 0 else ()
-    )
+    prefix = ("setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override") if os.geteuid() == 0 else ()
     process = start(
         folder,
         "read-only/abm/no-cache",
@@ -77,32 +75,15 @@ def main(folder: Path) -> None:
     print(f"abm --help: {statistics.median(timed(folder, 'a', '--help')[0] for _ in range(5)):.2f} s")
     print("abm run demo, first use: {:.0f} s; announced: {}".format(*timed(folder, "demo", "run", "demo")))
     cold, announced = timed(folder, "a", "run", "county.toml")
-    warm = statistics.median(
-        timed(folder, "a", "run", "county.toml", "--set", f"seed={seed}")[0] for seed in (2, 3, 4)
-    )
-    print(
-        f"one county replicate with its report: {warm:.1f} s warm, {cold:.0f} s on first use; announced: {announced}"
-    )
-    others = (
-        "--set",
-        "region=DE",
-        "--set",
-        "model.transmissibility=1",
-        "--set",
-        "population.people_per_agent=5",
-    )
+    warm = statistics.median(timed(folder, "a", "run", "county.toml", "--set", f"seed={seed}")[0] for seed in (2, 3, 4))
+    print(f"one county replicate with its report: {warm:.1f} s warm, {cold:.0f} s on first use; announced: {announced}")
+    others = ("--set", "region=DE", "--set", "model.transmissibility=1", "--set", "population.people_per_agent=5")
     print(
         f"compiled again for another population and parameters: {timed(folder, 'a', 'run', 'county.toml', *others)[1]}"
     )
-    together = [
-        start(folder, "b", "run", "county.toml", "--out", f"together-{number}") for number in range(8)
-    ]
-    print(
-        f"eight runs started together on an empty cache: {sum(run.wait() == 0 for run in together)} succeeded"
-    )
-    print(
-        f"from a read-only install, with no cache folder to write to: succeeded: {from_read_only_copy(folder)}"
-    )
+    together = [start(folder, "b", "run", "county.toml", "--out", f"together-{number}") for number in range(8)]
+    print(f"eight runs started together on an empty cache: {sum(run.wait() == 0 for run in together)} succeeded")
+    print(f"from a read-only install, with no cache folder to write to: succeeded: {from_read_only_copy(folder)}")
 
 
 if __name__ == "__main__":

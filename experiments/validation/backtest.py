@@ -16,14 +16,14 @@ import pandas as pd
 from scipy import optimize
 
 import abm
-from abm.calibration import forecasting
-from abm.calibration.scoring import HUB_QUANTILES
-from abm.calibration.targets import defaults
-from abm.inputs.context import Context
-from abm.inputs.counts import read_counts
-from abm.inputs.files import DataFile
-from abm.inputs.regions import find_region
-from abm.inputs.series import read_series
+from abm.calibration import _forecasting as forecasting
+from abm.calibration._scoring import HUB_QUANTILES
+from abm.calibration._targets import defaults
+from abm.inputs._context import Context
+from abm.inputs._counts import read_counts
+from abm.inputs._files import DataFile
+from abm.inputs._regions import find_region
+from abm.inputs._series import read_series
 from experiments.validation.common import SURVEILLANCE, print_table
 
 MIDWEST = ("IL", "IN", "KY", "MI", "MN", "OH", "WI")
@@ -62,9 +62,7 @@ def backtest(folder: Path) -> None:
             table = forecast(folder, state, monday).table("forecast")
             seconds.append(time.perf_counter() - started)
             scores.append(
-                abm.score(table[table["target"] == "cum death"], observed).assign(
-                    state=state, horizon=range(1, 5)
-                )
+                abm.score(table[table["target"] == "cum death"], observed).assign(state=state, horizon=range(1, 5))
             )
     ours = pd.concat(scores)
     published = pd.read_csv(SURVEILLANCE / "forecasts/scores.csv").query("common == 1")
@@ -80,9 +78,7 @@ def backtest(folder: Path) -> None:
             "Error": f"{own['absolute_error'].mean():.1f}",
         }
         row |= {f"{share}% coverage": f"{own[f'covered_{share}'].mean():.1%}" for share in (50, 95)}
-        rows.append(
-            row | published.query(query).groupby("model")["wis"].mean().map("{:.1f}".format).to_dict()
-        )
+        rows.append(row | published.query(query).groupby("model")["wis"].mean().map("{:.1f}".format).to_dict())
     print_table(pd.DataFrame(rows))
     print(f"Seconds a forecast: median {np.median(seconds):.0f}, longest {max(seconds):.0f}")
 
@@ -105,13 +101,7 @@ def tune(folder: Path) -> None:
             ends = forecasting.target_end_dates(monday, 4)
             actual = observed[pd.to_datetime(ends)].to_numpy()
             cases.append(
-                (
-                    state,
-                    trajectories.to_numpy()[::4],
-                    reported,
-                    [context.day_number(end) for end in ends],
-                    actual,
-                )
+                (state, trajectories.to_numpy()[::4], reported, [context.day_number(end) for end in ends], actual)
             )
 
     def scored(settings: dict[str, float]) -> pd.DataFrame:
@@ -123,17 +113,8 @@ def tune(folder: Path) -> None:
             )
             flat = reported.total + reported.daily[-7:].sum() * (7 * np.arange(1, 5) - 1) / 7
             wis = 2 * np.maximum(shares * errors, (shares - 1) * errors).mean()
-            rows.append(
-                (
-                    state,
-                    wis,
-                    np.abs(actual - flat).mean(),
-                    np.mean((errors[:, 1] >= 0) & (errors[:, -2] <= 0)),
-                )
-            )
-        return (
-            pd.DataFrame(rows, columns=["state", "wis", "flat_error", "covered_95"]).groupby("state").mean()
-        )
+            rows.append((state, wis, np.abs(actual - flat).mean(), np.mean((errors[:, 1] >= 0) & (errors[:, -2] <= 0))))
+        return pd.DataFrame(rows, columns=["state", "wis", "flat_error", "covered_95"]).groupby("state").mean()
 
     def loss(values: np.ndarray) -> float:
         by_state = scored(dict(zip(shipped, values, strict=True)))
@@ -148,16 +129,12 @@ def tune(folder: Path) -> None:
         ("Shipped", shipped),
         ("Best found", dict(zip(shipped, best.round(3).tolist(), strict=True))),
     ):
-        print(
-            f"{name}: {settings}: WIS over the flat forecast's error, {loss(np.array(list(settings.values()))):.3f}"
-        )
+        print(f"{name}: {settings}: WIS over the flat forecast's error, {loss(np.array(list(settings.values()))):.3f}")
         print_table(scored(settings).reset_index())
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--tune", action="store_true")
     options = parser.parse_args()

@@ -12,10 +12,7 @@ INTERVENTIONS = {
     "unmitigated": {},
     "closure_shelter": {
         "schools": {"type": "school_closure", "first_day": 14},
-        "shelter": {
-            "type": "shelter_in_place",
-            "level": {"ramp": [[14, 0.0], [24, 0.65], [60, 0.65], [120, 0.0]]},
-        },
+        "shelter": {"type": "shelter_in_place", "level": {"ramp": [[14, 0.0], [24, 0.65], [60, 0.65], [120, 0.0]]}},
     },
 }
 # Points of a percentage, except for the peak's height and deaths (percent of FRED's) and its day.
@@ -55,17 +52,9 @@ def compare_with_fred(shared: Path, scenario: str) -> pd.DataFrame:
         ("peak", "Peak, 7-day mean", fred["peak_incidence_7d"], ours["peak_infections"]),
         ("day", "Day of the peak", fred["peak_day_7d"], ours["peak_day"]),
         ("deaths", "Deaths", fred["deaths"], ours["deaths"]),
+        *(("place", f"Share in {place}, %", 100 * fred[f"share_{place}"], 100 * places[place]) for place in PLACES),
         *(
-            ("place", f"Share in {place}, %", 100 * fred[f"share_{place}"], 100 * places[place])
-            for place in PLACES
-        ),
-        *(
-            (
-                "age",
-                f"Attack rate at {band}, %",
-                100 * fred[f"attack_rate_{band.replace('-', '_')}"],
-                100 * rate,
-            )
+            ("age", f"Attack rate at {band}, %", 100 * fred[f"attack_rate_{band.replace('-', '_')}"], 100 * rate)
             for band, rate in by_age.items()
         ),
     ]
@@ -91,8 +80,7 @@ def intervals(shared: Path) -> dict[str, list[int]]:
 
 if __name__ == "__main__":
     tables = [
-        compare_with_fred(SHARED, scenario).set_index("figure")[["fred", "ours"]].round(1)
-        for scenario in INTERVENTIONS
+        compare_with_fred(SHARED, scenario).set_index("figure")[["fred", "ours"]].round(1) for scenario in INTERVENTIONS
     ]
     print_table(pd.concat(tables, axis=1).reset_index())
     print(intervals(SHARED))

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 import abm
-from abm.agents.graph import fatality_by_band
-from abm.agents.index_cases import everyone, follow
-from abm.agents.layout import COMMUNITY, HOUSEHOLD
-from abm.agents.model import AgentModel
-from abm.experiment.definition import Definition
-from abm.inputs.context import Store
+from abm.agents._graph import fatality_by_band
+from abm.agents._index_cases import everyone, follow
+from abm.agents._layout import COMMUNITY, HOUSEHOLD
+from abm.agents._model import AgentModel
+from abm.experiment._definition import Definition
+from abm.inputs._context import Store
 from experiments.validation.common import print_table
 
 # Attack rates in percent by 30 September, and days of the peak (Keskinocak et al. 2020).
@@ -22,9 +22,7 @@ PUBLISHED = {"unmitigated": "59.2 and 63.6; day 61", "school_closure": "50.3; da
 
 def index_case_figures(model: AgentModel) -> dict[str, float]:
     """R0, theta, omega, gamma and delta, counted from the engine's own index cases."""
-    rounds = list(
-        follow(lambda _: model.disease, model.population, model.context, everyone(model.population), 140_000)
-    )
+    rounds = list(follow(lambda _: model.disease, model.population, model.context, everyone(model.population), 140_000))
     setting, with_symptoms, ever = (
         np.concatenate([getattr(cases, name) for cases in rounds])
         for name in ("setting", "with_symptoms", "ever_symptomatic")
@@ -54,11 +52,7 @@ def mean_stays(preset: str) -> dict[str, tuple[float, float]]:
     stays = {}
     for branch, share in (("IS", 1.0), ("IA", 0.0)):
         # With no transmission nothing is solved for, so the branches can be set at will.
-        values = {
-            "model.transmissibility": 0,
-            "model.states.IP.next.IS": share,
-            "model.states.IS.next.H": 1.0,
-        }
+        values = {"model.transmissibility": 0, "model.states.IP.next.IS": share, "model.states.IS.next.H": 1.0}
         totals = abm.run(experiment, set=values).daily.sum(numeric_only=True) / 180_000
         stays["E"] = totals["exposed"], stated["E"]
         stays[f"IP and {branch}"] = totals["infectious"], stated["IP"] + stated[branch]
@@ -71,14 +65,9 @@ def main() -> None:
     definition = Definition.read("georgia-distancing")
     for preset in ("georgia", "georgia-as-run"):
         model = definition.with_values({"model.preset": preset}).scenario("unmitigated", Store()).build()
-        fatality = fatality_by_band(model.parameters)[
-            model.parameters.band_of_age()[model.population.age]
-        ].mean()
+        fatality = fatality_by_band(model.parameters)[model.parameters.band_of_age()[model.population.age]].mean()
         print(
-            preset,
-            pd.Series(index_case_figures(model) | {"fatality by age mix, %": 100 * fatality})
-            .round(3)
-            .to_dict(),
+            preset, pd.Series(index_case_figures(model) | {"fatality by age mix, %": 100 * fatality}).round(3).to_dict()
         )
         print(
             pd.Series(model.disease.coefficients).round(3).to_dict(),
@@ -89,9 +78,7 @@ def main() -> None:
         "Published attack rate, %": pd.Series(PUBLISHED),
         "Attack rate, %": (100 * summary["attack_rate"]).round(1),
         "Day of the peak": summary["peak_day"].round(),
-        "Peak, % a day": (
-            100 * summary["peak_infections"] * summary["attack_rate"] / summary["infections"]
-        ).round(2),
+        "Peak, % a day": (100 * summary["peak_infections"] * summary["attack_rate"] / summary["infections"]).round(2),
         "Deaths per infection, %": (100 * summary["deaths"] / summary["infections"]).round(3),
     }
     print_table(pd.DataFrame(columns).rename_axis("Scenario").reset_index())

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.agents import calendar, replicate
-from abm.agents.importation import huntington_hill
-from abm.interventions.intervention import TYPES
-from abm.results.outcome import COMPARTMENTS, FLOWS, SETTINGS
+from abm.agents import _calendar as calendar, _replicate as replicate
+from abm.agents._importation import huntington_hill
+from abm.interventions._intervention import TYPES
+from abm.results._outcome import COMPARTMENTS, FLOWS, SETTINGS
 from tests.helpers import assert_mean, assert_same, daily_of, model_of, town
 
 both_diseases = pytest.mark.parametrize("preset", ["fred", "georgia"])
@@ -45,13 +45,10 @@ def test_every_table_accounts_for_everyone_every_day(preset):
     np.testing.assert_array_equal(daily["new_infections"].cumsum(), daily["cumulative_infections"])
     np.testing.assert_array_equal(daily["new_deaths"].cumsum(), daily["dead"])
     np.testing.assert_array_equal(
-        sum(daily[f"new_infections_{name}"] for name in SETTINGS) + daily["new_imports"],
-        daily["new_infections"],
+        sum(daily[f"new_infections_{name}"] for name in SETTINGS) + daily["new_imports"], daily["new_infections"]
     )
     for table in ("by_age", "by_area"):
-        np.testing.assert_array_equal(
-            outcome.breakdowns[table].values.sum(axis=1).T, [daily[flow] for flow in FLOWS]
-        )
+        np.testing.assert_array_equal(outcome.breakdowns[table].values.sum(axis=1).T, [daily[flow] for flow in FLOWS])
 
 
 @both_diseases
@@ -75,8 +72,7 @@ def test_level_0_changes_nothing(preset):
 def test_an_order_from_day_40_leaves_days_0_to_39_alone_and_then_averts_infections(preset, kind):
     slow = {"model": {"transmissibility": 0.55}} if preset == "fred" else {"model": {"gamma": 0.7, "r0": 1.8}}
     usual, ordered = (
-        daily_of(town(preset, interventions=orders, **slow))
-        for orders in ({}, {"x": {"type": kind, "first_day": 40}})
+        daily_of(town(preset, interventions=orders, **slow)) for orders in ({}, {"x": {"type": kind, "first_day": 40}})
     )
     usual.pop("rt"), ordered.pop("rt")  # it looks ahead, to the people whom a day's cases go on to infect
     assert_same(usual, ordered, slice(40))
@@ -100,7 +96,7 @@ def test_a_closure_acts_on_its_first_day_and_ends_after_its_last(preset, kind, s
 def test_weekends_come_from_real_dates():
     for start in (dt.date(2020, 3, 2), dt.date(2020, 1, 1)):
         daily = abm.run(town(start=start, days=30, replicates=1)).daily
-        by_weekday = daily.groupby(daily["date"].dt.dayofweek)["new_infections_school"].sum()
+        by_weekday = daily.groupby(daily["date"].dt.day_of_week)["new_infections_school"].sum()
         assert list(by_weekday > 0) == [True] * 5 + [False] * 2
 
 
@@ -144,9 +140,7 @@ def test_pupils_shelter_only_if_the_preset_says_so():
 
 def test_the_same_households_keep_sheltering_as_the_level_moves():
     def exposed_outside(level):
-        experiment = with_order(level=level).with_values(
-            {"model.pupils_shelter": True, "model.transmissibility": 6.0}
-        )
+        experiment = with_order(level=level).with_values({"model.pupils_shelter": True, "model.transmissibility": 6.0})
         return set(line_list(experiment).query("outside")["household"])
 
     wavering = exposed_outside({"steps": [[day, 0.5 + 0.2 * (day % 2)] for day in range(120)]})

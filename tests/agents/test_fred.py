@@ -4,11 +4,11 @@ import pytest
 from scipy import optimize
 
 import abm
-from abm.agents.fred import day_probabilities, death_hazard
-from abm.agents.index_cases import index_case_r0
-from abm.agents.model import build_disease
-from abm.agents.neighbourhoods import neighbourhoods_of
-from abm.results.outcome import COMPARTMENTS
+from abm.agents._fred import day_probabilities, death_hazard
+from abm.agents._index_cases import index_case_r0
+from abm.agents._model import build_disease
+from abm.agents._neighbourhoods import neighbourhoods_of
+from abm.results._outcome import COMPARTMENTS
 from experiments.validation.fred_reference import TOLERANCES, compare_with_fred, intervals
 from tests.helpers import assert_mean, assert_same, daily_of, model_of, town
 
@@ -16,9 +16,7 @@ from tests.helpers import assert_mean, assert_same, daily_of, model_of, town
 def test_the_periods_and_the_death_hazard_are_the_authors(shared):
     table = pd.read_csv(shared / "reference/fred/natural_history_by_day.csv")
     periods = model_of(town()).parameters.periods
-    for ours, column in zip(
-        day_probabilities(periods), ("p_incubation", "p_infectious", "p_symptomatic"), strict=True
-    ):
+    for ours, column in zip(day_probabilities(periods), ("p_incubation", "p_infectious", "p_symptomatic"), strict=True):
         np.testing.assert_allclose(ours, table[column][: len(ours)], atol=1e-4)
     np.testing.assert_allclose(
         death_hazard(periods, 0.0543)[:40], table["death_hazard_80_plus"][:40], rtol=0.01, atol=1e-7
@@ -39,9 +37,7 @@ def test_generation_and_serial_intervals_are_the_papers(shared):
 
 def test_symptoms_deaths_and_admissions_follow_the_age_tables():
     model = model_of(town(seeding={"initial_infections": 973_000}))
-    totals = np.array(
-        [model.simulate(replicate).breakdowns["by_age"].values.sum(axis=0) for replicate in range(30)]
-    )
+    totals = np.array([model.simulate(replicate).breakdowns["by_age"].values.sum(axis=0) for replicate in range(30)])
     parameters = model.parameters
     for band in (2, 5, 8):
         infections, onsets, admissions, deaths = totals[:, band].T
@@ -92,16 +88,12 @@ def test_a_well_mixed_epidemic_has_the_final_size_of_theory(well_mixed):
 
 def test_visits_follow_the_gravity_rule_among_the_heaviest_squares():
     model = model_of(town(region="Kent County, DE", population={"people_per_agent": 1}))
-    squares, homes = (
-        neighbourhoods_of(model.population, model.parameters.neighbourhoods),
-        model.population.households,
-    )
+    squares = neighbourhoods_of(model.population, model.parameters.neighbourhoods)
+    homes = model.population.households
     middle = np.radians((float(homes.latitude.min()) + float(homes.latitude.max())) / 2)
     cells = np.floor(
         111.325
-        * np.column_stack(
-            [homes.latitude.astype(float) + 90, (homes.longitude.astype(float) + 180) * np.cos(middle)]
-        )
+        * np.column_stack([homes.latitude.astype(float) + 90, (homes.longitude.astype(float) + 180) * np.cos(middle)])
     )
     cells, residents, home = np.unique(cells, axis=0), np.diff(squares.start), 300
     distance = np.hypot(*(cells - cells[home]).T)
@@ -115,9 +107,7 @@ def test_visits_follow_the_gravity_rule_among_the_heaviest_squares():
 
 def test_the_attack_rate_hardly_depends_on_the_scale():
     rates = [
-        abm.run(town(population={"people_per_agent": scale}, days=250, replicates=2))
-        .summary["attack_rate"]
-        .item()
+        abm.run(town(population={"people_per_agent": scale}, days=250, replicates=2)).summary["attack_rate"].item()
         for scale in (1, 10)
     ]
     assert rates[0] == pytest.approx(rates[1], abs=0.03)

@@ -20,9 +20,7 @@ next = { dead = "rest" }
 """
 
 
-@pytest.mark.parametrize(
-    "changes", [{}, {"r0": 1.6, "gamma": 0.7, "theta": 0.35, "omega": 0.1, "delta": 0.5}]
-)
+@pytest.mark.parametrize("changes", [{}, {"r0": 1.6, "gamma": 0.7, "theta": 0.35, "omega": 0.2, "delta": 0.5}])
 def test_index_cases_give_the_shares_that_were_asked_for(changes):
     model = model_of(town("georgia", model=changes, population={"people_per_agent": 10}))
     measured = index_case_figures(model)
@@ -41,14 +39,11 @@ def test_mean_stays_are_the_presets():
 def test_a_well_mixed_epidemic_has_the_final_size_of_theory(well_mixed, preset):
     model = {"preset": preset, "r0": 1.8, "gamma": 1.0, "delta": 1.0}
     built = model_of(
-        abm.Experiment(
-            population={"path": well_mixed}, model=model, seeding={"initial_infections": 30}, days=400
-        )
+        abm.Experiment(population={"path": well_mixed}, model=model, seeding={"initial_infections": 30}, days=400)
     )
     expected = optimize.brentq(lambda share: 1 - share - 0.999 * np.exp(-1.8 * share), 0.01, 1)
     assert_mean(
-        [built.simulate(replicate).daily["cumulative_infections"][-1] / 30_000 for replicate in range(40)],
-        expected,
+        [built.simulate(replicate).daily["cumulative_infections"][-1] / 30_000 for replicate in range(40)], expected
     )
 
 

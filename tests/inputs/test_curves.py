@@ -3,12 +3,11 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from abm.inputs.curves import Curve
-from abm.inputs.mobility import smooth
-from abm.inputs.schema import validate
+from abm.inputs._curves import Curve
+from abm.inputs._mobility import smooth
+from abm.inputs._schema import validate
 from tests.helpers import MONDAY, context, refused
 
 POINTS = st.dictionaries(st.integers(-20, 80), st.floats(0, 1), min_size=1, max_size=6).map(
@@ -63,7 +62,7 @@ def test_a_curve_meets_its_points_and_dates_mean_the_same_as_days(points, kind):
 def test_smoothing_removes_the_weekly_cycle_and_bridges_gaps():
     dates = pd.date_range("2020-02-15", periods=100)
     trend = 10 + 8 * np.tanh((np.arange(100) - 35) / 12)
-    observed = pd.Series(trend + np.where(dates.dayofweek < 5, 2, -5), dates).drop(dates[60:66])
+    observed = pd.Series(trend + np.where(dates.day_of_week < 5, 2, -5), dates).drop(dates[60:66])
     np.testing.assert_allclose(smooth(observed), trend, atol=0.15)
 
 
@@ -90,19 +89,14 @@ def test_mobility_is_scaled_to_its_peak_and_extended_as_asked(write):
 def test_both_of_googles_layouts_agree_and_counties_can_differ(surveillance):
     early, late = (
         context(
-            "MN",
-            days=70,
-            as_of=dt.date(2020, 5, 10),
-            mobility=surveillance / f"mobility/google_mobility_{name}.csv.gz",
+            "MN", days=70, as_of=dt.date(2020, 5, 10), mobility=surveillance / f"mobility/google_mobility_{name}.csv.gz"
         )
         for name in ("counties_GA_MN_NC", "us_states")
     )
     state = values({"mobility": "residential"}, late)
     np.testing.assert_allclose(values({"mobility": "residential"}, early), state)
     hennepin, kittson = (
-        Curve(mobility="residential", by_county=True)
-        .by_place(early, "level", ["27053", "27069"], highest=1)
-        .T
+        Curve(mobility="residential", by_county=True).by_place(early, "level", ["27053", "27069"], highest=1).T
     )
     assert 0 < np.abs(hennepin - state).max() < 0.15
     np.testing.assert_allclose(kittson, state)  # too small for Google to report

@@ -6,18 +6,15 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import abm
-from abm.inputs import files, reader
-from abm.inputs.files import DataFile
-from abm.inputs.reader import read_table
+from abm.inputs import _files as files, _reader as reader
+from abm.inputs._files import DataFile
+from abm.inputs._reader import read_table
 from tests.helpers import refused
 
-CLEAN = (
-    "date,fips,county,deaths,rate\n2020-03-12,01001,Doña Ana,998,0.5\n2020-03-13,01003,Baldwin,1234567,1.25\n"
-)
+CLEAN = "date,fips,county,deaths,rate\n2020-03-12,01001,Doña Ana,998,0.5\n2020-03-13,01003,Baldwin,1234567,1.25\n"
 COLUMNS = {"date", "fips", "deaths", "rate"}
 
 
@@ -55,9 +52,7 @@ SPELLINGS = {
     "Windows lines": CLEAN.replace("\n", "\r\n"),
     "old Mac lines": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
-    "semicolons and decimal commas": CLEAN.replace(",", ";")
-    .replace(".", ",")
-    .replace("1234567", "1.234.567"),
+    "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ",").replace("1234567", "1.234.567"),
     "thousands": CLEAN.replace("1234567", '"1,234,567"'),
     "spaced thousands": CLEAN.replace("1234567", "1\u00a0234\u00a0567"),
     "headers": CLEAN.replace("date,fips", " Date , FIPS"),
@@ -139,17 +134,13 @@ def test_a_filter_sees_the_file_a_chunk_at_a_time(write, monkeypatch):
         return chunk.where(chunk.numbers("deaths") % 100 == 0)
 
     path = write("fips,deaths\n" + "".join(f"1,{row}\n" for row in range(1000)))
-    assert list(read_table(DataFile(path=path), COLUMNS, keep=keep).numbers("deaths")) == list(
-        range(0, 1000, 100)
-    )
+    assert list(read_table(DataFile(path=path), COLUMNS, keep=keep).numbers("deaths")) == list(range(0, 1000, 100))
     assert max(sizes) == 100
 
 
 @given(
     rows=st.lists(
-        st.tuples(st.dates(dt.date(2000, 1, 1), dt.date(2040, 1, 1)), st.integers(0, 10**9)),
-        min_size=1,
-        max_size=8,
+        st.tuples(st.dates(dt.date(2000, 1, 1), dt.date(2040, 1, 1)), st.integers(0, 10**9)), min_size=1, max_size=8
     ),
     delimiter=st.sampled_from(",;\t"),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
@@ -160,10 +151,7 @@ def test_a_table_is_read_rightly_or_called_ambiguous(tmp_path, rows, delimiter, 
     def spelled(value):
         return f"{value / 8:,}".translate({ord(","): marks[0], ord("."): marks[1]})
 
-    lines = [
-        f"date{delimiter}rate",
-        *(f'{date:{date_format}}{delimiter}"{spelled(value)}"' for date, value in rows),
-    ]
+    lines = [f"date{delimiter}rate", *(f'{date:{date_format}}{delimiter}"{spelled(value)}"' for date, value in rows)]
     (tmp_path / "t.csv").write_text("\n".join(lines), encoding=encoding)
     table = read_table(DataFile(path=tmp_path / "t.csv"), COLUMNS)
     try:

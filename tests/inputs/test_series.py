@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from abm.inputs.capacity import read_capacity
-from abm.inputs.counts import read_counts
-from abm.inputs.files import DataFile
-from abm.inputs.policy import read_policy
-from abm.inputs.regions import find_region
-from abm.inputs.series import read_county_cases, read_series
+from abm.inputs._capacity import read_capacity
+from abm.inputs._counts import read_counts
+from abm.inputs._files import DataFile
+from abm.inputs._policy import read_policy
+from abm.inputs._regions import find_region
+from abm.inputs._series import read_county_cases, read_series
 from tests.helpers import context, refused
 
 
@@ -81,9 +81,7 @@ def test_corrections_and_backlogs_go_to_earlier_days_and_keep_the_total(write):
 
 
 def test_nothing_dated_on_or_after_as_of_is_seen(write):
-    series = read_series(
-        DataFile(path=write(dated([1, 2, 3, 4]))), context(as_of=dt.date(2020, 3, 3)), "value"
-    )
+    series = read_series(DataFile(path=write(dated([1, 2, 3, 4]))), context(as_of=dt.date(2020, 3, 3)), "value")
     assert list(series.values) == [1, 2]
 
 
@@ -107,8 +105,7 @@ def test_publishers_agree_on_minnesota(surveillance, name, quantity, expected):
 def test_county_cases_are_read_from_nyt_and_jhu(surveillance):
     for name in ("nyt/us-counties.csv.gz", "jhu/time_series_covid19_confirmed_US.csv.gz"):
         assert (
-            read_county_cases(DataFile(path=surveillance / name), context("GA")).loc["2020-04-01"].idxmax()
-            == "13121"
+            read_county_cases(DataFile(path=surveillance / name), context("GA")).loc["2020-04-01"].idxmax() == "13121"
         )
 
 

@@ -3,7 +3,7 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from abm.interventions.seeding import Seeding
+from abm.interventions._seeding import Seeding
 from tests.helpers import context, model_of, refused, town
 
 
@@ -23,8 +23,7 @@ def test_dates_come_from_a_policy_file(write):
         "StatePostal,StatePolicy,Mandate,StateWide,DateEnacted,DateEnded\nDE,SchoolClose,1,1,20200304,20200307\nMD,SchoolClose,1,1,20200302,NA\n"
     )
     experiment = town(
-        data={"policy": policy},
-        interventions={"schools": {"type": "school_closure", "policy": "SchoolClose"}},
+        data={"policy": policy}, interventions={"schools": {"type": "school_closure", "policy": "SchoolClose"}}
     )
     assert list(np.flatnonzero(model_of(experiment).schedule.levels)) == [2, 3, 4]
 
@@ -81,9 +80,7 @@ def test_imports_follow_the_incidence_at_their_source_without_china_after_its_ba
     assert list(imports[:3] / imports[1]) == pytest.approx([0, 1, 1 / 3])
     # About a third of infections are seen: 82% have symptoms, and 39% of those are detected.
     assert 40 * 2.5 < imports[1] / 0.3 < 40 * 4.5
-    np.testing.assert_allclose(
-        Seeding(imports_from_line_list=True, import_scale=2.0).imports(where), 2 * imports
-    )
+    np.testing.assert_allclose(Seeding(imports_from_line_list=True, import_scale=2.0).imports(where), 2 * imports)
 
 
 def test_imports_are_estimated_from_the_published_files(surveillance):
@@ -91,8 +88,6 @@ def test_imports_are_estimated_from_the_published_files(surveillance):
         "line_list": surveillance / "imports/midas_linelist_2020-03-18_usa.csv",
         "global_cases": surveillance / "jhu/time_series_covid19_confirmed_global.csv",
     }
-    imports = Seeding(imports_from_line_list=True).imports(
-        context("MI", days=100, start=dt.date(2020, 1, 1), **files)
-    )
+    imports = Seeding(imports_from_line_list=True).imports(context("MI", days=100, start=dt.date(2020, 1, 1), **files))
     assert 11 * 2 < imports.sum() < 11 * 6  # Michigan lists 11 travellers
     assert not imports[73:].any()  # reports stop on 13 March

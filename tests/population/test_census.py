@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.inputs.files import DataFile
-from abm.population.census import read_areas_file, read_flows_file
-from abm.population.targets import SIZE_COLUMNS
+from abm.inputs._files import DataFile
+from abm.population._census import read_areas_file, read_flows_file
+from abm.population._targets import SIZE_COLUMNS
 
 
 @pytest.fixture
@@ -15,9 +15,7 @@ def census(shared):
 
 
 def test_census_api_json_sums_the_published_columns(write):
-    variables = [f"B01001_{line:03}E" for line in range(1, 50)] + [
-        f"B11016_{line:03}E" for line in range(1, 17)
-    ]
+    variables = [f"B01001_{line:03}E" for line in range(1, 50)] + [f"B11016_{line:03}E" for line in range(1, 17)]
     rows = [
         [*variables, "B26001_001E", "state", "county", "tract"],
         [*map(str, [*range(1, 50), *range(1, 17)]), "-666666666", "01", "001", "020100"],
@@ -52,20 +50,15 @@ def test_downloads_with_two_header_rows(census):
 
 @pytest.mark.parametrize(
     ("name", "people"),
-    [
-        ("counties/acs2018_age_sex_county.csv.gz", 326_289_971),
-        ("tracts2000/sf1_2000_tract.csv.gz", 281_421_906),
-    ],
+    [("counties/acs2018_age_sex_county.csv.gz", 326_289_971), ("tracts2000/sf1_2000_tract.csv.gz", 281_421_906)],
 )
 def test_national_tables_add_up_to_the_published_totals(census, name, people):
     assert read_areas_file(census(name)).filter(like="age_").to_numpy().sum() == people
 
 
 def test_lodes_blocks_are_summed_to_the_tracts_of_the_centres_file(census, tmp_path):
-    centres, lodes = (
-        census("tracts2010/centers_of_population_2010_tract.csv.gz"),
-        census("raw_samples/ri_od_main_JT00_2019.csv.gz"),
-    )
+    centres = census("tracts2010/centers_of_population_2010_tract.csv.gz")
+    lodes = census("raw_samples/ri_od_main_JT00_2019.csv.gz")
     people = abm.build_population(areas=centres.path, flows=lodes.path, out=tmp_path).people
     flows = read_flows_file(lodes)
     assert len(people) == 1_052_567
@@ -75,8 +68,7 @@ def test_lodes_blocks_are_summed_to_the_tracts_of_the_centres_file(census, tmp_p
 
 def test_north_carolina_from_its_real_tracts_and_flows(census, tmp_path):
     areas = [
-        census(f"tracts2000/{name}.gz").path
-        for name in ("sf1_2000_tract.csv", "usa-tracts.dat", "usa-employment.dat")
+        census(f"tracts2000/{name}.gz").path for name in ("sf1_2000_tract.csv", "usa-tracts.dat", "usa-employment.dat")
     ]
     flows = census("tracts2000/flows/usa-wf-37.dat.gz")
     built = abm.build_population(areas=areas, flows=flows.path, out=tmp_path)
@@ -85,11 +77,7 @@ def test_north_carolina_from_its_real_tracts_and_flows(census, tmp_path):
     assert misplaced["people by area"] == 0
     assert misplaced["people by area and age band"] < 0.02
     assert misplaced["households by area and size"] < 0.03
-    workers = (
-        pd.read_parquet(tmp_path / "people.parquet", columns=["area", "work_area"])
-        .value_counts()
-        .reset_index()
-    )
+    workers = pd.read_parquet(tmp_path / "people.parquet", columns=["area", "work_area"]).value_counts().reset_index()
     shares = []
     for table in (workers.set_axis(["home", "work", "workers"], axis=1), read_flows_file(flows)):
         counts = table.groupby([table["home"].str[:5], table["work"].str[:5]])["workers"].sum()
@@ -100,13 +88,9 @@ def test_north_carolina_from_its_real_tracts_and_flows(census, tmp_path):
 def test_georgia_refines_county_flows_to_tracts(census, tmp_path):
     areas = [census(f"tracts2000/{name}.gz").path for name in ("sf1_2000_tract.csv", "usa-tracts.dat")]
     flows = census("counties/acs2015_county_flows.csv.gz")
-    built = abm.build_population(
-        areas=areas, flows=flows.path, region="GA", people_per_agent=10, out=tmp_path
-    )
+    built = abm.build_population(areas=areas, flows=flows.path, region="GA", people_per_agent=10, out=tmp_path)
     assert 10 * len(built) == pytest.approx(8_186_453, abs=5)
     from_cobb = built.people["work_area"][built.people["area"].str.startswith("13067")].dropna()
     published = read_flows_file(flows).query("home == '13067'").set_index("work")["workers"]
-    assert from_cobb.str.startswith("13121").mean() == pytest.approx(
-        published["13121"] / published.sum(), abs=0.02
-    )
+    assert from_cobb.str.startswith("13121").mean() == pytest.approx(published["13121"] / published.sum(), abs=0.02)
     assert from_cobb.nunique() > 300

@@ -5,14 +5,15 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.population import description
-from abm.population.groups import ROOM_END, ROOM_START
-from abm.population.storage import load_population
+from abm.population import _description as description
+from abm.population._groups import ROOM_END, ROOM_START
+from abm.population._storage import load_population
 from tests.helpers import refused
 
 RTI = {
     "synth_people": "sp_id,sp_hh_id,age,sp_school_id,sp_work_id\n1,{0}2,40,,{0}9\n2,{0}1,35,,{0}9\n3,{0}2,8,77,\n",
-    "synth_households": 'sp_id,stcotrbg,latitude,longitude\n{0}1,"4206{0}9501001",41.1,-79.0\n{0}2,"4206{0}9502001",41.2,-79.1\n',
+    "synth_households": "sp_id,stcotrbg,latitude,longitude\n"
+    '{0}1,"4206{0}9501001",41.1,-79.0\n{0}2,"4206{0}9502001",41.2,-79.1\n',
     "schools": "sp_id,latitude,longitude\n77,0,0\n",
     "workplaces": "sp_id,latitude,longitude\n{0}9,41.15,-79.05\n",
     "synth_gq": 'sp_id,gq_type,stcotrbg,latitude,longitude\n{0}5,N,"4206{0}9501001",41.1,-79.0\n',
@@ -65,10 +66,7 @@ def test_counties_share_their_schools(write, tmp_path):
             {"synth_people": RTI["synth_people"].replace("2,{0}1", "2,404")},
             ("synth_people.txt, row 3, column 'sp_hh_id'", "'404' is not in the households"),
         ),
-        (
-            {"synth_people": RTI["synth_people"].replace("age", "years")},
-            ("synth_people.txt", "no column 'age'"),
-        ),
+        ({"synth_people": RTI["synth_people"].replace("age", "years")}, ("synth_people.txt", "no column 'age'")),
         ({"synth_people": RTI["synth_people"].replace("40", "400")}, ("row 2, column 'age'", "0 to 120")),
         ({"synth_gq": RTI["synth_gq"].replace(",N,", ",Z,")}, ("gq_type", "C, P, N or M")),
     ],
@@ -84,24 +82,16 @@ def test_jefferson_county_has_its_people_rooms_and_staff(shared, tmp_path):
     assert (len(people), people["group_quarters"].sum(), people["area"].nunique()) == (45_318, 724, 13)
     pupils = people.dropna(subset="school").query("not staff")
     assert len(pupils) == 7_662
-    assert pupils.groupby("classroom").agg(size=("age", "size"), ages=("age", "nunique")).max().tolist() == [
-        40,
-        1,
-    ]
+    assert pupils.groupby("classroom").agg(size=("age", "size"), ages=("age", "nunique")).max().tolist() == [40, 1]
     assert (population.offices.bounds[:, ROOM_END] - population.offices.bounds[:, ROOM_START]).max() == 50
     staff = people.query("staff")
-    assert (staff["school"].nunique(), staff["workplace"].nunique()) == (
-        26,
-        10,
-    )  # every one, not just the first
+    assert (staff["school"].nunique(), staff["workplace"].nunique()) == (26, 10)  # every one, not just the first
 
     thinned = abm.build_population(
         rti=shared / "data/rti/2010_ver1_42065.zip", people_per_agent=4, out=tmp_path / "thin"
     )
     assert 4 * len(thinned) == pytest.approx(45_318, rel=0.002)
-    sizes = [
-        description.place_sizes(load_population(own.folder))["school"].mean() for own in (built, thinned)
-    ]
+    sizes = [description.place_sizes(load_population(own.folder))["school"].mean() for own in (built, thinned)]
     assert sizes[1] == pytest.approx(sizes[0], rel=0.2)
 
 

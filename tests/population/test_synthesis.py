@@ -5,15 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import abm
-from abm.inputs.context import Store
-from abm.inputs.regions import find_region
-from abm.population import builtin, description, memory
-from abm.population.sources import PopulationSettings, population_for
-from abm.population.subsets import look_up, subset_of
+from abm.inputs._context import Store
+from abm.inputs._regions import find_region
+from abm.population import _builtin as builtin, _description as description, _memory as memory
+from abm.population._sources import PopulationSettings, population_for
+from abm.population._subsets import look_up, subset_of
 from tests.helpers import daily_of, refused, town
 
 HEADER = "area,latitude,longitude,age_0_17,age_18_64,age_65_plus," + ",".join(
@@ -47,11 +46,7 @@ def tracts(write, tmp_path):
 
 def test_awkward_tracts_meet_their_targets(tracts):
     people = tracts.people
-    assert people.groupby("area").size().to_dict() == {
-        "01001020100": 2430,
-        "01001020200": 1000,
-        "01001020400": 150,
-    }
+    assert people.groupby("area").size().to_dict() == {"01001020100": 2430, "01001020200": 1000, "01001020400": 150}
     assert people.query("area == '01001020400'")["group_quarters"].all()
     assert (tracts.fit()["misplaced"] < 0.005).all()
 
@@ -67,9 +62,7 @@ def test_files_of_two_vintages_are_refused_with_some_codes(write, tmp_path):
         abm.build_population(areas=[write(AREAS), other], out=tmp_path / "out")
     with refused("does not join", "01001020101", "vintages"):
         abm.build_population(
-            areas=write(AREAS),
-            flows=write(FLOWS.replace("020100,", "020101,"), "f.csv"),
-            out=tmp_path / "out",
+            areas=write(AREAS), flows=write(FLOWS.replace("020100,", "020101,"), "f.csv"), out=tmp_path / "out"
         )
 
 
@@ -94,17 +87,10 @@ def test_households_are_believable(tmp_path):
     assert len(people) == 158_293
     homes = people[~people["group_quarters"]].astype({"age": int})
     assert (people.groupby("household")["age"].max() >= 18).all()
-    heads, eldest_children = (
-        homes.groupby("household")["age"].first(),
-        homes[homes["age"] < 18].groupby("household")["age"].max(),
-    )
+    heads = homes.groupby("household")["age"].first()
+    eldest_children = homes[homes["age"] < 18].groupby("household")["age"].max()
     assert (heads - eldest_children).dropna().between(16, 50).mean() > 0.99
-    couples = (
-        homes[homes["age"] >= 18]
-        .groupby("household")["age"]
-        .agg(["first", "last", "size"])
-        .query("size == 2")
-    )
+    couples = homes[homes["age"] >= 18].groupby("household")["age"].agg(["first", "last", "size"]).query("size == 2")
     assert (couples["first"] - couples["last"]).abs().median() <= 4
 
 
@@ -118,9 +104,7 @@ def test_schools_are_near_of_one_level_and_staffed():
             "staff": population.is_staff(everyone),
         }
     )
-    pupils, teachers = (
-        people.query(f"school >= 0 and staff == {staff}").groupby("school") for staff in (False, True)
-    )
+    pupils, teachers = (people.query(f"school >= 0 and staff == {staff}").groupby("school") for staff in (False, True))
     assert (pupils["age"].max() - pupils["age"].min()).max() <= 5
     assert (teachers.size() / (5 + pupils.size() / 15.5)).between(0.7, 1.25).mean() > 0.95
     assert np.median(description.travel_distances_km(population)["school"]) < 5
@@ -129,25 +113,16 @@ def test_schools_are_near_of_one_level_and_staffed():
 
 
 def test_scaling_keeps_the_sizes_of_places():
-    full, scaled = (
-        description.place_sizes(builtin_population("DE", people_per_agent=scale)) for scale in (1, 10)
-    )
+    full, scaled = (description.place_sizes(builtin_population("DE", people_per_agent=scale)) for scale in (1, 10))
     for name in full:
-        assert scaled[name].mean() == pytest.approx(
-            full[name].mean(), rel=0.25 if name != "household" else 0.02
-        )
+        assert scaled[name].mean() == pytest.approx(full[name].mean(), rel=0.25 if name != "household" else 0.02)
 
 
 def test_the_populations_seed_is_separate_and_can_change_with_the_replicate():
-    first, again, other = (
-        builtin_population("DE", people_per_agent=50, seed=seed).fingerprint for seed in (1, 1, 2)
-    )
+    first, again, other = (builtin_population("DE", people_per_agent=50, seed=seed).fingerprint for seed in (1, 1, 2))
     assert first == again != other
     settings, region = PopulationSettings(people_per_agent=50, per_replicate=True), find_region("DE")
-    assert [population_for(settings, region, Store(), replicate).fingerprint for replicate in (0, 1)] == [
-        first,
-        other,
-    ]
+    assert [population_for(settings, region, Store(), replicate).fingerprint for replicate in (0, 1)] == [first, other]
 
 
 def test_concurrent_runs_build_once_and_a_damaged_cache_is_rebuilt(tmp_path, monkeypatch):
@@ -178,9 +153,7 @@ def test_a_population_that_cannot_fit_is_refused_with_the_scale_that_would(monke
 )
 def test_any_counts_however_inconsistent_give_everyone_a_home(write, tmp_path, rows):
     lines = [f"a{index},40,{-90 + index / 10},{','.join(map(str, row))}" for index, row in enumerate(rows)]
-    people = abm.build_population(
-        areas=write("\n".join([HEADER, *lines])), out=tmp_path / "out", overwrite=True
-    ).people
+    people = abm.build_population(areas=write("\n".join([HEADER, *lines])), out=tmp_path / "out", overwrite=True).people
     assert people.groupby("area").size().to_dict() == {
         f"a{index}": sum(row[:3]) for index, row in enumerate(rows) if sum(row[:3])
     }

@@ -1,0 +1,125 @@
+"""Fit a graph disease to a population: its peer groups, its coefficients and its tables."""
+
+import itertools
+
+import numpy as np
+
+from abm._kernels import Array
+from abm.agents._cases import BATCH
+from abm.agents._coefficients import Coefficients, sample_times, solve_coefficients
+from abm.agents._durations import QUANTILES, quantiles
+from abm.agents._engine import advance_graph
+from abm.agents._graph_kernels import ALWAYS, DAYTIME, NIGHT, Graph, PeerGroups, States
+from abm.agents._graph_parameters import GraphParameters, PeerGroupRules
+from abm.agents._layout import MEASURES
+from abm.agents._parameters import Disease
+from abm.population._groups import NONE, cut_into_places, deal_rooms, index_members, pieces
+from abm.population._parameters import AGES
+from abm.population._population import Population
+from abm.population._subsets import subset_of
+
+_LONGEST_DELAY_DAYS = 365
+
+
+def graph_disease(parameters: GraphParameters, population: Population) -> Disease:
+    """The preset's tables for one population."""
+    peers = population.derived(parameters.peer_groups, lambda: _peer_groups(parameters.peer_groups, population))
+    solution = solve_coefficients(parameters, population, peers)
+    states = _state_tables(parameters, solution)
+    beta = solution.hazards[NIGHT]
+    record = {
+        "r0": solution.r0,
+        "beta": beta,
+        "community_hazard": solution.hazards[ALWAYS],
+        "peer_hazard": solution.hazards[DAYTIME],
+    }
+    record |= {f"infectivity_{name}": solution.infectivity[name] for name in parameters.solved_states()}
+    spans = 1 + sum(bool(state.infectivity) for state in parameters.states.values())
+    death_delay, infectious_within_days = _delays(parameters)
+    return Disease(
+        advance_graph,
+        lambda: Graph(states, peers, solution.hazards, np.zeros((BATCH, spans, 4))),
+        death_delay,
+        infectious_within_days,
+        any(state.compartment == "icu" for state in parameters.states.values()),
+        {name: float(value) for name, value in record.items()},
+    )
+
+
+def fatality_by_band(parameters: GraphParameters) -> Array:
+    """The chance that an infection ends in death."""
+    fatal = [chance for path, chance in parameters.paths() if parameters.states[path[-1]].compartment == "dead"]
+    return np.sum([parameters.by_band(0.0), *fatal], axis=0)
+
+
+def _state_tables(parameters: GraphParameters, solution: Coefficients) -> States:
+    names = sorted(parameters.states, key=lambda name: (name != parameters.first_state, name))
+    states = [parameters.states[name] for name in names]
+    choices = max(1, *(len(state.next) for state in states))
+    successors = np.full((len(names), choices), -1)
+    leaves_by = np.ones((len(parameters.age_bands), len(names), choices))
+    for index, (name, state) in enumerate(zip(names, states, strict=True)):
+        order = np.argsort(list(state.next))  # so that the order of keys in a file changes no draw
+        successors[index, : len(order)] = [names.index(following) for following in sorted(state.next)]
+        if state.next:
+            leaves_by[:, index, : len(order) - 1] = parameters.next_chances(name)[:, order].cumsum(axis=1)[:, :-1]
+    return States(
+        np.array([MEASURES.index(state.compartment) for state in states]),
+        np.array([state.symptomatic for state in states]),
+        np.array([solution.infectivity[name] for name in names]),
+        np.array([quantiles(state.stay) if state.stay else 0 * QUANTILES for state in states], np.float32),
+        successors,
+        leaves_by,
+        np.column_stack([parameters.by_band(state.withdrawal) for state in states]),
+        parameters.band_of_age(),
+        fatality_by_band(parameters),
+    )
+
+
+def _delays(parameters: GraphParameters) -> tuple[Array, int]:
+    """The distribution of days from infection to death, and the days within which 99% stop being infectious."""
+    dying, infectious_until = np.zeros((2, _LONGEST_DELAY_DAYS + 1))
+    for path, chance in parameters.paths():
+        days = sample_times(parameters, path).clip(max=_LONGEST_DELAY_DAYS).astype(int)
+        last = max((index for index, name in enumerate(path) if parameters.states[name].infectivity), default=-1)
+        infectious_until += chance.mean() * np.bincount(days[last + 1], minlength=len(dying))
+        if parameters.states[path[-1]].compartment == "dead":
+            dying += chance.mean() * np.bincount(days[-1], minlength=len(dying))
+    within = np.searchsorted(infectious_until.cumsum(), 0.99 * infectious_until.sum())
+    return dying / max(dying.sum(), 1e-300), max(1, int(within))
+
+
+def _peer_groups(rules: PeerGroupRules, population: Population) -> PeerGroups:
+    """Classes of one school and age range, and work groups of those who work in one area."""
+    cohort_of_age = np.full(len(AGES), NONE)
+    class_sizes = np.array([size for _, _, size in rules.classes] or [1])
+    for cohort, (youngest, oldest, _) in enumerate(rules.classes):
+        cohort_of_age[youngest : oldest + 1] = cohort
+    group, work_area = (np.empty(len(population), np.int32) for _ in range(2))
+    school_area, workplace_area = (np.append(sites.area, NONE) for sites in (population.schools, population.workplaces))
+    for people in pieces(len(population)):
+        age = population.age[people]
+        school = population.classrooms.places_of(people)
+        workplace = population.offices.places_of(people)
+        in_class = population.is_pupil(people) & (cohort_of_age[age] != NONE)
+        of_working_age = ~in_class & (age >= rules.work_ages[0]) & (age <= rules.work_ages[1])
+        teaching_area = school_area[np.where(population.is_staff(people), school, NONE)]
+        area = np.where(workplace != NONE, workplace_area[workplace], teaching_area)
+        group[people] = np.where(in_class, school, NONE)
+        work_area[people] = np.where(of_working_age, area, NONE)
+    nobody = np.zeros(len(population), bool)
+    classes = len(deal_rooms(group, len(population.schools), population.age, cohort_of_age, class_sizes, nobody).bounds)
+
+    random = np.random.default_rng(population.provenance.get("seed", 0))
+    starts, workers = index_members(work_area, len(population.areas))
+    del work_area
+    for first, end in itertools.pairwise(starts):
+        random.shuffle(workers[first:end])
+    drawn = random.poisson(rules.work_group_mean, 2**16).clip(1).astype(np.int32)
+    sizes = cut_into_places(np.diff(starts).astype(np.int64), drawn, 2)
+    group[workers] = np.repeat(np.arange(classes, classes + len(sizes), dtype=np.int32), sizes)
+    del workers
+    grouped = group != NONE
+    return PeerGroups(
+        subset_of(grouped), np.append(group[grouped], np.int32(0)), *index_members(group, classes + len(sizes)), classes
+    )

@@ -1,0 +1,202 @@
+"""Draw the courses and contacts of a disease that is a graph of states, in continuous time.
+
+Each setting's attempts are a Poisson process on that setting's own clock, which runs only while people meet
+there. Nothing is rounded to days, so the daily step biases neither R0 nor the generation time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm._kernels import Array, Key, below, draw, field, inlined, kernel, prefetch
+from abm.agents._calendar import Calendar
+from abm.agents._cases import CONTACTS, Batch, file_contacts, is_susceptible, other_member, record_symptoms, set_contact
+from abm.agents._durations import QUANTILE_BITS
+from abm.agents._layout import (
+    ADMISSION,
+    COMMUNITY,
+    DEAD,
+    DEATH,
+    HOSPITALIZED,
+    HOUSEHOLD,
+    ICU,
+    ONSET,
+    SCHOOL,
+    SUSCEPTIBLE,
+    TICKS_PER_DAY,
+    WORK,
+)
+from abm.agents._people import People
+from abm.agents._tallies import Tallies, count, move
+from abm.population._subsets import is_member, member_number
+
+MOST_STATES = 32
+NIGHT, ALWAYS, DAYTIME = range(3)
+OPENS, LASTS = (0.5, 0.0, 0.0), (0.5, 1.0, 0.5)  # each clock's hours, as fractions of a day
+START, END, INFECTIVITY, ATTENDS = range(4)
+_LATEST_DAYS = 1e5  # keeps ticks within 32 bits
+
+
+class States(NamedTuple):
+    """The graph, as tables. State 0 is the first."""
+
+    compartment: Array
+    symptomatic: Array
+    infectivity: Array
+    stay: Array  # [state, quantile], days
+    successors: Array  # [state, choice]; -1 in a final state
+    leaves_by: Array  # [band, state, choice]: cumulative chance
+    withdrawal: Array  # [band, state]
+    band_of_age: Array
+    fatality: Array  # by band
+
+
+class PeerGroups(NamedTuple):
+    """Classes, then work groups."""
+
+    grouped: Array  # the subset of people who have a group
+    of_grouped: Array  # and a spare 0
+    start: Array
+    members: Array
+    classes: int
+
+
+class Graph(NamedTuple):
+    """Everything that the engine needs to follow cases of the disease."""
+
+    states: States
+    peers: PeerGroups
+    hazards: Array  # by clock, per day, from a case of infectivity 1
+    spans: Array  # working space: [case, span, START ... ATTENDS]
+
+
+@kernel
+def draw_courses(graph: Graph, cases: Array, symptoms: Array, tallies: Tallies) -> None:
+    """Walk each case through the graph, counting its moves and noting its infectious spans."""
+    states = graph.states
+    for index in range(len(cases)):
+        case = cases[index]
+        prefetch(graph.peers.of_grouped, member_number(graph.peers.grouped, case.person))
+        band = states.band_of_age[case.age]
+        time = (case.tick + 0.5) / TICKS_PER_DAY
+        state = 0
+        compartment = SUSCEPTIBLE
+        onset, admitted, case.spans = -1.0, False, 0
+        tallies.fatal_risk[case.day] += states.fatality[band]
+        while True:
+            move(tallies, int(time), compartment, states.compartment[state])
+            compartment = states.compartment[state]
+            if states.symptomatic[state] and onset < 0:
+                onset = time
+                count(tallies, int(time), ONSET, case)
+            if compartment in (HOSPITALIZED, ICU) and not admitted:
+                admitted = True
+                count(tallies, int(time), ADMISSION, case)
+            if states.successors[state, 0] < 0:
+                break
+            bits = draw(case.key, -1 - state)
+            end = min(time + states.stay[state, field(bits, 0, QUANTILE_BITS)], _LATEST_DAYS)
+            if states.symptomatic[state]:
+                record_symptoms(symptoms, case.person, onset, end)
+            span = graph.spans[index, case.spans]
+            span[START], span[END], span[INFECTIVITY] = time, end, states.infectivity[state]
+            span[ATTENDS] = (field(bits, QUANTILE_BITS, 20) + 0.5) / 2**20 >= states.withdrawal[band, state]
+            case.spans += states.infectivity[state] > 0
+            time, state = end, _next_state(states, band, state, (field(bits, 32, 32) + 0.5) / 2**32)
+        if compartment == DEAD:
+            count(tallies, int(time), DEATH, case)
+
+
+@inlined
+def _next_state(states: States, band: int, state: int, chance: float) -> int:
+    choice = 0
+    for earlier in range(states.successors.shape[1] - 1):
+        choice += chance >= states.leaves_by[band, state, earlier]
+    return states.successors[state, choice]
+
+
+@inlined
+def _clock_reading(time: float, clock: int) -> float:
+    day = np.floor(time)
+    return day * LASTS[clock] + min(max(time - day - OPENS[clock], 0.0), LASTS[clock])
+
+
+@inlined
+def _tick_at(reading: float, clock: int) -> int:
+    day = np.floor(reading / LASTS[clock])
+    return int((day + OPENS[clock] + reading - day * LASTS[clock]) * TICKS_PER_DAY)
+
+
+@inlined
+def _next_attempt(spans: Array, span: int, reading: float, hazard: float, clock: int, bits: Key) -> tuple[int, float]:
+    """The span and clock reading of the attempt after the given one. The span is len(spans) if there is none."""
+    wait = -np.log((field(bits, 0, 32) + 0.5) / 2**32)
+    while span < len(spans):
+        rate = hazard * spans[span, INFECTIVITY] * (spans[span, ATTENDS] if clock == DAYTIME else 1.0)
+        reading = max(reading, _clock_reading(spans[span, START], clock))
+        exposure = rate * (_clock_reading(spans[span, END], clock) - reading)
+        if wait < exposure:
+            return span, reading + wait / rate
+        wait, span = wait - exposure, span + 1
+    return span, reading
+
+
+@kernel
+def meet(graph: Graph, people: People, batch: Batch, calendar: Calendar) -> None:
+    """File the attempts of a batch whose courses have been drawn."""
+    filled, peers = 0, graph.peers
+    for index in range(len(batch.cases)):
+        case = batch.cases[index]
+        case.peer_group = peers.of_grouped[member_number(peers.grouped, case.person)]  # someone else's, if it has none
+        prefetch(peers.start, case.peer_group)
+    for index in range(len(batch.cases)):
+        case = batch.cases[index]
+        person, household, area = case.person, case.household, case.area
+        spans, group = graph.spans[index, : case.spans], case.peer_group
+        first, end = people.household_start[household], people.household_start[household + 1]
+        # One process for each housemate, one for the community and one for the peer group.
+        for source in range(first, end + 1 + is_member(peers.grouped, person)):
+            if source < end:
+                if source == person or not is_susceptible(batch.infected, source):
+                    continue
+                clock, hazard = NIGHT, graph.hazards[NIGHT] / (end - first)
+            elif source == end:
+                clock, hazard = ALWAYS, graph.hazards[ALWAYS]
+            else:
+                clock = DAYTIME
+                hazard = graph.hazards[DAYTIME] * (peers.start[group + 1] - peers.start[group] - 1)
+            bits, span, reading = draw(case.key, source - first), 0, 0.0
+            while True:
+                span, reading = _next_attempt(spans, span, reading, hazard, clock, bits)
+                if span == len(spans):
+                    break
+                if clock == NIGHT:
+                    target, place = source, HOUSEHOLD
+                elif clock == ALWAYS:
+                    residents = people.area_start[area + 1] - people.area_start[area]
+                    target, place = people.area_start[area] + below(bits, residents), COMMUNITY
+                else:
+                    target = peers.start[group] + below(bits, peers.start[group + 1] - peers.start[group] - 1)
+                    place = SCHOOL if group < peers.classes else WORK
+                    prefetch(peers.members, target)
+                set_contact(batch.contacts, filled, index, target, _tick_at(reading, clock), place, bits)
+                filled += 1
+                if filled == CONTACTS:
+                    _file(peers, batch, filled, calendar)
+                    filled = 0
+                if clock == NIGHT and not batch.repeats_at_home:
+                    break
+                bits = draw(bits, 0)
+    _file(peers, batch, filled, calendar)
+
+
+@kernel
+def _file(peers: PeerGroups, batch: Batch, filled: int, calendar: Calendar) -> None:
+    """Look up the peers, who by now have been fetched, and file the contacts."""
+    for index in range(filled):
+        contact = batch.contacts[index]
+        if contact.place >= SCHOOL:
+            case = batch.cases[contact.case]
+            first, end = peers.start[case.peer_group], peers.start[case.peer_group + 1]
+            contact.target = peers.members[other_member(peers.members, first, end, case.person, contact.bits)]
+    file_contacts(batch, filled, calendar)

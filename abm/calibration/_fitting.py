@@ -1,0 +1,137 @@
+"""`abm fit`: fit, write the fitted sets, then run every scenario with them."""
+
+import datetime as dt
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm._kernels import Array
+from abm.calibration import _optimisers as optimisers, _samplers as samplers
+from abm.calibration._diagnostics import COLLINEARITY_LIMIT, collinearity, warnings_about
+from abm.calibration._evaluation import Evaluator
+from abm.calibration._problem import FIRST_REPLICATE, Fitted, Problem
+from abm.experiment._definition import Definition
+from abm.experiment._designs import FittedSets
+from abm.experiment._runner import DEFAULT_INTERVAL, Plan, run_plan
+from abm.experiment._session import Destination, Session, open_session
+from abm.inputs._context import Store
+from abm.inputs._errors import InputError
+from abm.results._writer import write_csv, write_parquet
+
+_METHODS = {
+    "sobol": samplers.sobol,
+    "smc": samplers.smc,
+    "ensemble": samplers.ensemble,
+    "nelder-mead": optimisers.nelder_mead,
+    "annealing": optimisers.annealing,
+}
+_DRAWS_FOR_CURVES = 64
+
+
+def fit_experiment(definition: Definition, destination: Destination) -> Path:
+    """Returns the folder."""
+    with fitting(definition, destination, "fit") as (session, _, _):
+        return session.folder.path
+
+
+@contextmanager
+def fitting(
+    definition: Definition, destination: Destination, command: str, as_of: dt.date | None = None
+) -> Iterator[tuple[Session, Evaluator, Fitted]]:
+    """Fit and run the scenarios, and keep the folder open for whatever builds on the fit."""
+    started, store = time.perf_counter(), Store()
+    if definition.settings.fitted:
+        raise InputError(f"{definition.source}: fitted: a fit makes its own sets. Remove this, or use `abm run`.")
+    problem = Problem(definition, store, as_of)
+    centre = FittedSets([problem.space.values(np.full(problem.space.dimensions, 0.5))], np.ones(1))
+    Plan(definition, store, centre, as_of).check()  # a fault in another scenario should not wait for the fit
+    with open_session(definition, store, destination, command, started, (definition.document["fit"], as_of)) as session:
+        evaluator = Evaluator(problem, session)
+        fitted = _best_first(_METHODS[problem.settings.method](evaluator), definition)
+        interval = definition.settings.interval or problem.option("interval") or DEFAULT_INTERVAL
+        fits = _fits_table(problem, fitted)
+        session.folder.start_writing()
+        write_csv(fits, session.folder.path / "fits.csv")
+        write_parquet(_curves(evaluator, fitted, interval), session.folder.path / "fit_curves.parquet")
+        session.manifest["fit"] = _assess(evaluator, fitted, session.folder.path)
+        run_plan(Plan(definition, store, FittedSets.from_table(fits), as_of), session, interval)
+        yield session, evaluator, fitted
+
+
+def draws(fitted: Fitted, count: int) -> Array:
+    """Points in proportion to their weights."""
+    marks = (np.arange(count) + 0.5) / count
+    return fitted.points[np.searchsorted(fitted.weights.cumsum(), marks).clip(max=len(fitted.points) - 1)]
+
+
+def _best_first(fitted: Fitted, definition: Definition) -> Fitted:
+    order = np.argsort(-fitted.scores, kind="stable")[: np.isfinite(fitted.scores).sum()]
+    if not len(order):
+        raise InputError(
+            f"{definition.source}: fit.parameters: no set of values gave a run that could be scored. Narrow the ranges."
+        )
+    return Fitted(fitted.points[order], fitted.scores[order], fitted.weights[order] / fitted.weights[order].sum())
+
+
+def _fits_table(problem: Problem, fitted: Fitted) -> pd.DataFrame:
+    def cell(value: Any) -> Any:
+        return f"{{ ramp = {value['ramp']} }}" if isinstance(value, dict) else value  # TOML, as --set reads it
+
+    rows = [{path: cell(value) for path, value in problem.space.values(point).items()} for point in fitted.points]
+    return pd.DataFrame(rows).assign(score=fitted.scores, weight=fitted.weights)
+
+
+def _predictions(problem: Problem, point: Array, number: int) -> Array:
+    first = FIRST_REPLICATE + number * problem.replicates
+    daily = problem.simulate(point, range(first, first + 1), problem.days)[0]
+    pairs = zip(problem.targets(point), problem.observed, strict=True)
+    return np.concatenate([observed.predicted(target, daily) for target, observed in pairs])
+
+
+def _curves(evaluator: Evaluator, fitted: Fitted, interval: float) -> pd.DataFrame:
+    """Each observation beside the fitted model's mean and interval, which leaves out observation noise."""
+    problem = evaluator.problem
+    predictions = evaluator.rows("Drawing fitted curves", _predictions, draws(fitted, _DRAWS_FOR_CURVES))
+    lower, upper = np.quantile(predictions, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+    tables = [
+        pd.DataFrame(
+            {
+                "target": index,
+                "measure": target.measure,
+                "days": target.every_days,
+                "date": observed.dates,
+                "observed": observed.values,
+            }
+        )
+        for index, (target, observed) in enumerate(zip(problem.settings.targets, problem.observed, strict=True))
+    ]
+    return pd.concat(tables, ignore_index=True).assign(mean=predictions.mean(axis=0), lower=lower, upper=upper)
+
+
+def _assess(evaluator: Evaluator, fitted: Fitted, folder: Path) -> dict[str, Any]:
+    problem = evaluator.problem
+    warnings = warnings_about(problem, fitted)
+    if problem.option("starts") and not problem.is_stochastic and problem.space.scalars():
+        indices = collinearity(evaluator, fitted.points[0])
+        write_csv(indices, folder / "collinearity.csv")
+        if len(tangled := indices[indices["collinearity"] > COLLINEARITY_LIMIT]):
+            paths, index = tangled.iloc[0][["parameters", "collinearity"]]
+            warnings.append(
+                f"Poorly identified: {paths.replace(' ', ', ')} (collinearity index {index:.3g}, over "
+                f"{COLLINEARITY_LIMIT})."
+            )
+    for warning in warnings:
+        problem.store.note(warning)
+    return {
+        "method": problem.settings.method,
+        "scenario": problem.scenario_name,
+        "sets": len(fitted.weights),
+        "effective_sample_size": samplers.effective_sample_size(fitted.weights),
+        "best_score": fitted.scores[0],
+        "warnings": warnings,
+    }

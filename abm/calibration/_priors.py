@@ -1,0 +1,126 @@
+"""The space that a fit searches. Every method works in the unit cube, where the prior is uniform."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from abm._kernels import Array
+from abm.experiment._definition import Definition
+from abm.experiment._designs import numeric_range
+from abm.experiment._documents import split_path
+from abm.experiment._fit_settings import Prior
+from abm.inputs._context import Store
+from abm.inputs._errors import InputError
+
+_NEVER_FITTED = ("seed", "replicates", "days", "start", "people_per_agent", "agents")
+_EDGE = 1e-9
+_MOST_KNOTS = 100
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One dotted path. A walk takes a coordinate for each of its knots, and anything else takes one."""
+
+    path: str
+    prior: Prior
+    low: float
+    high: float
+    whole: bool
+    knot_days: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.knot_days) or 1
+
+    def value(self, shares: Array) -> Any:
+        """The value at these quantiles of the prior."""
+        if self.knot_days:
+            steps = special.ndtri(shares) * [1, *[self.prior.step_sd] * (self.size - 1)]
+            levels = self.low + (self.high - self.low) * special.ndtr(steps.cumsum())
+            return {"ramp": [[day, level] for day, level in zip(self.knot_days, levels.tolist(), strict=True)]}
+        # Each whole number gets the stretch that rounds to it, so the ends are as likely as the rest.
+        margin = 0.5 * self.whole
+        value = min(max(self._quantile(float(shares[0]), self.low - margin, self.high + margin), self.low), self.high)
+        return round(value) if self.whole else float(value)
+
+    def _quantile(self, share: float, low: float, high: float) -> float:
+        prior = self.prior
+        match prior.distribution:
+            case "uniform":
+                return low + share * (high - low)
+            case "log-uniform":
+                return low * (high / low) ** share
+            case "beta":
+                return low + (high - low) * special.betaincinv(prior.a, prior.b, share)
+            case "normal":
+                return _truncated_normal(share, prior.mean or 0.0, prior.sd or 1.0, low, high)
+            case _:
+                limits = np.log(max(low, 1e-300)), np.log(high)
+                return np.exp(_truncated_normal(share, np.log(prior.median or 1.0), prior.log_sd or 1.0, *limits))
+
+
+def _truncated_normal(share: float, mean: float, sd: float, low: float, high: float) -> float:
+    below, within = special.ndtr((low - mean) / sd), special.ndtr((high - mean) / sd)
+    return mean + sd * special.ndtri(below + share * (within - below))
+
+
+class Space:
+    """All of a fit's parameters."""
+
+    def __init__(
+        self, definition: Definition, scenario: str, priors: Mapping[str, Prior], last_day: int, store: Store
+    ) -> None:
+        self.parameters = [
+            _parameter(definition, scenario, path, prior, last_day, store) for path, prior in priors.items()
+        ]
+        ends = np.cumsum([parameter.size for parameter in self.parameters])
+        self.slices = [slice(end - parameter.size, end) for end, parameter in zip(ends, self.parameters, strict=True)]
+        self.dimensions = int(ends[-1])
+
+    def values(self, point: Array) -> dict[str, Any]:
+        """A point of the unit cube, as values by dotted path."""
+        point = np.clip(point, _EDGE, 1 - _EDGE)
+        return {
+            parameter.path: parameter.value(point[own])
+            for parameter, own in zip(self.parameters, self.slices, strict=True)
+        }
+
+    def scalars(self) -> dict[str, int]:
+        """The coordinate of each parameter that is a single number."""
+        return {
+            parameter.path: own.start
+            for parameter, own in zip(self.parameters, self.slices, strict=True)
+            if not parameter.knot_days
+        }
+
+
+def _parameter(
+    definition: Definition, scenario: str, path: str, prior: Prior, last_day: int, store: Store
+) -> Parameter:
+    keys = split_path(path)
+    if keys[-1] in _NEVER_FITTED and "model" not in keys:
+        reason = "A fit to the seed would be a fit to noise." if keys[-1] == "seed" else "Give it one value."
+        raise InputError(f"fit.parameters: '{path}' is never fitted. {reason}")
+    if keys[0] == "scenarios" and keys[1:2] != (scenario,):
+        raise InputError(
+            f"fit.parameters: '{path}' is not in the scenario that is fitted, {scenario}. "
+            "Set fit.scenario, or remove it."
+        )
+    default = (0.0, 1.0) if prior.distribution == "beta" else (-np.inf, np.inf)
+    low, high, whole = (
+        numeric_range(definition, scenario, path, prior.range, store) if prior.range else (*default, False)
+    )
+    if prior.distribution == "log-uniform" and low <= 0:
+        raise InputError(f"fit.parameters: the log-uniform range of '{path}' must be above 0. Raise its lower end.")
+    knot_days: tuple[int, ...] = ()
+    if prior.first_day is not None and prior.every_days:
+        first = definition.scenario(scenario, store).context.day_number(prior.first_day)
+        knot_days = tuple(range(first, max(first, last_day) + 1, prior.every_days))
+        if len(knot_days) > _MOST_KNOTS:
+            raise InputError(
+                f"fit.parameters: the walk of '{path}' has over {_MOST_KNOTS} knots. Raise its every_days."
+            )
+    return Parameter(path, prior, low, high, whole and not knot_days, knot_days)

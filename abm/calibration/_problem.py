@@ -1,0 +1,143 @@
+"""What every method fits: a function from a point of the unit cube to a score."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from abm._kernels import Array
+from abm.calibration._priors import Space
+from abm.calibration._targets import compare, defaults, observe
+from abm.experiment._definition import Definition
+from abm.experiment._fit_settings import Target
+from abm.experiment._runner import most_threads
+from abm.inputs._context import Store
+from abm.inputs._errors import InputError, suggestion
+from abm.inputs._limits import MAX_REPLICATES
+from abm.inputs._schema import validate
+
+FIRST_REPLICATE = MAX_REPLICATES  # a fit never uses the random numbers of the scenario runs that follow it
+_FITTABLE_OF_A_TARGET = ("reporting", "delay_days", "dispersion", "sd")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A method's answer: weighted points of the unit cube."""
+
+    points: Array
+    scores: Array
+    weights: Array
+
+
+class Problem:
+    """An experiment's [fit] table with its data read. It is what a worker needs to score any point."""
+
+    def __init__(self, definition: Definition, store: Store, as_of: dt.date | None = None) -> None:
+        definition.check()
+        if definition.settings.fit is None:
+            raise InputError(
+                f"{definition.source}: fit: there is no [fit] table. "
+                "Add one; `abm new colorado-2020` writes an example."
+            )
+        self.definition = definition
+        self.store = store
+        self.as_of = as_of
+        self.settings = definition.settings.fit
+        self.scenario_name = self.settings.scenario or definition.baseline
+        self._options = defaults()["methods"][self.settings.method] | self.settings.model_dump(exclude_none=True)
+        for key in sorted(self.settings.unused_keys()):
+            store.note(f"fit.{key} is not used by the {self.settings.method} method.")
+        with definition.naming(self.scenario_name):
+            scenario = definition.scenario(self.scenario_name, store, as_of=as_of)
+            definition.check_files(self.scenario_name, scenario)
+            definition.refuse_overridden(self.settings.parameters, (self.scenario_name,))
+            self.context = scenario.context
+            self.seed = scenario.settings.seed
+            self.is_stochastic = scenario.is_stochastic
+            self.observed = [
+                observe(target, self.context, f"fit.targets.{index}")
+                for index, target in enumerate(self.settings.targets)
+            ]
+            self.days = 1 + max(int(observed.days[-1]) for observed in self.observed)
+            self.space = Space(definition, self.scenario_name, self.settings.parameters, self.days - 1, store)
+            self._check_at_the_extremes()
+
+    def option(self, name: str) -> Any:
+        """A key of [fit], or the method's default."""
+        return self._options.get(name)
+
+    @property
+    def replicates(self) -> int:
+        """Runs behind each score."""
+        return self.option("replicates") if self.is_stochastic else 1
+
+    def likelihood(self, target: Target) -> str:
+        """The target's, or its method's usual one."""
+        return target.likelihood or ("relative-error" if self.settings.method == "annealing" else "negative-binomial")
+
+    def simulate(self, point: Array, replicates: range, days: int) -> list[dict[str, Array]]:
+        """The daily measures of some runs at one point."""
+        scenario = self.definition.scenario(
+            self.scenario_name, self.store, self.space.values(point), self.as_of
+        ).lasting(days)
+        if scenario.settings.population.per_replicate:
+            return [scenario.build(replicate).simulate(replicate).daily for replicate in replicates]
+        model = scenario.build()
+        return [model.simulate(replicate).daily for replicate in replicates]
+
+    def evaluate(self, point: Array, number: int) -> tuple[float, Array]:
+        """The score and the residuals. Evaluations of different `number` use different random numbers.
+
+        Likelihoods, not their logarithms, are averaged over replicates, which keeps the estimate unbiased.
+        """
+        first = FIRST_REPLICATE + number * self.replicates
+        try:
+            runs = self.simulate(point, range(first, first + self.replicates), self.days)
+            targets = self.targets(point)
+        except InputError:  # a combination that the model refuses, such as more cases than people
+            return -np.inf, np.full(sum(len(observed.values) for observed in self.observed), np.nan)
+        scores, residuals = [], []
+        for daily in runs:
+            parts = [
+                compare(target, self.likelihood(target), observed, observed.predicted(target, daily))
+                for target, observed in zip(targets, self.observed, strict=True)
+            ]
+            scores.append(sum(score for score, _ in parts))
+            residuals.append(np.concatenate([own for _, own in parts]))
+        score = scores[0] if len(runs) == 1 else special.logsumexp(scores) - np.log(len(runs))
+        return -np.inf if np.isnan(score) else float(score), sum(residuals[1:], residuals[0]) / len(runs)
+
+    def targets(self, point: Array) -> tuple[Target, ...]:
+        """The targets, with any of their own values that are fitted, such as fit.targets.0.reporting."""
+        if not any(path.startswith("fit.") for path in self.settings.parameters):
+            return self.settings.targets
+        values = {path: value for path, value in self.space.values(point).items() if path.startswith("fit.")}
+        targets = self.definition.changed(values, self.store)["fit"]["targets"]
+        return tuple(validate(Target, target, f"fit.targets.{index}") for index, target in enumerate(targets))
+
+    def most_threads(self) -> int:
+        """As many as fit in memory."""
+        return most_threads([self.definition.scenario(self.scenario_name, self.store, as_of=self.as_of).build()])
+
+    def _check_at_the_extremes(self) -> None:
+        """Refuse a wrong path, range or measure now. This also reads every file that workers will need."""
+        centre = np.full(self.space.dimensions, 0.5)
+        daily = self.simulate(centre, range(1), self.days)[0]
+        for index, target in enumerate(self.targets(centre)):
+            if target.measure not in daily:
+                raise InputError(
+                    f"fit.targets.{index}.measure: this model has no '{target.measure}'. "
+                    f"{suggestion(target.measure, daily)}"
+                )
+        for parameter, own in zip(self.space.parameters, self.space.slices, strict=True):
+            if parameter.path.split(".")[0] == "fit" and parameter.path.split(".")[-1] not in _FITTABLE_OF_A_TARGET:
+                raise InputError(
+                    f"fit.parameters: '{parameter.path}' cannot be fitted. "
+                    f"Of a target, {', '.join(_FITTABLE_OF_A_TARGET)} can."
+                )
+            for share in (0.001, 0.999):
+                point = centre.copy()
+                point[own] = share
+                self.definition.scenario(self.scenario_name, self.store, self.space.values(point))

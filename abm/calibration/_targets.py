@@ -1,0 +1,147 @@
+"""Observations lined up with the model's days, by date, and the likelihoods that compare the two."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from abm._kernels import Array
+from abm.experiment._fit_settings import Target
+from abm.inputs._context import Context
+from abm.inputs._counts import read_counts
+from abm.inputs._errors import InputError, suggestion
+from abm.inputs._files import DataFile
+from abm.inputs._resources import shared_parameters
+from abm.inputs._series import read_series
+from abm.results._tables import RunTables
+
+# The quantity that a data file must give for each measure, and whether as daily counts or running totals.
+_COUNTED = {
+    **dict.fromkeys(("new_deaths", "expected_deaths"), ("deaths", "daily")),
+    **dict.fromkeys(("new_cases", "new_symptomatic", "new_infections"), ("cases", "daily")),
+    **dict.fromkeys(("cumulative_cases", "cumulative_infections"), ("cases", "cumulative")),
+    "dead": ("deaths", "cumulative"),
+    "new_admissions": ("admissions", "daily"),
+}
+_LEAST_MEAN = 0.05  # a run that predicts none where some were seen is unlikely, but not impossible
+
+
+@functools.cache
+def defaults() -> dict:
+    """params/common/calibration.toml."""
+    return shared_parameters("calibration")
+
+
+@dataclass(frozen=True)
+class Observed:
+    """One target's data. An observation is one day's value, or the sum of a block of days."""
+
+    days: Array
+    block: Array  # of each day
+    values: Array  # by block
+    tests: Array | None
+    dates: pd.DatetimeIndex  # the last of each block
+
+    def predicted(self, target: Target, daily: dict[str, Array]) -> Array:
+        """The model's value for each observation."""
+        return np.bincount(self.block, as_reported(target, daily[target.measure])[self.days])
+
+
+def as_reported(target: Target, values: Array) -> Array:
+    """A measure as surveillance would see it: in part, and late."""
+    if target.delay_days:
+        days = np.arange(len(values))
+        values = np.interp(days - target.delay_days, days, values)
+    return target.reporting * values
+
+
+def observe(target: Target, context: Context, path: str) -> Observed:
+    """Read a target's data and keep the dates that the model covers."""
+    file = context.file(target.data)
+    table = _series(file, context, target.measure).to_frame("value")
+    if target.likelihood == "binomial":
+        if file.path.is_dir() or _COUNTED.get(target.measure) != ("cases", "daily"):
+            raise InputError(
+                f"{path}.likelihood: binomial compares new_symptomatic or new_cases with a file of positive "
+                "and total tests."
+            )
+        table["tests"] = context.read(read_counts, file.model_copy(update={"column": None}), "tests").daily
+        table = table[(table["tests"] > 0) & (table["value"] <= table["tests"])]
+    table = table.dropna()
+    days = context.day_numbers(table.index)
+    first = max(0, 0 if target.first_day is None else context.day_number(target.first_day))
+    last = min(context.days - 1, context.days if target.last_day is None else context.day_number(target.last_day))
+    kept = (days >= first) & (days <= last)
+    if not kept.any():
+        span = f"{table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}" if len(table) else "no usable dates"
+        raise InputError(
+            f"{path}: {file} has {span}, none within days {first} to {last} from {context.start}. "
+            "Change start, days or the target's days."
+        )
+    if target.last_day is None and (days > last).any():
+        context.store.note(
+            f"{file.path.name}: {(days > last).sum()} values are dated after the run's last day, and are not fitted."
+        )
+    table, days = table[kept], days[kept]
+    block = np.unique((days - days[-1] - 1) // target.every_days, return_inverse=True)[1]  # the last block is whole
+    sums = table.groupby(block).sum()
+    dates = pd.DatetimeIndex(table.index.to_series().groupby(block).max())
+    return Observed(days, block, sums["value"].to_numpy(), sums["tests"].to_numpy() if "tests" in sums else None, dates)
+
+
+def _series(file: DataFile, context: Context, measure: str) -> pd.Series:
+    if file.path.is_dir():
+        return context.read(read_run, file, measure)
+    if measure in _COUNTED:
+        quantity, form = _COUNTED[measure]
+        return getattr(context.read(read_counts, file, quantity), form)
+    return context.read(read_series, file, measure if measure in ("hospitalized", "icu") else "value").values
+
+
+def read_run(file: DataFile, context: Context, measure: str) -> pd.Series:
+    """The mean over an earlier run's replicates, of its baseline or of the scenario named by `member`."""
+    run = RunTables(file.path)
+    scenario, column = file.member or run.baseline, file.column or measure
+    if scenario not in run.scenarios:
+        raise InputError(f"{file.path}: there is no scenario '{scenario}'. {suggestion(scenario, run.scenarios)}")
+    if "point" in run.read("replicates"):
+        raise InputError(f"{file.path}: it holds a sweep, so it has no one curve to fit. Give a run without one.")
+    run.check_measure(column)
+    bands = run.bands(column)
+    return context.known(bands[bands["scenario"] == scenario].set_index("date")["mean"])
+
+
+def compare(target: Target, likelihood: str, observed: Observed, predicted: Array) -> tuple[float, Array]:
+    """The log-likelihood, and residuals on a scale where the noise is about standard normal.
+
+    For least squares and relative error the "log-likelihood" is minus the misfit.
+    """
+    seen, mean = observed.values, np.maximum(predicted, 0)
+    match likelihood:
+        case "negative-binomial":
+            size, mean = target.dispersion or defaults()["dispersion"], mean + _LEAST_MEAN
+            constant = special.gammaln(seen + size) - special.gammaln(size) - special.gammaln(seen + 1)
+            terms = constant - size * np.log1p(mean / size) + seen * np.log(mean / (mean + size))
+            residuals = (
+                2
+                * np.sqrt(size)
+                * (np.arcsinh(np.sqrt((mean + 0.375) / size)) - np.arcsinh(np.sqrt((seen + 0.375) / size)))
+            )
+        case "poisson":
+            terms = seen * np.log(mean + _LEAST_MEAN) - mean - _LEAST_MEAN - special.gammaln(seen + 1)
+            residuals = 2 * (np.sqrt(mean + 0.375) - np.sqrt(seen + 0.375))
+        case "binomial":
+            assert observed.tests is not None
+            tests, chance = observed.tests, ((mean + _LEAST_MEAN) / observed.tests).clip(max=0.999)
+            constant = special.gammaln(tests + 1) - special.gammaln(seen + 1) - special.gammaln(tests - seen + 1)
+            terms = constant + seen * np.log(chance) + (tests - seen) * np.log1p(-chance)
+            residuals = 2 * np.sqrt(tests) * (np.arcsin(np.sqrt(chance)) - np.arcsin(np.sqrt(seen / tests)))
+        case "relative-error":
+            residuals = (mean - seen) / np.maximum(seen, 1)
+            terms = -np.abs(residuals)
+        case _:
+            residuals = (mean - seen) / (target.sd or 1)
+            terms = -(residuals**2) / 2 - (np.log(target.sd * np.sqrt(2 * np.pi)) if target.sd else 0)
+    return target.weight * float(terms.sum()), np.sqrt(target.weight) * residuals

@@ -1,0 +1,220 @@
+"""The commands and their options. Each imports the library only when it runs, so that --help is quick."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import abm
+from abm.inputs._errors import InputError
+
+app = typer.Typer(
+    help="Simulate epidemics in US states and counties. Start with: abm run demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+population_app = typer.Typer(help="Build and inspect populations.", no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(population_app, name="population")
+
+_TAKE_SEVERAL = ("--areas", "--flows", "--rti")
+Source = Annotated[str, typer.Argument(metavar="EXPERIMENT", help="An experiment file, or a name from `abm list`.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run's folder. By default, runs/NAME.")]
+Values = Annotated[list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Set a value. May be repeated.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads. By default, one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what the folder holds, if that differs.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR")]
+
+
+def with_repeated_options(arguments: list[str]) -> list[str]:
+    """Turn `--areas a b` into `--areas a --areas b`, as Typer's options take one value each."""
+    expanded: list[str] = []
+    for argument in arguments:
+        if not argument.startswith("-") and len(expanded) >= 2 and expanded[-2] in _TAKE_SEVERAL:
+            expanded.append(expanded[-2])
+        expanded.append(argument)
+    return expanded
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"census-abm {abm.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    experiment: Source,
+    out: Out = None,
+    values: Values = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate an experiment's scenarios."""
+    _perform("run", experiment, out, values, workers, scheduler, overwrite)
+
+
+@app.command()
+def fit(
+    experiment: Source,
+    out: Out = None,
+    values: Values = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit parameters to data, then run the scenarios with them."""
+    _perform("fit", experiment, out, values, workers, scheduler, overwrite)
+
+
+@app.command()
+def forecast(
+    experiment: Source,
+    as_of: Annotated[
+        str, typer.Option(metavar="DATE", help="Use only data dated before this day, such as 2020-05-04.")
+    ],
+    out: Out = None,
+    values: Values = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Forecast deaths 1 to 4 weeks ahead."""
+    _perform("forecast", experiment, out, values, workers, scheduler, overwrite, as_of)
+
+
+@app.command()
+def compare(
+    experiment: Source,
+    out: Out = None,
+    values: Values = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Set an agent model beside compartmental ones."""
+    _perform("compare", experiment, out, values, workers, scheduler, overwrite)
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Write a run's report.html again."""
+    print(f"Report: {abm.Results(folder).report()}")
+
+
+@app.command("list")
+def list_shipped() -> None:
+    """List the shipped experiments and model presets."""
+    from abm.inputs._resources import shipped_files
+
+    print("Experiments:")
+    for name, description in abm.list_experiments().items():
+        print(f"  {name:<21}{description}")
+    print(f"\nPresets: {', '.join(shipped_files('params'))}")
+
+
+@app.command()
+def new(
+    name: Annotated[str, typer.Argument(help="A name from `abm list`.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, NAME.toml.")] = None,
+) -> None:
+    """Write a commented copy of a shipped experiment, to edit."""
+    path = abm.new(name, out=out)
+    print(f"Wrote {path}. Edit it, then: abm run {path}")
+
+
+@population_app.command()
+def build(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The population's folder.")],
+    region: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A state, a county or US. With --areas, picks its rows.")
+    ] = None,
+    areas: Annotated[
+        list[str] | None, typer.Option(metavar="FILE...", help="Census tables of ages, households and centres.")
+    ] = None,
+    flows: Annotated[list[str] | None, typer.Option(metavar="FILE...", help="Commuting flows.")] = None,
+    shapes: Annotated[str | None, typer.Option(metavar="FILE", help="The areas' polygons.")] = None,
+    rti: Annotated[list[str] | None, typer.Option(metavar="PATH...", help="RTI zips or folders.")] = None,
+    people: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Your own table, with a row for each person.")
+    ] = None,
+    people_per_agent: Annotated[int, typer.Option(metavar="N")] = 1,
+    seed: Annotated[int, typer.Option(metavar="N")] = 1,
+    staff: Annotated[bool, typer.Option(help="Give schools and group quarters their staff.")] = True,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The tables' decimal mark, if they leave it in doubt.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Build a population and save it."""
+
+    def tables(paths: list[str] | None) -> Any:
+        return [{"path": path, "decimal": decimal} for path in paths or ()]
+
+    population = abm.build_population(
+        out=out,
+        region=region,
+        areas=tables(areas),
+        flows=tables(flows),
+        shapes=shapes,
+        rti=rti,
+        people={"path": people, "decimal": decimal} if people else None,
+        people_per_agent=people_per_agent,
+        seed=seed,
+        staff=staff,
+        overwrite=overwrite,
+    )
+    print(f"Saved {len(population):,} agents. See them with: abm population show {out}")
+    print(f"Use them with: --set population.path={out}")
+
+
+@population_app.command()
+def show(folder: Folder) -> None:
+    """Print a population's fit to its targets, and draw its charts."""
+    from abm.cli._display import print_population
+
+    population = abm.Population(folder)
+    print_population(population)
+    print(f"Charts: {population.show()}")
+
+
+def _perform(
+    command: str,
+    experiment: str,
+    out: Path | None,
+    assignments: list[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+    overwrite: bool,
+    as_of: str | None = None,
+) -> None:
+    from abm._api.commands import job_named
+    from abm._api.experiment import definition_of
+    from abm._api.progress import progress_bar
+    from abm.cli._display import print_results
+    from abm.experiment._documents import parse_value
+    from abm.experiment._session import Destination
+
+    values = {}
+    for path, equals, value in (assignment.partition("=") for assignment in assignments or ()):
+        if not equals:
+            raise InputError(f"--set {path}: there is no value. Write it like --set model.transmissibility=0.8.")
+        values[path.strip()] = parse_value(value.strip())
+    job, definition = job_named(command, as_of), definition_of(experiment, values)
+    folder = out or Path("runs") / (definition.name if command == "run" else f"{definition.name}-{command}")
+    with progress_bar(shown=True) as update:
+        results = abm.Results(job(definition, Destination(folder, out is None, overwrite, workers, scheduler, update)))
+    print_results(results)
+    print(f"Tables: {results.folder}\nReport: {results.report()}")

@@ -1,0 +1,58 @@
+"""Tables in the terminal."""
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from abm._api.population import Population
+from abm._api.results import Results
+from abm.report import _text_tables as text_tables
+
+_MOST_ROWS = 30
+_WIDTH_WHEN_PIPED = 160
+
+
+def print_results(results: Results) -> None:
+    """The tables that lead the report."""
+    run = results._run
+    level, several = f"{run.interval:.0%}", run.summary["replicates"].max() > 1
+    if reused := run.manifest["tasks"]["reused"]:
+        print(f"{reused:,} finished tasks were already in the folder; {run.manifest['tasks']['run']:,} were run.")
+    if run.has("fits"):
+        title = f"Fit: best score {run.manifest['fit']['best_score']:,.1f}, {text_tables.fit_size(run)}"
+        _print_table(title, text_tables.fit_table(run))
+    if run.has("forecast"):
+        _print_table("Forecast: median (95% interval)", text_tables.forecast_table(run))
+    elif run.has("comparison"):
+        _print_table("Models compared", text_tables.comparison_table(run))
+    else:
+        _print_table(f"Scenarios: mean ({level} of runs)" if several else "Scenarios", text_tables.summary_table(run))
+        title = f"Effects against {run.baseline}" + (f": mean ({level} interval of the mean)" if several else "")
+        _print_table(title, text_tables.effects_table(run))
+
+
+def print_population(population: Population) -> None:
+    """Its fit to its targets."""
+    _print_table(
+        f"{len(population):,} agents, each standing for {population.people_per_agent:,}",
+        text_tables.population_table(population._agents),
+    )
+
+
+def _print_table(title: str, cells: pd.DataFrame) -> None:
+    if cells.empty:
+        return
+    console = Console()
+    console.width = console.width if console.is_terminal else _WIDTH_WHEN_PIPED
+    if cells.columns[0] == "Scenario" and len(cells) <= 4 and cells["Scenario"].is_unique:
+        cells = cells.set_index("Scenario").T.rename_axis("").reset_index()  # a few scenarios read better as columns
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=False)
+    for name in cells.columns:
+        table.add_column(Text(name), overflow="fold")
+    for row in cells.head(_MOST_ROWS).to_numpy():
+        table.add_row(*map(Text, row))  # as Text, so that a name in brackets is not taken for markup
+    console.print(Text(title, style="bold"), table, sep="\n")
+    if len(cells) > _MOST_ROWS:
+        console.print(f"The first {_MOST_ROWS} of {len(cells):,} rows.")

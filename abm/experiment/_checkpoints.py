@@ -1,0 +1,149 @@
+"""Save a replicate between two days, and resume it or branch it. A checkpoint is a zip of plain arrays."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from abm._kernels import Array
+from abm._storage import replacing
+from abm.agents._model import AgentModel
+from abm.agents._replicate import Replicate
+from abm.experiment._definition import Definition
+from abm.experiment._documents import Document, overlay
+from abm.experiment._scenario import Scenario
+from abm.inputs._context import Store
+from abm.inputs._errors import InputError
+from abm.inputs._files import open_archive
+from abm.inputs._stored import intact, parse_manifest
+from abm.interventions._triggers import Switches
+
+FORMAT_VERSION = 1
+_REMEDY = "Use another checkpoint, or run the simulation again."
+# Contacts are drawn when a case is infected, so a branch cannot change what they were drawn from.
+_FIXED_KEYS = ("start", "days", "seed", "model", "outputs")
+
+
+@dataclass
+class Running:
+    """An agent simulation that is advanced by hand."""
+
+    definition: Definition
+    scenario_name: str
+    number: int
+    scenario: Scenario
+    model: AgentModel
+    replicate: Replicate
+
+    @classmethod
+    def start(cls, definition: Definition, scenario_name: str | None, number: int) -> "Running":
+        """Before day 0."""
+        definition.check()
+        name = scenario_name or definition.baseline
+        with definition.naming(name):
+            definition.check_scenario_name(name, "scenario")
+            if definition.settings.sweep or definition.settings.fitted:
+                raise InputError(
+                    "a simulation has one set of values. Remove `sweep` and `fitted`, and set the values that you want."
+                )
+            scenario = definition.scenario(name, Store())
+            model = scenario.build(number)
+            if not isinstance(model, AgentModel):
+                raise InputError(
+                    "model.preset: only agent models can be stepped. Use `run` for the others, which take milliseconds."
+                )
+        return cls(definition, name, number, scenario, model, model.start(number, may_branch=True))
+
+    def save(self, path: Path) -> None:
+        """Write the checkpoint atomically."""
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "experiment": self.definition.document,
+            "scenario": self.scenario_name,
+            "resolved": self.scenario.resolved(),
+            "replicate": self.number,
+            "interventions": self.model.schedule.names,
+            "population": self.model.population.fingerprint,
+        }
+        arrays = self.replicate.snapshot() | self.replicate.state.switches._asdict()
+        arrays["manifest"] = np.frombuffer(json.dumps(manifest, default=str).encode(), np.uint8)
+        with replacing(path) as scratch, scratch.open("wb") as stream:
+            np.savez_compressed(stream, allow_pickle=False, **arrays)
+
+    @classmethod
+    def load(cls, path: Path, definition: Definition | None, scenario_name: str | None) -> "Running":
+        """Resume; or, given another experiment or scenario, go on under its interventions and imports."""
+        with intact(path, _REMEDY):
+            open_archive(path).close()
+            with np.load(path, allow_pickle=False) as archive:
+                manifest = parse_manifest(archive["manifest"].tobytes(), path, FORMAT_VERSION)
+                arrays = dict(archive)
+            saved, day = manifest["resolved"], int(arrays["day"])
+            resumes = definition is None and scenario_name in (None, manifest["scenario"])
+            definition = definition or Definition(manifest["experiment"], path.stem, str(path), path.parent)
+            name = scenario_name or (
+                manifest["scenario"] if manifest["scenario"] in definition.scenario_names else definition.baseline
+            )
+            definition.check_scenario_name(name, "scenario")
+        running = cls.start(_with_past_interventions(definition, name, saved, day, path), name, manifest["replicate"])
+        _check_same_world(running, saved, manifest["population"], path)
+        with intact(path, _REMEDY):
+            switches = _restored_switches(running, manifest["interventions"], arrays, day, resumes)
+            running.replicate.restore(arrays, switches)
+        return running
+
+
+def _with_past_interventions(definition: Definition, name: str, saved: Document, day: int, path: Path) -> Definition:
+    """A branch ends the interventions that it does not have, but their past stays in its results."""
+    own = definition.scenario(name, Store()).document.get("interventions", {})
+    ended = {}
+    for key, before in saved.get("interventions", {}).items():
+        if key not in own:
+            ended[key] = {option: before[option] for option in ("type", "ages") if option in before} | {"level": 0}
+        elif own[key]["type"] != before["type"]:
+            raise InputError(
+                f"{path}: interventions.{key} was a {before['type']} until day {day}. Give the new one another name."
+            )
+    if not ended:
+        return definition
+    document = overlay(definition.document, {"scenarios": {name: {"interventions": ended}}})
+    return Definition(document, definition.name, definition.source, definition.folder)
+
+
+def _check_same_world(running: Running, saved: Document, fingerprint: str, path: Path) -> None:
+    if running.model.population.fingerprint != fingerprint:
+        raise InputError(
+            f"{path}: it was saved on another population. Give an experiment with the one that it was saved on."
+        )
+    now = json.loads(json.dumps(running.scenario.resolved(), default=str))
+    for key in _FIXED_KEYS:
+        before, after = saved.get(key), now.get(key)
+        if key == "model":  # the preset's file may have moved, and a later release may add keys
+            before, after = (
+                {name: model.get(name) for name in saved[key] if name != "preset"} for model in (saved[key], now[key])
+            )
+        if before != after:
+            raise InputError(
+                f"{path}: it was saved with another `{key}`. A branch can change only interventions and imports."
+            )
+
+
+def _restored_switches(
+    running: Running, saved_names: list[str], arrays: dict[str, Array], day: int, resumes: bool
+) -> Switches:
+    """The past as it was saved. The future too if this resumes, as it holds any levels that were set by hand."""
+    switches = running.model.schedule.switches()
+    columns = max(switches.levels.shape[2], arrays["levels"].shape[2])
+    if columns not in (1, len(running.model.population.counties)):
+        raise ValueError("its levels do not fit its counties")
+    levels = np.repeat(switches.levels, columns // switches.levels.shape[2], axis=2)
+    levels[:day], switches.allowed[:day], kept = 0, False, slice(None if resumes else day)
+    for saved, name in enumerate(saved_names):
+        order = running.model.schedule.names.index(name)
+        levels[kept, order] = arrays["levels"][kept, saved]
+        switches.allowed[kept, order] = arrays["allowed"][kept, saved]
+        switches.in_force[:day, order] = arrays["in_force"][:day, saved]
+        if resumes and not arrays["conditions"][saved].any():
+            switches.conditions[order] = 0
+    return switches._replace(levels=levels)

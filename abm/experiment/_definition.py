@@ -1,0 +1,153 @@
+"""An experiment's document, checked, from which any of its scenarios can be resolved."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from abm.experiment._documents import (
+    Document,
+    Keys,
+    anchored,
+    get_value,
+    is_file_name,
+    overlay,
+    plain,
+    split_path,
+    with_value,
+)
+from abm.experiment._presets import model_values
+from abm.experiment._scenario import Scenario
+from abm.experiment._settings import JobSettings, ScenarioSettings
+from abm.inputs._context import Store, download_hint
+from abm.inputs._errors import InputError, suggestion
+from abm.inputs._resources import read_toml, shipped_files
+from abm.inputs._schema import validate
+
+DEFAULT_SCENARIO = "baseline"
+_DATA_KEYS = ("deaths", "cases", "hospital", "mobility", "policy", "capacity", "line_list", "global_cases")
+_SCENARIO_KEYS, _JOB_KEYS = frozenset(ScenarioSettings.model_fields), frozenset(JobSettings.model_fields)
+
+
+def find_experiment(name: str | Path) -> Path:
+    """The file at this path, or the shipped experiment of this name."""
+    shipped = shipped_files("experiments")
+    if Path(name).is_file() or is_file_name(str(name)):
+        return Path(name)
+    if str(name) not in shipped:
+        raise InputError(f"'{name}' is neither a file nor a shipped experiment. {suggestion(str(name), shipped)}")
+    return shipped[str(name)]
+
+
+class Definition:
+    """A document with its paths made absolute, and where it came from."""
+
+    def __init__(self, document: Document, name: str, source: str, folder: Path) -> None:
+        self.document, self.name, self.source, self.folder = document, name, source, folder
+        with self.naming():
+            if unknown := sorted(set(document) - _SCENARIO_KEYS - _JOB_KEYS):
+                raise InputError(f"{unknown[0]}: unknown key. {suggestion(unknown[0], _SCENARIO_KEYS | _JOB_KEYS)}")
+            self.settings = validate(JobSettings, {key: document[key] for key in _JOB_KEYS & set(document)})
+        self.scenario_names = tuple(self.settings.scenarios) or (DEFAULT_SCENARIO,)
+        self.baseline = self.settings.baseline or (
+            DEFAULT_SCENARIO if DEFAULT_SCENARIO in self.scenario_names else self.scenario_names[0]
+        )
+
+    @classmethod
+    def read(cls, name: str | Path) -> "Definition":
+        """From a file or a shipped experiment."""
+        path = find_experiment(name)
+        folder = path.absolute().parent
+        return cls(anchored(read_toml(path), folder), path.stem, str(name), folder)
+
+    def with_values(self, values: Mapping[str, Any]) -> "Definition":
+        """With these dotted paths set. Their files are relative to the current folder."""
+        with self.naming():
+            values = {path: anchored(plain(value), Path.cwd(), split_path(path)) for path, value in values.items()}
+            changed = self.changed(values, Store())
+        definition = Definition(changed, self.name, self.source, self.folder)
+        definition.refuse_overridden(values)
+        return definition
+
+    def changed(self, values: Mapping[str, Any], store: Store) -> Document:
+        """The document with these dotted paths set, unchecked."""
+        document = self.document
+
+        def inherited(keys: Keys) -> Any:
+            own = keys[2:] if keys[0] == "scenarios" else keys
+            found = get_value(document, own)
+            if found is None and own[:1] == ("model",):
+                model = overlay(document.get("model"), get_value(document, (*keys[:2], "model")) or {})
+                return get_value(model_values(model, store), own[1:])
+            return found
+
+        for path, value in values.items():
+            document = with_value(document, split_path(path), value, inherited)
+        return document
+
+    def scenario(
+        self, name: str, store: Store, values: Mapping[str, Any] | None = None, as_of: dt.date | None = None
+    ) -> Scenario:
+        """One scenario, perhaps with the values of a sweep's point or a fitted set."""
+        document = self.changed(values, store) if values else self.document
+        common = {key: value for key, value in document.items() if key not in _JOB_KEYS}
+        return Scenario.from_document(overlay(common, document.get("scenarios", {}).get(name, {})), store, as_of)
+
+    def check(self) -> None:
+        """Everything that can be checked without reading data."""
+        store, fit = Store(), self.settings.fit
+        with self.naming():
+            self.check_scenario_name(self.baseline, "baseline")
+            if fit and fit.scenario:
+                self.check_scenario_name(fit.scenario, "fit.scenario")
+        known_data = {*_DATA_KEYS, *(target.data for target in (fit.targets if fit else ()))}
+        for name in self.scenario_names:
+            with self.naming(name):
+                for key in sorted(set(self.scenario(name, store).settings.data) - known_data):
+                    raise InputError(
+                        f"data.{key}: nothing uses this. Name it in a fit's target. {suggestion(key, known_data)}"
+                    )
+
+    def check_files(self, name: str, scenario: Scenario) -> None:
+        """A scenario's files must exist, whether or not this command will read them."""
+        files = {f"data.{key}": file for key, file in scenario.settings.data.items()}
+        for key, file in [*files.items(), *(("population.path", file) for file in scenario.settings.population.path)]:
+            if not file.path.exists():
+                with self.naming(name):
+                    raise InputError(
+                        f"{key}: there is no file {file.path}. "
+                        f"Check the path.{download_hint(key.removeprefix('data.'))}"
+                    )
+
+    def check_scenario_name(self, name: str, key: str) -> None:
+        """Refuse a name that is not a scenario's."""
+        if name not in self.scenario_names:
+            raise InputError(f"{key}: there is no scenario '{name}'. {suggestion(name, self.scenario_names)}")
+
+    def refuse_overridden(self, paths: Mapping[str, Any], scenarios: tuple[str, ...] | None = None) -> None:
+        """A value that every scenario overrides would be silently ignored."""
+        overlays = [self.settings.scenarios.get(name, {}) for name in scenarios or self.scenario_names]
+        for path in paths:
+            if all(
+                get_value(own, split_path(path)) not in (None, {})
+                and not isinstance(get_value(own, split_path(path)), dict)
+                for own in overlays
+            ):
+                with self.naming():
+                    example = f"scenarios.{(scenarios or self.scenario_names)[0]}.{path}"
+                    raise InputError(f"{path}: the scenarios override this, so it would have no effect. Use {example}.")
+
+    @contextmanager
+    def naming(self, scenario: str | None = None) -> Iterator[None]:
+        """Put the experiment's file, and the scenario if the value is its own, in front of an error."""
+        try:
+            yield
+        except InputError as error:
+            message, prefix = str(error), f"{self.source}: "
+            if message.startswith(prefix):
+                raise
+            keys = tuple(message.split(": ")[0].split("."))
+            if scenario and get_value(self.document, ("scenarios", scenario, *keys[:2])) is not None:
+                prefix += f"scenarios.{scenario}."
+            raise InputError(prefix + message) from None

@@ -1,0 +1,145 @@
+"""The parameter sets that a run goes through: a sweep's points, and draws from a fit."""
+
+import itertools
+import json
+import math
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm._kernels import Array
+from abm.experiment._definition import Definition
+from abm.experiment._documents import anchored, parse_value, split_path
+from abm.inputs._context import Store, to_day
+from abm.inputs._errors import InputError
+from abm.inputs._limits import MAX_SWEEP_POINTS
+from abm.results._tables import RunTables
+
+FIT_COLUMNS = ("score", "weight")
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+
+
+def sobol_points(samples: int, dimensions: int, seed: int) -> Array:
+    """A scrambled Sobol design in the unit cube."""
+    from scipy.stats import qmc
+
+    with warnings.catch_warnings(action="ignore"):  # powers of two balance best, but any number is valid
+        return qmc.Sobol(dimensions, rng=seed).random(samples).clip(1e-9, 1 - 1e-9)
+
+
+def numeric_range(
+    definition: Definition, scenario: str, path: str, bounds: Any, store: Store
+) -> tuple[float, float, bool]:
+    """A path's lowest and highest value, dates as day numbers, and whether it takes whole numbers only."""
+    context = definition.scenario(scenario, store).context
+    if len(bounds) != 2:
+        raise InputError(f"{path}: give its range as [lowest, highest].")
+    low, high = (value if type(value) in (int, float) else context.day_number(to_day(value)) for value in bounds)
+    if not low < high or not math.isfinite(high - low):
+        raise InputError(f"{path}: its range must be finite, and go from low to high. Correct it.")
+    if isinstance(low, int) and isinstance(high, int):
+        try:
+            definition.scenario(scenario, store, {path: (low + high) / 2})
+        except InputError:
+            return low, high, True
+    return low, high, False
+
+
+def sweep_points(definition: Definition, store: Store) -> list[dict[str, Any]]:
+    """The values at each point. Without a sweep there is one point, with none."""
+    sweep = definition.settings.sweep
+    if sweep is None:
+        return [{}]
+    for path in sweep.parameters:
+        if split_path(path)[0] in (
+            "sweep",
+            "fit",
+            "forecast",
+            "compare",
+            "fitted",
+            "baseline",
+            "interval",
+            "description",
+        ):
+            raise InputError(f"sweep.parameters: '{path}' cannot be swept. Sweep a value that a scenario has.")
+    definition.refuse_overridden(sweep.parameters)
+    if sweep.samples is None:
+        if (size := math.prod(map(len, sweep.parameters.values()))) > MAX_SWEEP_POINTS:
+            raise InputError(
+                f"sweep: the grid has {size:,} points, and the limit is {MAX_SWEEP_POINTS:,}. "
+                'Use fewer, or method = "sobol".'
+            )
+        axes = [anchored(values, definition.folder, split_path(path)) for path, values in sweep.parameters.items()]
+        return [dict(zip(sweep.parameters, values, strict=True)) for values in itertools.product(*axes)]
+    seed = definition.scenario(definition.baseline, store).settings.seed
+    columns = {}
+    for (path, bounds), shares in zip(
+        sweep.parameters.items(), sobol_points(sweep.samples, len(sweep.parameters), seed).T, strict=True
+    ):
+        keys = split_path(path)
+        owner = keys[1] if keys[0] == "scenarios" and len(keys) > 1 else definition.baseline
+        low, high, whole = numeric_range(definition, owner, path, bounds, store)
+        columns[path] = (
+            low + (shares * (high - low + 1)).astype(int) if whole else low + shares * (high - low)
+        ).tolist()
+    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+
+
+def point_labels(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each point's columns in the result tables: numbers if a path's values all are, and otherwise text."""
+    if not points[0]:
+        return [{}]
+    numeric = {path: all(type(point[path]) in (int, float) for point in points) for path in points[0]}
+
+    def label(path: str, value: Any) -> Any:
+        return (
+            float(value)
+            if numeric[path]
+            else json.dumps(value, default=str)
+            if isinstance(value, list | dict)
+            else str(value)
+        )
+
+    # A swept `days` or `seed` must not be mistaken for a column of the tables themselves.
+    names = {path: path if "." in path else f"sweep.{path}" for path in numeric}
+    return [
+        {"point": index} | {names[path]: label(path, value) for path, value in point.items()}
+        for index, point in enumerate(points)
+    ]
+
+
+@dataclass(frozen=True)
+class FittedSets:
+    """Weighted parameter sets, of which each replicate takes one."""
+
+    values: list[dict[str, Any]]
+    cumulative_weight: Array
+
+    @classmethod
+    def from_table(cls, fits: pd.DataFrame) -> "FittedSets":
+        """From the rows of fits.csv. The values of the likelihoods' own parameters are left out."""
+        paths = [path for path in fits if path not in FIT_COLUMNS and not path.startswith("fit.")]
+        rows = fits[paths].to_dict("records") or [{}] * len(fits)
+        values = [
+            {path: parse_value(value) if isinstance(value, str) else value for path, value in row.items()}
+            for row in rows
+        ]
+        return cls(values, fits["weight"].to_numpy().cumsum() / fits["weight"].sum())
+
+    @classmethod
+    def read(cls, path: Path) -> "FittedSets":
+        """From the folder of a fit, or the fits.csv in it."""
+        folder = path.parent if path.suffix == ".csv" else path
+        fits = RunTables(folder).read("fits")
+        if "weight" not in fits or not pd.to_numeric(fits["weight"], errors="coerce").sum() > 0:
+            raise InputError(f"{folder / 'fits.csv'}: it has no column of weights. Run the fit again.")
+        return cls.from_table(fits)
+
+    def for_replicate(self, replicate: int) -> dict[str, Any]:
+        """Any first few replicates cover the weights evenly, so adding more leaves the earlier ones as they are."""
+        index = np.searchsorted(self.cumulative_weight, (0.5 + replicate * _GOLDEN_RATIO) % 1)
+        return self.values[min(int(index), len(self.values) - 1)]

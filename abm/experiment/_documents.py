@@ -1,0 +1,156 @@
+"""An experiment as nested tables: dotted paths into it, overlays on it, and the files that it names.
+
+Nothing here changes its arguments, so documents can share their unchanged parts.
+"""
+
+import functools
+import os
+import re
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from abm.inputs._errors import InputError
+
+Document: TypeAlias = dict[str, Any]
+Keys: TypeAlias = tuple[str, ...]
+
+# Giving one key of a group withdraws the others that are inherited.
+_ALTERNATIVES = (
+    {"r0", "transmissibility", "beta"},
+    {"icu_beds", "icu_beds_per_million"},
+    {"agents", "people_per_agent"},
+    {"above", "below", "days_past_peak"},
+)
+_TABLES_OF_FREE_NAMES = ("capacity", "data", "scenarios", "interventions", "states", "next")
+_CURVE_KEYS = ("level", "imports_per_day", "fatality_multiplier")
+_CURVE_KINDS = {"steps", "ramp", "file", "mobility"}
+_FILE_KEYS = (("population", "path"), ("model", "contact_matrix"), ("model", "initial_state"), ("fitted",))
+
+
+@functools.lru_cache(maxsize=4096)
+def split_path(path: str) -> Keys:
+    """The keys of a dotted path. A key that has a dot in it is written in quotation marks, as in TOML."""
+    if not re.fullmatch(r'("[^"]+"|[^."]+)(\.("[^"]+"|[^."]+))*', path):
+        raise InputError(f"'{path}' is not a dotted path. Write it like model.transmissibility.")
+    return tuple(key.strip().strip('"') for key in re.findall(r'"[^"]+"|[^."]+', path))
+
+
+def parse_value(text: str) -> Any:
+    """Read a value as TOML, or else as text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text
+
+
+def plain(value: Any) -> Any:
+    """A copy made only of what TOML has: paths become text, and tuples and arrays become lists."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(inner) for key, inner in value.items() if inner is not None}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [plain(inner) for inner in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def overlay(base: Any, changes: Any, key: str = "") -> Any:
+    """`changes` laid over `base`. Tables merge, unless the new one is of another kind; all else is replaced."""
+    if not isinstance(changes, dict):
+        return changes
+    if isinstance(base, str) and "path" not in changes:  # options for a file that was given as a bare path
+        return {"path": base} | changes
+    if not isinstance(base, dict) or _is_another_kind(base, changes, key):
+        return changes
+    merged = _without_alternatives(base, changes, key)
+    return merged | {name: overlay(merged.get(name), value, name) for name, value in changes.items()}
+
+
+def _without_alternatives(table: Document, given: Iterable[str], key: str) -> Document:
+    withdrawn = [group for group in _ALTERNATIVES if not group.isdisjoint(given)]
+    if not withdrawn or key in _TABLES_OF_FREE_NAMES:
+        return table
+    return {name: value for name, value in table.items() if not any(name in group for group in withdrawn)}
+
+
+def _is_another_kind(base: Document, changes: Document, key: str) -> bool:
+    if key in _CURVE_KEYS:
+        return bool(_CURVE_KINDS.intersection(changes) - set(base))
+    return any(name in base and changes.get(name, base[name]) != base[name] for name in ("distribution", "preset"))
+
+
+def get_value(document: Any, keys: Keys) -> Any:
+    """The value at a path; None if there is none."""
+    for key in keys:
+        if isinstance(document, list) and key.isdecimal() and int(key) < len(document):
+            document = document[int(key)]
+        else:
+            document = document.get(key) if isinstance(document, dict) else None
+    return document
+
+
+def with_value(document: Any, keys: Keys, value: Any, inherited: Callable[[Keys], Any], above: Keys = ()) -> Any:
+    """The document with one value set. A number in the path picks an item of a list, which may be inherited."""
+    if not keys:
+        return overlay(document, value, above[-1])
+    key, rest, here = keys[0], keys[1:], (*above, keys[0])
+    if document is None and key.isdecimal():
+        document = found if isinstance(found := inherited(above), list) else None
+    if isinstance(document, list):
+        if not key.isdecimal() or int(key) >= len(document):
+            raise InputError(
+                f"{'.'.join(here)}: {'.'.join(above)} is a list of {len(document)}. Pick an item by its number, from 0."
+            )
+        return [
+            with_value(item, rest, value, inherited, here) if index == int(key) else item
+            for index, item in enumerate(document)
+        ]
+    inner = with_value(document.get(key) if isinstance(document, dict) else None, rest, value, inherited, here)
+    if key == "preset" and isinstance(document, dict):  # setting the preset alone keeps the keys beside it
+        return document | {key: inner}
+    return overlay(document, {key: None}, above[-1] if above else "") | {key: inner}
+
+
+def map_files(document: Any, change: Callable[[str], str], keys: Keys = ()) -> Any:
+    """The document with `change` applied to every path of a file in it."""
+    own = keys[2:] if keys[:1] == ("scenarios",) else keys
+    if own[:1] in (("sweep",), ("fit",)):
+        return document
+    if isinstance(document, list):
+        return [map_files(item, change, keys) for item in document]
+    if isinstance(document, dict):
+        return {key: map_files(value, change, (*keys, key)) for key, value in document.items()}
+    return change(document) if isinstance(document, str) and _names_a_file(own, document) else document
+
+
+def _names_a_file(keys: Keys, value: str) -> bool:
+    if keys in (("model", "preset"), ("model", "extends")):
+        return is_file_name(value)
+    holder = keys[:-1] if keys[-1:] == ("path",) and keys != ("population", "path") else keys
+    return holder in _FILE_KEYS or (len(holder) == 2 and holder[0] == "data") or keys[-1:] == ("file",)
+
+
+def is_file_name(name: str) -> bool:
+    """Whether this is a path, rather than the name of something shipped."""
+    return name.lower().endswith(".toml") or "/" in name or os.sep in name
+
+
+def anchored(document: Any, folder: Path, keys: Keys = ()) -> Any:
+    """The document with its paths made absolute, so that they mean the same wherever it is used."""
+
+    def absolute(path: str) -> str:
+        # A file written on Windows should work for a colleague elsewhere.
+        return os.path.abspath(folder / os.path.expanduser(path.replace("\\", "/").replace("\0", "")))  # noqa: PTH100, PTH111
+
+    return map_files(document, absolute, keys)
+
+
+def files_in(document: Any, keys: Keys = ()) -> list[Path]:
+    """Every file that the document names."""
+    found: dict[str, str] = {}
+    map_files(document, lambda path: found.setdefault(path, path), keys)
+    return [Path(path) for path in found]

@@ -1,0 +1,135 @@
+"""The keys of [fit], [forecast] and [compare]. docs/calibration.md describes them."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from abm.inputs._context import Day, to_day
+from abm.inputs._limits import MAX_SWEEP_POINTS
+from abm.inputs._schema import Count, NonNegative, Number, Positive, Probability, Schema
+
+_PRIOR_KEYS = {  # required, then optional
+    "uniform": ({"range"}, set()),
+    "log-uniform": ({"range"}, set()),
+    "normal": ({"mean", "sd"}, {"range"}),
+    "lognormal": ({"median", "log_sd"}, {"range"}),
+    "beta": ({"a", "b"}, {"range"}),
+    "walk": ({"range", "first_day", "every_days", "step_sd"}, set()),
+}
+_METHOD_KEYS = {
+    "sobol": {"samples"},
+    "smc": {"samples"},
+    "ensemble": {"samples", "rounds"},
+    "nelder-mead": {"starts", "evaluations", "keep_within"},
+    "annealing": {"starts", "evaluations"},
+}
+
+
+def flattened(parameters: Any) -> Any:
+    """TOML reads an unquoted dotted key as nested tables. Join them up again."""
+    if not isinstance(parameters, dict):
+        return parameters
+    flat: dict[str, Any] = {}
+    for key, value in parameters.items():
+        if isinstance(value, dict) and value and not set(Prior.model_fields) & set(value):
+            flat |= {f"{key}.{inner}": found for inner, found in flattened(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def _bound(value: Any) -> Any:
+    return value if type(value) in (int, float) else to_day(value)
+
+
+class Prior(Schema):
+    """What is believed of a parameter before the data. A bare [low, high] is uniform."""
+
+    distribution: Literal["uniform", "log-uniform", "normal", "lognormal", "beta", "walk"] = "uniform"
+    range: tuple[Annotated[Any, BeforeValidator(_bound)], Annotated[Any, BeforeValidator(_bound)]] | None = None
+    mean: Number | None = None
+    sd: Positive | None = None
+    median: Positive | None = None
+    log_sd: Positive | None = None
+    a: Positive | None = None
+    b: Positive | None = None
+    first_day: Day | None = None
+    every_days: Count | None = None
+    step_sd: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_range(cls, value: Any) -> Any:
+        return {"range": value} if isinstance(value, list | tuple) else value
+
+    @model_validator(mode="after")
+    def _has_its_keys(self) -> Self:
+        required, optional = _PRIOR_KEYS[self.distribution]
+        if self.model_fields_set - {"distribution"} - optional != required:
+            raise ValueError(f"a {self.distribution} prior takes {', '.join(sorted(required | optional))}.")
+        return self
+
+
+class Target(Schema):
+    """A measure of the model, and the data that it should match."""
+
+    measure: str
+    data: str
+    likelihood: (
+        Literal["negative-binomial", "poisson", "binomial", "normal", "least-squares", "relative-error"] | None
+    ) = None
+    dispersion: Positive | None = None
+    sd: Positive | None = None
+    reporting: Positive = 1.0
+    delay_days: Annotated[NonNegative, Field(le=365)] = 0.0
+    weight: Positive = 1.0
+    first_day: Day | None = None
+    last_day: Day | None = None
+    every_days: Count = 1
+
+    @model_validator(mode="after")
+    def _keys_fit_the_likelihood(self) -> Self:
+        if (self.likelihood == "normal") != (self.sd is not None):
+            raise ValueError('sd goes with likelihood = "normal", which needs it.')
+        if self.dispersion and self.likelihood != "negative-binomial":
+            raise ValueError('dispersion goes with likelihood = "negative-binomial". Add that, or remove it.')
+        return self
+
+
+class FitSettings(Schema):
+    """The [fit] table. Defaults are in params/common/calibration.toml."""
+
+    method: Literal["sobol", "nelder-mead", "annealing", "smc", "ensemble"] = "smc"
+    parameters: Annotated[dict[str, Prior], BeforeValidator(flattened)] = Field(min_length=1, max_length=100)
+    targets: tuple[Target, ...] = Field(min_length=1)
+    scenario: str | None = None
+    replicates: Annotated[Count, Field(le=1000)] | None = None
+    samples: Annotated[Count, Field(ge=8, le=MAX_SWEEP_POINTS)] | None = None
+    rounds: Annotated[Count, Field(le=100)] | None = None
+    starts: Annotated[Count, Field(le=MAX_SWEEP_POINTS)] | None = None
+    evaluations: Annotated[Count, Field(le=1_000_000)] | None = None
+    keep_within: NonNegative | None = None
+
+    def unused_keys(self) -> set[str]:
+        """Those given for another method. They are allowed, so that --set can switch the method."""
+        return self.model_fields_set & set().union(*_METHOD_KEYS.values()) - _METHOD_KEYS[self.method]
+
+
+class ForecastSettings(Schema):
+    """The [forecast] table. Defaults are in params/common/calibration.toml."""
+
+    layout: Literal["hubverse", "legacy"] = "hubverse"
+    weeks: Annotated[Count, Field(le=52)] = 4
+    anchor_half_life_weeks: NonNegative | None = None
+    trend_weight: Probability | None = None
+    level_sd: NonNegative | None = None
+    drift_sd: NonNegative | None = None
+    reporting_sd: NonNegative | None = None
+    revision_share: NonNegative | None = None
+
+
+class CompareSettings(Schema):
+    """The [compare] table."""
+
+    fit_until: Day | None = None
+    models: tuple[Literal["minnesota", "colorado", "mgh"], ...] = ("minnesota", "colorado", "mgh")

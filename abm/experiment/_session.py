@@ -1,0 +1,123 @@
+"""One command's work in one folder: what it is, where its tasks run, and its record in run.json."""
+
+import datetime as dt
+import platform
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+from abm.experiment._definition import Definition
+from abm.experiment._documents import files_in, map_files, split_path
+from abm.experiment._folder import RunFolder, default_folder, file_digest, identity_of, open_folder
+from abm.experiment._workers import Workers
+from abm.inputs._context import Store
+
+Progress: TypeAlias = Callable[[str, int, int], None]  # what, how many are done, of how many
+_Argument = TypeVar("_Argument")
+# These change which tasks are wanted or how they are summarised, but no task's result.
+_NOT_IDENTIFYING = ("replicates", "capacity")
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where and how the user asked for a command to run."""
+
+    folder: Path
+    is_default: bool = False  # if so, a folder that is taken is passed over rather than refused
+    overwrite: bool = False
+    threads: int | None = None
+    scheduler: Any = None
+    progress: Progress = lambda what, done, total: None
+
+
+@dataclass
+class Session:
+    """An open folder and its workers."""
+
+    folder: RunFolder
+    workers: Workers
+    progress: Progress
+    manifest: dict[str, Any] = field(default_factory=dict)
+
+    def complete(
+        self,
+        what: str,
+        function: Callable[[Any, _Argument], bytes],
+        job: Any,
+        arguments: Sequence[_Argument],
+        key_of: Callable[[_Argument], str],
+        most_threads: int,
+    ) -> None:
+        """Run those of the tasks that the journal does not have."""
+        started = time.perf_counter()
+        waiting = [argument for argument in arguments if not self.folder.has(key_of(argument))]
+        done = len(arguments) - len(waiting)
+        self.manifest["tasks"]["reused"] += done
+        self.manifest["tasks"]["run"] += len(waiting)
+        self.progress(what, done, len(arguments))
+        for argument, result in self.workers.map(function, job, waiting, most_threads) if waiting else ():
+            self.folder.put(key_of(argument), result)
+            done += 1
+            self.progress(what, done, len(arguments))
+        self.manifest["timings"]["tasks_seconds"] += time.perf_counter() - started
+
+
+@contextmanager
+def open_session(
+    definition: Definition,
+    store: Store,
+    destination: Destination,
+    command: str,
+    started: float,
+    also_decisive: Any = None,
+) -> Iterator[Session]:
+    """Open the folder; on leaving without an error, mark it complete. `started` is a perf_counter reading."""
+    scenarios = {name: definition.scenario(name, store).resolved() for name in definition.scenario_names}
+    whole = {key: definition.document.get(key) for key in ("sweep", "fitted")}
+    files = [*files_in({"scenarios": scenarios} | whole), *_swept_files(definition)]
+    digests = {str(path): file_digest(path.parent if path.name == "fits.csv" else path) for path in files}
+    decisive = {name: {key: own[key] for key in own if key not in _NOT_IDENTIFYING} for name, own in scenarios.items()}
+    by_content = map_files({"scenarios": decisive} | whole, digests.__getitem__)
+    identity = identity_of(
+        [command, metadata.version("census-abm"), by_content, sorted(digests.values()), also_decisive]
+    )
+    path = (
+        default_folder(destination.folder, identity)
+        if destination.is_default and not destination.overwrite
+        else destination.folder
+    )
+    manifest = {
+        "command": command,
+        "name": definition.name,
+        "experiment": definition.document,
+        "scenarios": scenarios,
+        "input_sha256": digests,
+        "versions": {"python": platform.python_version()}
+        | {name: metadata.version(name) for name in ("census-abm", "numba", "numpy", "scipy")},
+        "tasks": {"run": 0, "reused": 0},
+        "timings": {"setup_seconds": time.perf_counter() - started, "tasks_seconds": 0.0},
+    }
+    with (
+        Workers(destination.threads, destination.scheduler) as workers,
+        open_folder(path, identity, destination.overwrite) as folder,
+    ):
+        session = Session(folder, workers, destination.progress, manifest)
+        yield session
+        session.manifest["timings"]["total_seconds"] = time.perf_counter() - started
+        folder.finish(
+            session.manifest | {"finished": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"), "notes": store.notes}
+        )
+
+
+def _swept_files(definition: Definition) -> list[Path]:
+    sweep = definition.settings.sweep
+    found = [
+        file
+        for path, values in (sweep.parameters if sweep else {}).items()
+        for file in files_in(values, split_path(path))
+    ]
+    return [definition.folder / file for file in found]

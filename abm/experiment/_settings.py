@@ -1,0 +1,72 @@
+"""The keys of an experiment file. docs/reference/experiment.md describes them."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from abm.agents._outputs import Outputs
+from abm.experiment._fit_settings import CompareSettings, FitSettings, ForecastSettings, flattened
+from abm.inputs._context import Date
+from abm.inputs._files import DataFile
+from abm.inputs._limits import MAX_DAYS, MAX_INTERVENTIONS, MAX_REPLICATES, MAX_SWEEP_POINTS
+from abm.inputs._schema import Count, NonNegative, Probability, Schema, Whole
+from abm.interventions._intervention import Intervention, RegionName
+from abm.interventions._seeding import Seeding
+from abm.population._sources import PopulationSettings
+
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class Capacity(Schema):
+    """The [capacity] table: beds that are free for this epidemic."""
+
+    beds: NonNegative | None = None
+    icu_beds: NonNegative | None = None
+
+
+class ScenarioSettings(Schema):
+    """What a scenario can override."""
+
+    region: RegionName | None = None
+    start: Date
+    days: Annotated[Count, Field(le=MAX_DAYS)]
+    replicates: Annotated[Count, Field(le=MAX_REPLICATES)] | None = None
+    seed: Annotated[Whole, Field(lt=2**63)] = 1
+    population: PopulationSettings = Field(default_factory=PopulationSettings)
+    model: dict[str, Any]
+    seeding: Seeding = Field(default_factory=Seeding)
+    data: dict[Name, DataFile] = Field(default_factory=dict)
+    interventions: dict[Name, Intervention] = Field(default_factory=dict, max_length=MAX_INTERVENTIONS)
+    outputs: Outputs = Field(default_factory=Outputs)
+    capacity: Capacity = Field(default_factory=Capacity)
+
+
+class Sweep(Schema):
+    """The [sweep] table."""
+
+    method: Literal["grid", "sobol"] = "grid"
+    parameters: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(flattened)] = Field(
+        min_length=1
+    )
+    samples: Annotated[Count, Field(le=MAX_SWEEP_POINTS)] | None = None
+
+    @model_validator(mode="after")
+    def _samples_go_with_sobol(self) -> Self:
+        if (self.method == "sobol") != (self.samples is not None):
+            raise ValueError('a "sobol" sweep needs samples, the number of points. A "grid" takes none.')
+        return self
+
+
+class JobSettings(Schema):
+    """What belongs to the experiment as a whole."""
+
+    description: str = ""
+    scenarios: dict[Name, dict[str, Any]] = Field(default_factory=dict, max_length=1000)
+    baseline: str | None = None
+    interval: Annotated[Probability, Field(ge=0.5, lt=1)] | None = None
+    fitted: Path | None = None
+    sweep: Sweep | None = None
+    fit: FitSettings | None = None
+    forecast: ForecastSettings = Field(default_factory=ForecastSettings)
+    compare: CompareSettings = Field(default_factory=CompareSettings)

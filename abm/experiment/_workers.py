@@ -1,0 +1,74 @@
+"""Run tasks on threads or on a Dask cluster. A task is function(job, argument), and gives the same bytes anywhere."""
+
+import importlib.util
+import itertools
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from typing import Any, Self, TypeVar
+
+from abm.inputs._errors import InputError
+
+_Argument = TypeVar("_Argument")
+_TASKS_QUEUED_PER_WORKER = 3  # enough that none waits, few enough that results do not pile up in memory
+_MOST_THREADS = 1024
+
+
+class Workers:
+    """Where tasks run: on `scheduler` (an address or a distributed.Client) if there is one, else on threads."""
+
+    def __init__(self, threads: int | None = None, scheduler: Any = None) -> None:
+        if threads is not None and not (isinstance(threads, int) and 1 <= threads <= _MOST_THREADS):
+            raise InputError(f"workers: {threads!r} will not do. Give a whole number from 1 to {_MOST_THREADS}.")
+        if threads and scheduler is not None:
+            raise InputError("workers: a cluster has its own workers. Give this or a scheduler, not both.")
+        self._threads, self._scheduler, self._stack = threads, scheduler, ExitStack()
+        self._client: Any = None
+        self._shared: list[tuple[Any, str]] = []
+
+    def __enter__(self) -> Self:
+        if self._scheduler is not None:
+            if importlib.util.find_spec("distributed") is None:
+                raise InputError(
+                    'scheduler: Dask is not installed. Install the cluster extra: pip install ".[cluster]".'
+                )
+            from abm.experiment import _cluster as cluster
+
+            self._client = cluster.connect(self._scheduler, self._stack)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stack.close()
+
+    def map(
+        self, function: Callable[[Any, _Argument], bytes], job: Any, arguments: Iterable[_Argument], most_threads: int
+    ) -> Iterator[tuple[_Argument, bytes]]:
+        """Yield each argument with its result, in the order in which they finish."""
+        if self._client is None:
+            cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+            return _on_threads(function, job, iter(arguments), self._threads or min(cores, most_threads))
+        from abm.experiment import _cluster as cluster
+
+        if not any(shared is job for shared, _ in self._shared):
+            self._shared.append((job, cluster.share(self._client, job, self._stack)))
+        holder_name = next(name for shared, name in self._shared if shared is job)
+        return cluster.run_tasks(self._client, holder_name, function, iter(arguments))
+
+
+def _on_threads(
+    function: Callable[..., bytes], job: Any, arguments: Iterator[Any], threads: int
+) -> Iterator[tuple[Any, bytes]]:
+    # Kernels release the GIL, so threads share one population, and need no main guard or pickling.
+    pool = ThreadPoolExecutor(threads)
+    running: dict[Future[bytes], Any] = {}
+    try:
+        while True:
+            for argument in itertools.islice(arguments, threads * _TASKS_QUEUED_PER_WORKER - len(running)):
+                running[pool.submit(function, job, argument)] = argument
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

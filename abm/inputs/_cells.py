@@ -1,0 +1,122 @@
+"""Read numbers and dates as people spell them. Each function takes a whole column, so that one telling cell
+settles the spelling of the rest."""
+
+import datetime as dt
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from dateutil import parser
+
+MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", ".", "-", "(X)", "N", "*****")
+
+_SPACED_THOUSANDS = "(\\d)[ '\u00a0\u202f\u2019](\\d{3})"
+_NUMBER = {
+    ".": r"[+-]?(([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d*)?|\.\d+)([eE][+-]?\d+)?",
+    ",": r"[+-]?(([1-9]\d{0,2}(\.\d{3})+|\d+)(,\d*)?|,\d+)([eE][+-]?\d+)?",
+}
+_TIME_OF_DAY = re.compile(r"[T ]\s*\d{1,2}:\d{2}.*$")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})|(\d{4})(\d{2})(\d{2})(?:\.0)?")
+_YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d{2})")
+_SPREADSHEET_SERIAL = re.compile(r"([2-7]\d{4})(?:\.\d+)?")
+_SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
+
+
+class CellError(ValueError):
+    """A cell that cannot be read, or not in one way only."""
+
+    def __init__(self, text: str, problem: str) -> None:
+        super().__init__(f"'{text:.60}' {problem}")
+        self.text = text
+
+
+def decimal_marks(cells: pd.Series) -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    marked = cells[cells.str.contains(r"[.,]")]
+    point, comma = (marked.str.fullmatch(_NUMBER[mark]) for mark in ".,")
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+
+def parse_numbers(
+    cells: pd.Series, decimal: str | None, *, counts: bool, decimal_elsewhere: Callable[[], str | None]
+) -> np.ndarray:
+    """The column as floats, NaN where missing. `counts` says that its values are people or households."""
+    present = ~cells.isin(MISSING).to_numpy()
+    texts = cells[present]
+    if not texts.str.fullmatch(r"[+-]?\d+").all():
+        texts = texts.str.replace("\u2212", "-")
+        for _ in range(2):  # matches cannot overlap, so every other gap is left for a second pass
+            texts = texts.str.replace(_SPACED_THOUSANDS, r"\1\2", regex=True)
+        decimal = decimal or _decimal_mark(texts, counts, decimal_elsewhere)
+        valid = texts.str.fullmatch(_NUMBER[decimal])
+        if not valid.all():
+            raise CellError(cells[present][~valid].iloc[0], "is not a number. Correct it, or leave it empty.")
+        texts = texts.str.replace("," if decimal == "." else ".", "").str.replace(",", ".")
+    numbers = np.full(len(cells), np.nan)
+    numbers[present] = texts.str.removeprefix("+").astype("float64[pyarrow]").to_numpy(dtype=float)
+    if np.isinf(numbers).any():
+        raise CellError(cells[np.isinf(numbers)].iloc[0], "is too large. Correct it.")
+    return numbers
+
+
+def _decimal_mark(texts: pd.Series, counts: bool, decimal_elsewhere: Callable[[], str | None]) -> str:
+    certain = decimal_marks(texts)
+    if certain:
+        return "," if certain == {","} else "."
+    doubtful = texts[texts.str.fullmatch(r"[+-]?\d+[.,]\d{3}")]
+    if doubtful.empty:
+        return "."
+    separator = doubtful.iloc[0][-4]
+    some_are_whole = texts.str.fullmatch(r"[+-]?[1-9]\d{0,2}").any()
+    if counts and some_are_whole:  # 998, 1.002, 1.030: nobody counts people in thousandths
+        return "." if separator == "," else ","
+    if mark := decimal_elsewhere():
+        return mark
+    if counts and separator == ",":
+        return "."
+    raise CellError(doubtful.iloc[0], 'could have a decimal mark or a thousands separator. Set decimal = "." or ",".')
+
+
+def parse_dates(cells: pd.Series, date_order: str | None) -> pd.Series:
+    """The column as timestamps, NaT where missing."""
+    texts = {text: _TIME_OF_DAY.sub("", text).strip() for text in cells.unique() if text not in MISSING}
+    day_first = (date_order or _date_order(texts)) == "day-first"
+    dates = {}
+    for text, bare in texts.items():
+        try:
+            dates[text] = pd.Timestamp(_parse_date(bare, day_first)).as_unit("ns")
+        except (ValueError, OverflowError):
+            raise CellError(text, "is not a date. Write it as 2020-03-25.") from None
+    return pd.to_datetime(cells.map(dates)).astype("datetime64[ns]")
+
+
+def _date_order(texts: dict[str, str]) -> str:
+    pairs = {text: match for text, bare in texts.items() if (match := _YEAR_LAST.fullmatch(bare))}
+    day_first = [text for text, match in pairs.items() if int(match[1]) > 12]
+    month_first = [text for text, match in pairs.items() if int(match[2]) > 12]
+    if day_first and month_first:
+        raise CellError(day_first[0], f"has the day first, but '{month_first[0]}' the month. Use one order.")
+    doubtful = [text for text, match in pairs.items() if int(match[1]) != int(match[2])]
+    if doubtful and not day_first and not month_first:
+        raise CellError(
+            doubtful[0], 'could have the month or the day first. Set date_order = "month-first" or "day-first".'
+        )
+    return "day-first" if day_first else "month-first"
+
+
+def _parse_date(text: str, day_first: bool) -> dt.date:
+    if match := _YEAR_FIRST.fullmatch(text):
+        return dt.date(*(int(part) for part in match.groups() if part))
+    if match := _YEAR_LAST.fullmatch(text):
+        first, second, year = (int(part) for part in match.groups())
+        month, day = (second, first) if day_first else (first, second)
+        return dt.date(year + 2000 if year < 100 else year, month, day)
+    if match := _SPREADSHEET_SERIAL.fullmatch(text):
+        return _SPREADSHEET_EPOCH + dt.timedelta(days=int(match[1]))
+    # dateutil fills in whatever is absent from a default, so two defaults expose an incomplete date.
+    defaults = (dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 2))
+    readings = {parser.parse(text, default=default).date() for default in defaults}
+    if len(readings) > 1 or not re.search("[A-Za-z]{3}", text):
+        raise ValueError(text)
+    return readings.pop()

@@ -1,0 +1,141 @@
+"""What a model needs to know besides its own parameters: where, when, and which data files."""
+
+import datetime as dt
+import logging
+import threading
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from pydantic import PlainValidator
+
+from abm.inputs._errors import InputError
+from abm.inputs._files import DataFile
+from abm.inputs._limits import MAX_DAYS
+from abm.inputs._regions import Region
+
+_Value = TypeVar("_Value")
+
+_RECENT_VALUES = 16
+_WHERE_TO_DOWNLOAD = {
+    "deaths": "us-states.csv from https://github.com/nytimes/covid-19-data",
+    "cases": "us-counties.csv from https://github.com/nytimes/covid-19-data",
+    "hospital": "all-states-history.csv from https://covidtracking.com/data/download",
+    "mobility": "Global_Mobility_Report.csv from https://www.google.com/covid19/mobility/",
+    "policy": "USstatesCov19distancingpolicy.csv from https://github.com/COVID19StatePolicy/SocialDistancing",
+    "line_list": "the line list from https://github.com/midas-network/COVID-19",
+    "global_cases": "time_series_covid19_confirmed_global.csv from https://github.com/CSSEGISandData/COVID-19",
+}
+
+
+def to_date(value: Any) -> dt.date:
+    """A TOML date, or one written as ISO text."""
+    try:
+        date = dt.date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        date = None
+    if not isinstance(date, dt.date) or not 1900 <= date.year <= 2200:
+        raise InputError(f"{value!r:.40} is not a date from 1900 to 2200. Write it as 2020-03-25.")
+    return dt.date(date.year, date.month, date.day)
+
+
+def to_day(value: Any) -> int | dt.date:
+    """A day number or a date."""
+    if isinstance(value, int | np.integer) and not isinstance(value, bool) and abs(int(value)) <= 10 * MAX_DAYS:
+        return int(value)
+    if isinstance(value, str | dt.date):
+        return to_date(value)
+    raise InputError(f"{value!r:.40} is not a day. Give a whole day number, or a date such as 2020-03-25.")
+
+
+Date = Annotated[dt.date, PlainValidator(to_date)]
+Day = Annotated[int | dt.date, PlainValidator(to_day)]
+
+
+def download_hint(name: str) -> str:
+    """Where to get the file that usually stands under this key of [data]."""
+    return f" Download {_WHERE_TO_DOWNLOAD[name]}." if name in _WHERE_TO_DOWNLOAD else ""
+
+
+class Store:
+    """What has been read or built for one job, and what the user was told about it.
+
+    Each file is read once however many parameter sets are tried. A store is also what travels to a
+    cluster's workers, which therefore need none of the files.
+    """
+
+    def __init__(self, values: dict[Hashable, Any] | None = None) -> None:
+        self.notes: list[str] = []
+        self._values = values or {}
+        self._local: dict[Hashable, Any] = {}
+        self._recent: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
+
+    def __reduce__(self) -> tuple[type["Store"], tuple[dict[Hashable, Any]]]:
+        return Store, (self._values,)
+
+    def get(self, key: Hashable, make: Callable[[], _Value], *, travels: bool = True) -> _Value:
+        """The value kept under `key`, made on first use. Workers rebuild those that do not travel."""
+        values = self._values if travels else self._local
+        if key not in values:
+            with self._lock:
+                if key not in values:
+                    values[key] = make()
+        return values[key]
+
+    def recent(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
+        """Like `get`, but only the latest few values are kept, and threads do not wait for each other."""
+        value = self._recent.get(key)
+        if value is None:
+            value = make()
+            with self._lock:
+                self._recent[key] = value
+                if len(self._recent) > _RECENT_VALUES:
+                    del self._recent[next(iter(self._recent))]
+        return value
+
+    def note(self, text: str) -> None:
+        """Tell the user, once, how something that they gave was treated."""
+        if text not in self.notes:
+            self.notes.append(text)
+            logging.getLogger("abm").warning(text)
+
+
+@dataclass(frozen=True)
+class Context:
+    """The place, calendar and data of one scenario. Data dated `as_of` or later are never seen."""
+
+    start: dt.date
+    days: int
+    region: Region | None = None
+    data: Mapping[str, DataFile] = field(default_factory=dict)
+    as_of: dt.date | None = None
+    store: Store = field(default_factory=Store)
+
+    def day_number(self, day: int | dt.date) -> int:
+        """Days since day 0."""
+        return day if isinstance(day, int) else day.toordinal() - self.start.toordinal()
+
+    def day_numbers(self, dates: pd.Index) -> np.ndarray:
+        """Days since day 0, for an index of timestamps."""
+        return (dates.to_numpy().astype("datetime64[D]") - np.datetime64(self.start)).astype(np.int64)
+
+    def known(self, dated: Any) -> Any:
+        """The rows of a series or frame, indexed by date, that are older than `as_of`."""
+        return dated if self.as_of is None else dated[dated.index < pd.Timestamp(self.as_of)]
+
+    def file(self, name: str) -> DataFile:
+        """The file under this key of [data]."""
+        if name not in self.data:
+            raise InputError(
+                f"data.{name} is needed but not given.{download_hint(name)} "
+                f"Then add --set data.{name}=FILE, or name it under [data]."
+            )
+        return self.data[name]
+
+    def read(self, reader: Callable[..., _Value], file: DataFile, *options: Hashable) -> _Value:
+        """reader(file, self, *options), called only the first time. Readers may use region and as_of."""
+        key = (reader.__qualname__, file, self.region, self.as_of, options)
+        return self.store.get(key, lambda: reader(file, self, *options))

@@ -1,0 +1,123 @@
+"""The states and counties of 2019, and the ways in which people name them."""
+
+import functools
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from abm.inputs._errors import InputError, examples, suggestion
+from abm.inputs._resources import shipped
+
+_KIND_OF_COUNTY = re.compile(r" (county|parish|borough|census area|city and borough|municipality)$")
+
+
+@dataclass(frozen=True)
+class Region:
+    """The nation ("US"), a state (2 digits) or a county (5 digits)."""
+
+    code: str
+    name: str
+
+    @property
+    def is_county(self) -> bool:
+        return len(self.code) == 5
+
+    @property
+    def prefix(self) -> str:
+        """What the code of every county in the region starts with."""
+        return "" if self.code == "US" else self.code
+
+    @property
+    def state(self) -> str:
+        """The code of the region's state; empty for the nation."""
+        return self.prefix[:2]
+
+    @property
+    def counties(self) -> pd.DataFrame:
+        """The region's rows of the county table."""
+        return county_table()[county_table().index.str.startswith(self.prefix)]
+
+    def people_by_age(self) -> pd.Series:
+        """People in five-year bands to 85 and over, indexed by each band's first age."""
+        people = self.counties["population"].groupby(lambda county: county[:2]).sum()
+        shares = state_table().loc[people.index].filter(like="age_")
+        by_band = people.to_numpy() @ shares.div(shares.sum(axis=1), axis=0).to_numpy()
+        return pd.Series(by_band, index=5 * np.arange(len(by_band)))
+
+
+@functools.cache
+def state_table() -> pd.DataFrame:
+    """populations/states.csv, indexed by code."""
+    return pd.read_csv(shipped("populations") / "states.csv", dtype={"state": str}).set_index("state")
+
+
+@functools.cache
+def county_table() -> pd.DataFrame:
+    """populations/counties.csv, indexed by code."""
+    return pd.read_csv(shipped("populations") / "counties.csv", dtype={"county": str}).set_index("county")
+
+
+def plain_name(name: str) -> str:
+    """A place's name without case, accents, punctuation or extra spaces."""
+    letters = unicodedata.normalize("NFKD", name.casefold()).encode("ascii", "ignore").decode()
+    return re.sub(r"\bsaint\b", "st", " ".join(re.sub(r"[.']", "", letters).replace("-", " ").split()))
+
+
+@functools.cache
+def _state_spellings() -> dict[str, str]:
+    spellings = {"washington dc": "11"}
+    for code, state in state_table()[["postal", "name"]].iterrows():
+        for spelling in (code, code.lstrip("0"), state["postal"], f"US-{state['postal']}", state["name"]):
+            spellings[plain_name(spelling)] = code
+    return spellings
+
+
+def state_code(name: str) -> str:
+    """The code of a state given by name, postal code or FIPS code; empty if there is none."""
+    return _state_spellings().get(plain_name(name), "")
+
+
+@functools.cache
+def _county_spellings(state: str) -> dict[str, str]:
+    names = county_table()["name"][county_table().index.str.startswith(state)].map(plain_name)
+    cities = {name.removesuffix(" city"): code for code, name in names.items()}
+    # Where a county and a city share a name, as in St. Louis, the bare name means the county.
+    short = {_KIND_OF_COUNTY.sub("", name): code for code, name in names.items()}
+    return cities | short | {name: code for code, name in names.items()}
+
+
+def county_code(name: str, state: str) -> str:
+    """The code of a county named within the state with that code; empty if there is none."""
+    return _county_spellings(state).get(plain_name(name), "") if state else ""
+
+
+def county_name(code: str) -> str:
+    """As in "Hennepin County, MN". A code that is not a 2019 county stands for itself."""
+    if code not in county_table().index:
+        return code
+    return f"{county_table().at[code, 'name']}, {state_table().at[code[:2], 'postal']}"
+
+
+@functools.cache
+def find_region(name: str) -> Region:
+    """The region given as "US", "MN", "Minnesota", "27", "27053" or "Hennepin County, MN"."""
+    if plain_name(name) in ("us", "usa", "united states"):
+        return Region("US", "United States")
+    if state := state_code(name):
+        return Region(state, state_table().at[state, "name"])
+    county, _, state_name = name.rpartition(",")
+    code = county_code(county, state_code(state_name)) or name.strip().zfill(5)
+    if code in county_table().index:
+        return Region(code, county_name(code))
+    namesakes = [county_name(found) for state in state_table().index if (found := county_code(name, state))]
+    if len(namesakes) == 1:
+        return find_region(namesakes[0])
+    if namesakes:
+        raise InputError(f"'{name}' could be several counties. Add the state, as in {examples(namesakes, 1)}.")
+    known = [*state_table()["name"], *map(county_name, county_table().index)]
+    nearest = suggestion(name.title(), known)
+    remedy = nearest if nearest.startswith("Did") else 'Write it like "MN", "27053" or "Hennepin County, MN".'
+    raise InputError(f"'{name}' is not a US state or county. {remedy}")

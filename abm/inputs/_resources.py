@@ -1,0 +1,46 @@
+"""Find the presets, tables and experiments that ship with the package, and read TOML files."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, Literal
+
+from abm.inputs._errors import InputError
+from abm.inputs._files import decoded, open_bytes, reading
+from abm.inputs._limits import MAX_TEXT_BYTES
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def shipped(folder: Literal["params", "populations", "experiments"]) -> Path:
+    """The folder inside an installed wheel, or beside the package in a checkout."""
+    installed = _PACKAGE / "_shipped" / folder
+    return installed if installed.is_dir() else _PACKAGE.parent / folder
+
+
+def shipped_files(folder: Literal["params", "experiments"]) -> dict[str, Path]:
+    """The model presets or the shipped experiments, by name."""
+    return {path.stem: path for path in sorted(shipped(folder).glob("*.toml"))}
+
+
+def shared_parameters(name: str) -> dict[str, Any]:
+    """Parameter values that belong to no one model, from params/common/."""
+    return read_toml(shipped("params") / "common" / f"{name}.toml")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file in whatever encoding an editor saved it."""
+    with reading(path), open_bytes(path) as stream:
+        text = decoded(stream).read(MAX_TEXT_BYTES + 1)
+    if len(text) > MAX_TEXT_BYTES:
+        raise InputError(f"{path}: too large for a TOML file (over 16 MiB). Check that it is the right file.")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: its tables or lists are nested too deeply. Flatten them.") from None
+    except tomllib.TOMLDecodeError as error:
+        remedy = "Correct that line."
+        if "\\" in text and any(word in str(error).lower() for word in ("escape", "hex")):
+            remedy = "Write Windows paths in 'single quotes' or with forward slashes."
+        elif "\u201c" in text or "\u201d" in text:
+            remedy = 'Replace curly quotation marks with straight ones (").'
+        raise InputError(f"{path}: not valid TOML: {error}. {remedy}") from None

@@ -1,0 +1,69 @@
+"""Validate tables of settings into immutable objects, with errors that give the dotted path."""
+
+import typing
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+import pydantic
+from pydantic import BaseModel, ConfigDict, Field
+
+from abm.inputs._errors import InputError, suggestion
+
+# Strict, so that `true` or "0.5" is never taken for a number.
+Number = Annotated[float, Field(strict=True)]
+Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
+Positive = Annotated[float, Field(strict=True, gt=0)]
+NonNegative = Annotated[float, Field(strict=True, ge=0)]
+Whole = Annotated[int, Field(strict=True, ge=0)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+
+
+class Schema(BaseModel):
+    """A table of settings. It is immutable, and an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+_Schema = TypeVar("_Schema", bound=Schema)
+
+
+def validate(schema: type[_Schema], values: Any, path: str = "") -> _Schema:
+    """Check `values`, which stand at the dotted `path`, and report the first thing wrong with them."""
+    try:
+        return schema.model_validate(values)
+    except pydantic.ValidationError as error:
+        # A misspelt key also leaves the right one missing: the misspelling is the one to report.
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        location = ".".join(str(part) for part in (path, *first["loc"]) if part not in ("", "[key]"))
+        explanation = _explain(schema, first)
+        raise InputError(f"{location}: {explanation}" if location else explanation) from None
+
+
+def _explain(schema: type[Schema], problem: Mapping[str, Any]) -> str:
+    kind, value = problem["type"], problem["input"]
+    if kind == "extra_forbidden":
+        *parents, key = problem["loc"]
+        return f"unknown key. {suggestion(str(key), _keys_at(schema, parents))}"
+    if kind == "missing":
+        return "this is required. Add it."
+    if kind == "value_error":
+        return str(problem["ctx"]["error"])
+    if kind == "literal_error" and isinstance(value, str):
+        return f"'{value}' is not known. {suggestion(value, problem['ctx']['expected'].split(chr(39))[1::2])}"
+    if kind in ("model_type", "dict_type"):
+        return f"it should be a table of keys and values, not {value!r:.60}."
+    requirement = problem["msg"].replace("Input", "it").replace("Tuple", "it").replace("tuple", "list")
+    return f"{value!r:.60} will not do: {requirement.removesuffix('.')}."
+
+
+def _keys_at(schema: type[Schema], location: list[Any]) -> list[str]:
+    for part in location:
+        if part in schema.model_fields:
+            schema = _nested_schema(schema.model_fields[part].annotation) or schema
+    return list(schema.model_fields)
+
+
+def _nested_schema(annotation: Any) -> type[Schema] | None:
+    if typing.get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, Schema):
+        return annotation
+    return next(filter(None, map(_nested_schema, typing.get_args(annotation))), None)

@@ -1,0 +1,200 @@
+"""The Population, and the Roster from which every source of people builds it."""
+
+import functools
+import zlib
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from abm._kernels import Array
+from abm.inputs._context import Store
+from abm.population._groups import Rooms, deal_rooms, starts_of
+from abm.population._memory import release_memory
+from abm.population._parameters import AGES, parameters
+from abm.population._subsets import look_up, subset_of
+
+_Derived = TypeVar("_Derived")
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Where each household, school or workplace is, and its kind (an index into parameters.KINDS)."""
+
+    area: Array
+    latitude: Array
+    longitude: Array
+    kind: Array
+
+    def __post_init__(self) -> None:
+        # One type for each array means one compilation of each kernel.
+        for name, dtype in (("area", "i4"), ("latitude", "f4"), ("longitude", "f4"), ("kind", "u1")):
+            object.__setattr__(self, name, np.require(getattr(self, name), dtype, ["C", "W"]))
+
+    def __len__(self) -> int:
+        return len(self.area)
+
+    def __getitem__(self, chosen: Array) -> "Sites":
+        return Sites(*(values[chosen] for values in vars(self).values()))
+
+    def __add__(self, other: "Sites") -> "Sites":
+        return Sites(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    @classmethod
+    def ordinary(cls, area: Array, latitude: Array, longitude: Array) -> "Sites":
+        """Sites that are not group quarters."""
+        return cls(area, latitude, longitude, np.zeros(len(area), np.uint8))
+
+
+@dataclass
+class Roster:
+    """People in order of area and household, with their places, before they are dealt into rooms."""
+
+    age: Array
+    household_start: Array
+    school: Array
+    workplace: Array
+    is_staff: Array
+    households: Sites
+    schools: Sites
+    workplaces: Sites
+    areas: pd.DataFrame  # indexed by code: county, latitude, longitude, any targets, perhaps geometry
+    attributes: dict[str, pd.Categorical] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Population:
+    """Agents and their places. It never changes, so all replicates share it."""
+
+    age: Array
+    household_start: Array
+    staff: Array  # a subset: a teacher if enrolled in a school, else staff of group quarters
+    classrooms: Rooms
+    offices: Rooms
+    households: Sites
+    schools: Sites
+    workplaces: Sites
+    areas: pd.DataFrame
+    attributes: dict[str, pd.Categorical]
+    people_per_agent: int
+    provenance: dict[str, Any]
+    _derived: Store = field(default_factory=Store)
+
+    @classmethod
+    def from_roster(cls, roster: Roster, people_per_agent: int, provenance: dict[str, Any]) -> "Population":
+        """Deal people into classrooms and offices. The roster's arrays are reused, so it is spent."""
+        age, school_sizes, work_sizes = roster.age, parameters()["schools"], parameters()["work"]
+        classroom_size = np.full(len(AGES), school_sizes["classroom_size"])
+        classrooms = deal_rooms(roster.school, len(roster.schools), age, AGES, classroom_size, roster.is_staff)
+        del roster.school
+        nobody, office_size = np.zeros(len(age), bool), np.array([work_sizes["office_size"]])
+        offices = deal_rooms(roster.workplace, len(roster.workplaces), age, 0 * AGES, office_size, nobody)
+        del roster.workplace
+        return cls(
+            age,
+            roster.household_start,
+            subset_of(roster.is_staff),
+            classrooms,
+            offices,
+            roster.households,
+            roster.schools,
+            roster.workplaces,
+            roster.areas,
+            roster.attributes,
+            people_per_agent,
+            provenance,
+        )
+
+    def to_roster(self) -> Roster:
+        """A copy that can be changed."""
+        everyone = slice(0, len(self))
+        return Roster(
+            self.age,
+            self.household_start,
+            self.classrooms.places_of(everyone),
+            self.offices.places_of(everyone),
+            self.is_staff(everyone),
+            self.households,
+            self.schools,
+            self.workplaces,
+            self.areas,
+            dict(self.attributes),
+        )
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    def derived(self, key: Hashable, make: Callable[[], _Derived]) -> _Derived:
+        """An index that a model builds on this population, kept for as long as the population lives."""
+
+        def make_within_bounds() -> _Derived:
+            release_memory()
+            value = make()
+            release_memory()
+            return value
+
+        return self._derived.get(key, make_within_bounds, travels=False)
+
+    def recent(self, key: Hashable, make: Callable[[], _Derived]) -> _Derived:
+        """Like `derived`, for what depends on parameters too: a fit tries too many sets to keep them all."""
+        return self._derived.recent(key, make)
+
+    @functools.cached_property
+    def area_start(self) -> Array:
+        """Each area's first person, and one past the last."""
+        areas = np.arange(len(self.areas) + 1, dtype=np.int32)
+        return self.household_start[np.searchsorted(self.households.area, areas)]
+
+    @functools.cached_property
+    def counties(self) -> tuple[str, ...]:
+        """County codes, sorted."""
+        return tuple(sorted(set(self.areas["county"])))
+
+    @functools.cached_property
+    def county_of_area(self) -> Array:
+        """Indices into `counties`."""
+        return pd.Index(self.counties).get_indexer(self.areas["county"]).astype(np.int32)
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """Tells populations apart, so that a checkpoint is never resumed on the wrong one."""
+        arrays = (self.age, self.household_start, self.classrooms.members, self.offices.members)
+        return "".join(f"{zlib.crc32(array.data):08x}" for array in (*arrays, self.households.latitude))
+
+    @functools.cached_property
+    def householders(self) -> Array:
+        """The subset of each household's first member."""
+        is_first = np.zeros(len(self), bool)
+        is_first[self.household_start[:-1]] = True
+        return subset_of(is_first)
+
+    def households_of(self, people: Array | slice) -> Array:
+        """These people's households."""
+        return look_up(self.householders, people)[1]
+
+    def is_staff(self, people: Array | slice) -> Array:
+        """Whether these people teach, or work in group quarters."""
+        return look_up(self.staff, people)[0]
+
+    def is_pupil(self, people: Array | slice) -> Array:
+        """Whether these people are enrolled in a school, other than as teachers."""
+        return look_up(self.classrooms.enrolled, people)[0] & ~self.is_staff(people)
+
+
+def keep_households(roster: Roster, kept: Array) -> Roster:
+    """The roster with only the households for which `kept` is true."""
+    people = np.repeat(kept, np.diff(roster.household_start))
+    return Roster(
+        roster.age[people],
+        starts_of(np.diff(roster.household_start)[kept]),
+        roster.school[people],
+        roster.workplace[people],
+        roster.is_staff[people],
+        roster.households[kept],
+        roster.schools,
+        roster.workplaces,
+        roster.areas,
+        {name: values[people] for name, values in roster.attributes.items()},
+    )

@@ -1,0 +1,280 @@
+"""Save a population to a folder of Parquet tables, and open it again. docs/reference/files.md has the format."""
+
+import functools
+import json
+import shutil
+import struct
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from abm._kernels import Array
+from abm.inputs._errors import InputError
+from abm.inputs._limits import MAX_AGE
+from abm.inputs._stored import intact, parse_manifest
+from abm.population._groups import NONE, count_members, index_rooms, pieces, starts_of
+from abm.population._memory import release_memory
+from abm.population._parameters import KINDS
+from abm.population._population import Population, Sites
+from abm.population._subsets import subset_of
+
+FORMAT_VERSION = 1
+MANIFEST = "population.json"
+_ROWS_PER_BATCH = 2**17  # tables are read in pieces, so that no second copy of everyone exists
+_POINT = b"\x01\x01\x00\x00\x00"  # how a point starts in well-known binary
+_SITE_TABLES = ("households", "schools", "workplaces")
+_COLUMNS = (
+    "age",
+    "household",
+    "area",
+    "school",
+    "classroom",
+    "workplace",
+    "office",
+    "work_area",
+    "group_quarters",
+    "staff",
+)
+_REMEDY = "Build the population again."
+
+
+def people_table(population: Population, people: slice) -> pa.Table:
+    """These people's rows of people.parquet."""
+    household, staff = population.households_of(people), population.is_staff(people)
+    school, workplace = population.classrooms.places_of(people), population.offices.places_of(people)
+    in_quarters = population.households.kind[household] > 0
+    work_area = np.full(len(household), NONE, np.int32)
+    commutes, teaches = (workplace != NONE) & ~in_quarters, staff & (school != NONE)
+    work_area[commutes] = population.workplaces.area[workplace[commutes]]
+    work_area[teaches] = population.schools.area[school[teaches]]
+    codes = pa.array(population.areas.index, pa.string())
+    columns = (
+        population.age[people],
+        household,
+        _coded(population.households.area[household], codes),
+        _nullable(school),
+        _nullable(population.classrooms.rooms_of(people)),
+        _nullable(workplace),
+        _nullable(population.offices.rooms_of(people)),
+        _coded(work_area, codes),
+        in_quarters,
+        staff,
+    )
+    attributes = {name: np.asarray(values[people]) for name, values in population.attributes.items()}
+    return pa.table(attributes | dict(zip(_COLUMNS, columns, strict=True))).select(
+        list(dict.fromkeys([*_COLUMNS, *attributes]))
+    )
+
+
+def _nullable(numbers: Array) -> pa.Array:
+    return pa.array(numbers, mask=numbers == NONE)
+
+
+def _coded(numbers: Array, labels: pa.Array) -> pa.Array:
+    """Text, without a copy of it for every row."""
+    used, codes = np.unique(numbers.clip(0), return_inverse=True)
+    return pa.DictionaryArray.from_arrays(codes.astype(np.int32), labels.take(used), mask=numbers == NONE)
+
+
+def _sites_table(population: Population, name: str, rows: slice) -> pa.Table:
+    sites = getattr(population, name)
+    return pa.table(
+        {
+            name.removesuffix("s"): np.arange(*rows.indices(len(sites)), dtype=np.int32),
+            "area": _coded(sites.area[rows], pa.array(population.areas.index, pa.string())),
+            "latitude": sites.latitude[rows],
+            "longitude": sites.longitude[rows],
+            "kind": _coded(sites.kind[rows].astype(np.int32), pa.array(KINDS)),
+        }
+    )
+
+
+def check_destination(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder that holds anything, unless it is a population that the user asked to replace."""
+    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
+        return
+    if not (folder / MANIFEST).exists():
+        raise InputError(f"{folder}: it exists and is not a population's folder. Choose another with --out.")
+    if not overwrite:
+        raise InputError(f"{folder}: it already holds a population. Choose another with --out, or add --overwrite.")
+
+
+def save_population(population: Population, folder: Path) -> None:
+    """Write the tables beside the folder, then move them in, the manifest last."""
+    scratch = folder.resolve().with_name(f".{uuid.uuid4().hex}.partial")
+    scratch.mkdir(parents=True)
+    try:
+        _write_pieces(scratch / "people.parquet", len(population), functools.partial(people_table, population))
+        for name in _SITE_TABLES:
+            count = len(getattr(population, name))
+            _write_pieces(scratch / f"{name}.parquet", count, functools.partial(_sites_table, population, name))
+        _write_areas(population.areas, scratch / "areas.parquet")
+        sizes = {
+            "agents": len(population),
+            "classrooms": len(population.classrooms.bounds),
+            "offices": len(population.offices.bounds),
+        }
+        manifest = {"format_version": FORMAT_VERSION, "people_per_agent": population.people_per_agent}
+        (scratch / MANIFEST).write_text(json.dumps(manifest | sizes | population.provenance, indent=2) + "\n")
+        folder.mkdir(exist_ok=True)
+        (folder / MANIFEST).unlink(missing_ok=True)
+        for path in sorted(scratch.iterdir(), key=lambda path: path.name == MANIFEST):
+            shutil.move(path, folder / path.name)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        release_memory()
+
+
+def _write_pieces(path: Path, rows: int, piece: Callable[[slice], pa.Table]) -> None:
+    schema = piece(slice(0, min(rows, 1))).schema
+    texts = [column.name for column in schema if not pa.types.is_primitive(column.type)]
+    with pq.ParquetWriter(path, schema, use_dictionary=texts, store_schema=False, write_page_checksum=True) as writer:
+        for own in pieces(rows):
+            writer.write_table(piece(own))
+
+
+def _write_areas(areas: pd.DataFrame, path: Path) -> None:
+    """GeoParquet 1.0: each area's polygon, or else its centre. Without polygons it needs no geometry library."""
+    centres = zip(areas["longitude"], areas["latitude"], strict=True)
+    polygons = areas.get("geometry", [None] * len(areas))
+    geometry = [
+        _POINT + struct.pack("<2d", *centre) if polygon is None else polygon.wkb
+        for centre, polygon in zip(centres, polygons, strict=True)
+    ]
+    table = pa.Table.from_pandas(areas.assign(geometry=geometry).reset_index(), preserve_index=False)
+    # With no `crs`, the format means longitude and latitude.
+    geo = {
+        "version": "1.0.0",
+        "primary_column": "geometry",
+        "columns": {"geometry": {"encoding": "WKB", "geometry_types": []}},
+    }
+    pq.write_table(table.replace_schema_metadata({"geo": json.dumps(geo)}), path, write_page_checksum=True)
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """The contents of population.json."""
+    with intact(folder / MANIFEST, "Give a folder from `abm population build`."):
+        manifest = parse_manifest((folder / MANIFEST).read_bytes(), folder / MANIFEST, FORMAT_VERSION)
+        return manifest | {key: int(manifest[key]) for key in ("people_per_agent", "agents", "classrooms", "offices")}
+
+
+def load_population(folder: Path) -> Population:
+    """Open a folder, checking every number that a kernel will use as an index."""
+    manifest = read_manifest(folder)
+    with intact(folder / "areas.parquet", _REMEDY):
+        areas = _read_areas(folder / "areas.parquet")
+    sites = []
+    for name in _SITE_TABLES:
+        with intact(folder / f"{name}.parquet", _REMEDY):
+            sites.append(_read_sites(folder / f"{name}.parquet", areas.index, ordered=name == "households"))
+    with intact(folder / "people.parquet", _REMEDY):
+        return _read_people(folder / "people.parquet", manifest, areas, *sites)
+
+
+def _open(path: Path, texts: tuple[str, ...] = ()) -> pq.ParquetFile:
+    return pq.ParquetFile(path, read_dictionary=texts, page_checksum_verification=True, pre_buffer=False)
+
+
+def _read_areas(path: Path) -> pd.DataFrame:
+    with _open(path) as parquet:
+        areas = parquet.read(use_threads=False).to_pandas(use_threads=False).set_index("area")
+    _require({"county", "latitude", "longitude"} <= set(areas), "columns are missing")
+    polygons = [None if shape.startswith(_POINT) else shape for shape in areas.pop("geometry")]
+    if not any(polygons):
+        return areas
+    import shapely
+
+    return areas.assign(geometry=shapely.from_wkb(polygons, on_invalid="ignore"))
+
+
+def _read_sites(path: Path, area_codes: pd.Index, ordered: bool) -> Sites:
+    labels = {"area": area_codes, "kind": pd.Index(KINDS)}
+    with _open(path, tuple(labels)) as parquet:
+        sites = Sites(*(np.empty(parquet.metadata.num_rows, dtype) for dtype in ("i4", "f4", "f4", "u1")))
+        first = 0
+        for batch in parquet.iter_batches(_ROWS_PER_BATCH, columns=list(vars(sites)), use_threads=False):
+            for name, values in vars(sites).items():
+                column = batch[name]
+                if name in labels:
+                    numbers = labels[name].get_indexer(column.dictionary.to_pandas())
+                    _require((numbers != NONE).all(), f"an unknown {name}")
+                    column = numbers[column.indices]
+                values[first : first + len(batch)] = column
+            first += len(batch)
+    _require(
+        (np.abs(sites.latitude) <= 90).all() and (np.abs(sites.longitude) <= 180).all(), "a position is off the globe"
+    )
+    _require(not ordered or (sites.area[1:] >= sites.area[:-1]).all(), "households are not in order of area")
+    return sites
+
+
+def _read_people(
+    path: Path, manifest: dict[str, Any], areas: pd.DataFrame, households: Sites, schools: Sites, workplaces: Sites
+) -> Population:
+    agents = manifest["agents"]
+    # Each column's type, least value, and a number above its greatest.
+    kept = {
+        "age": ("u1", 0, MAX_AGE + 1),
+        "household": ("i4", 0, len(households)),
+        "classroom": ("i4", NONE, manifest["classrooms"]),
+        "office": ("i4", NONE, manifest["offices"]),
+        "staff": ("?", 0, 2),
+    }
+    place_of_room = {
+        "classroom": np.zeros(manifest["classrooms"] + 1, np.int32),
+        "office": np.zeros(manifest["offices"] + 1, np.int32),
+    }
+    with _open(path) as parquet:
+        _require(parquet.metadata.num_rows == agents, f"{MANIFEST} says that there are {agents:,} agents")
+        arrays, first = {name: np.empty(agents, dtype) for name, (dtype, _, _) in kept.items()}, 0
+        for batch in parquet.iter_batches(_ROWS_PER_BATCH, columns=[*kept, "school", "workplace"], use_threads=False):
+            rows = slice(first, first + len(batch))
+            for name, (_, least, limit) in kept.items():
+                arrays[name][rows] = _numbers(batch, name, least, limit)
+            place_of_room["classroom"][arrays["classroom"][rows]] = _numbers(batch, "school", NONE, len(schools))
+            place_of_room["office"][arrays["office"][rows]] = _numbers(batch, "workplace", NONE, len(workplaces))
+            first += len(batch)
+        extra = parquet.read([name for name in parquet.schema_arrow.names if name not in _COLUMNS and name[:2] != "__"])
+    household = arrays.pop("household")
+    sizes = count_members(household, len(households))
+    _require((household[1:] >= household[:-1]).all() and sizes.all(), "people are not in order of household")
+    del household, batch
+    release_memory()
+    for name, places in place_of_room.items():
+        _require((np.diff(places[:-1], prepend=0) >= 0).all(), f"{name}s do not fit their places")
+    classrooms, offices = (index_rooms(arrays.pop(name), places[:-1]) for name, places in place_of_room.items())
+    attributes = {
+        name: pd.Categorical(extra[name].cast(pa.string()).fill_null("").to_pandas()) for name in extra.column_names
+    }
+    provenance = {key: value for key, value in manifest.items() if key in ("sources", "seed", "staff", "region")}
+    return Population(
+        arrays["age"],
+        starts_of(sizes),
+        subset_of(arrays["staff"]),
+        classrooms,
+        offices,
+        households,
+        schools,
+        workplaces,
+        areas,
+        attributes,
+        manifest["people_per_agent"],
+        provenance,
+    )
+
+
+def _numbers(batch: pa.RecordBatch, name: str, least: int, limit: int) -> Array:
+    values = batch[name].cast(pa.int32()).fill_null(NONE).to_numpy()
+    _require(least <= values.min() and values.max() < limit, f"column '{name}' has a value that does not exist")
+    return values
+
+
+def _require(condition: Any, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)

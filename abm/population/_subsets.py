@@ -1,0 +1,41 @@
+"""A subset of people in a quarter of a byte each, which also says how many members come before anyone.
+
+So a value that only some people have, such as a classroom, is stored for those people alone. Marking each
+household's first member gives everyone's household in the same way. These tables are small enough to stay in
+the cache, where an array with an entry for everyone is not.
+
+Each 64-bit word covers 32 people: a bit for each in its lower half, and the members before them in its upper.
+"""
+
+import numpy as np
+
+from abm._kernels import Array, count_bits, field, inlined
+
+
+def subset_of(is_member: Array) -> Array:
+    """From a flag for each person."""
+    packed = np.packbits(is_member, bitorder="little")
+    marks = np.pad(packed, (0, 4 - len(packed) % 4)).view("<u4").astype(np.uint64)
+    counts = np.bitwise_count(marks)
+    return marks | ((np.cumsum(counts, dtype=np.uint64) - counts) << np.uint64(32))
+
+
+def look_up(subset: Array, people: Array | slice) -> tuple[Array, Array]:
+    """Whether each of these people is a member, and the last member's number up to them. A slice needs both ends."""
+    people = np.arange(people.start, people.stop) if isinstance(people, slice) else people
+    words, bit = subset[people >> 5], (people & 31).astype(np.uint64)
+    up_to = words & ((np.uint64(2) << bit) - np.uint64(1))
+    return (up_to >> bit).astype(bool), (words >> np.uint64(32)).astype(np.int32) + np.bitwise_count(up_to) - 1
+
+
+@inlined
+def is_member(subset: Array, person: int) -> bool:
+    """As `look_up`, in a kernel."""
+    return field(subset[np.uint64(person >> 5)], person & 31, 1) == 1
+
+
+@inlined
+def member_number(subset: Array, person: int) -> int:
+    """As `look_up`, in a kernel."""
+    word = subset[np.uint64(person >> 5)]
+    return field(word, 32, 32) + count_bits(field(word, 0, (person & 31) + 1)) - 1

@@ -1,0 +1,32 @@
+"""The charts that can be drawn from a run, by name."""
+
+from collections.abc import Callable
+
+from abm.inputs._errors import InputError, suggestion
+from abm.report import _calibration_charts as calibration_charts, _epidemic_charts as epidemic_charts, _maps as maps
+from abm.report._specs import Spec, finished
+from abm.results._tables import RunTables
+
+_CHARTS: dict[str, Callable[[RunTables], Spec]] = {
+    "scenarios": epidemic_charts.scenarios,
+    "compliance": epidemic_charts.compliance,
+    "settings": epidemic_charts.settings,
+    "ages": epidemic_charts.ages,
+    "groups": epidemic_charts.groups,
+    "sweep": epidemic_charts.sweep,
+    "map": maps.county_map,
+    "fit": calibration_charts.fit,
+    "posterior": calibration_charts.posterior,
+    "forecast": calibration_charts.forecast,
+    "comparison": calibration_charts.comparison,
+}
+
+
+def chart(run: RunTables, name: str) -> Spec:
+    """A named chart, or the curve of any daily measure."""
+    if name not in _CHARTS and name not in run.measures():
+        raise InputError(f"there is no chart or measure '{name}'. {suggestion(name, [*_CHARTS, *run.measures()])}")
+    spec = _CHARTS[name](run) if name in _CHARTS else epidemic_charts.curve(run, name)
+    if spec.get("concat") == []:
+        raise InputError(f"{run.folder}: this run has nothing for the '{name}' chart to show.")
+    return finished(spec)

@@ -1,0 +1,80 @@
+"""Charts of a population."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from abm._kernels import Array
+from abm.population import _description as description
+from abm.population._population import Population
+from abm.report._specs import COLOURS, Spec, category, grid, mark, number, panel, tooltip
+
+_SIZE_EDGES = {
+    "household": (1, 2, 3, 4, 5, 6, 7),
+    "school": (1, 100, 200, 400, 600, 1000, 2000),
+    "workplace": (1, 5, 10, 20, 50, 100, 500),
+}
+_DISTANCE_EDGES_KM = (0, 1, 2, 5, 10, 20, 50, 100)
+
+
+def population_charts(population: Population) -> dict[str, Spec]:
+    """By title."""
+    sizes, distances = description.place_sizes(population), description.travel_distances_km(population)
+    return {
+        "Ages": _age_pyramid(population),
+        "Sizes of places": grid(
+            [
+                _histogram(sizes[name], edges, f"{name.capitalize()}s", "Members", 1)
+                for name, edges in _SIZE_EDGES.items()
+            ],
+            3,
+        ),
+        "Distances travelled": grid(
+            [_histogram(km, _DISTANCE_EDGES_KM, f"Home to {name}", "Kilometres", 0) for name, km in distances.items()]
+        ),
+        "Who shares a place with whom": _contact_matrices(population),
+    }
+
+
+def _age_pyramid(population: Population) -> Spec:
+    table = description.age_pyramid(population)
+    bands = [f"{first}-{first + 4}" for first in table["first_age"][:-1]] + [f"{table['first_age'].iloc[-1]}+"]
+    encoding = {"y": category("age", bands[::-1]), "x": number("value", "People"), "tooltip": tooltip("age", "value")}
+    return panel(
+        "", pd.DataFrame({"age": bands, "value": table["people"]}), [mark("bar", encoding, color=COLOURS[0])], 520, 300
+    )
+
+
+def _histogram(values: Array, edges: tuple[int, ...], title: str, unit: str, gap: int) -> Spec:
+    """`gap` is 1 for whole numbers, whose classes end one short of the next."""
+    closed = [str(low) if high - gap == low else f"{low}-{high - gap}" for low, high in itertools.pairwise(edges)]
+    shares = np.histogram(values, [*edges, np.inf])[0] / max(len(values), 1)
+    table = pd.DataFrame({"range": [*closed, f"{edges[-1]}+"], "value": shares})
+    across = category("range", axis={"labelAngle": -40}) | {"title": unit}
+    encoding = {"x": across, "y": number("value", "Share", axis={"format": "%"}), "tooltip": tooltip("range", "value")}
+    return panel(title, table, [mark("bar", encoding, color=COLOURS[0])], 230, 150)
+
+
+def _contact_matrices(population: Population) -> Spec:
+    panels = []
+    for setting, table in description.contact_matrices(population).groupby("setting", sort=False):
+        ages = {"type": "ordinal", "axis": {"values": list(range(0, 90, 10)), "labelAngle": 0}}
+        encoding = {
+            "x": ages | {"field": "age", "title": "Age"},
+            "y": ages | {"field": "contact_age", "title": "Age of the others", "sort": "descending"},
+            "color": number(
+                "value", "Others, per person", scale={"scheme": "viridis", "type": "sqrt"}, legend={"orient": "bottom"}
+            ),
+            "tooltip": tooltip("age", "contact_age", "value"),
+        }
+        panels.append(
+            panel(
+                str(setting).capitalize(),
+                table.rename(columns={"contacts": "value"}),
+                [mark("rect", encoding)],
+                230,
+                230,
+            )
+        )
+    return grid(panels, 3) | {"resolve": {"scale": {"color": "independent"}}}

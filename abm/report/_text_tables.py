@@ -1,0 +1,148 @@
+"""Tables of formatted text, for the page and the terminal alike."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.population._description import fit_to_targets
+from abm.population._population import Population
+from abm.report._specs import label
+from abm.results._tables import RunTables
+
+_SUMMARY_FIGURES = (
+    "attack_rate",
+    "peak_infections",
+    "peak_date",
+    "deaths",
+    "peak_beds",
+    "peak_icu_beds",
+    "days_over_capacity",
+    "days_over_icu_capacity",
+)
+
+
+def formatted(value: Any, name: str = "") -> str:
+    """Three significant figures or so, which is all that a model can claim."""
+    if pd.isna(value):
+        return ""
+    if name.endswith("date"):
+        return f"{pd.Timestamp(value).day} {pd.Timestamp(value):%b %Y}"
+    if name in ("attack_rate", "share_died_out"):
+        return f"{value:.1%}"
+    if not isinstance(value, int | float | np.number):
+        return str(value)
+    value = float(value)
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}" if abs(value) >= 1e-3 or name == "" else "0"
+
+
+def _with_interval(row: pd.Series, name: str, lower: str, upper: str) -> str:
+    mean, ends = formatted(row[name], name), [formatted(row.get(end), name) for end in (lower, upper)]
+    return f"{mean} ({ends[0]} to {ends[1]})" if ends[0] != ends[1] else mean
+
+
+def _variant_names(table: pd.DataFrame, before: str) -> pd.Series:
+    """The scenario, and the values of the sweep's point, which are the columns up to `before`."""
+    swept = table.columns[2 : table.columns.get_loc(before)] if "point" in table else []
+    names = table["scenario"]
+    for path in swept:
+        names = names + f", {path.rpartition('.')[2]} = " + table[path].map(formatted)
+    return names
+
+
+def summary_table(run: RunTables) -> pd.DataFrame:
+    """A row a scenario: means, with the range that holds most runs."""
+    summary = run.summary
+    columns = {"Scenario": _variant_names(summary, "replicates"), "Runs": summary["replicates"].astype(str)}
+    for name in _SUMMARY_FIGURES:
+        if name in summary:
+            columns[label(name)] = summary.apply(
+                _with_interval, axis=1, args=(name, f"{name}_run_lower", f"{name}_run_upper")
+            )
+    if summary["share_died_out"].any():
+        columns["Died out"] = summary["share_died_out"].map("{:.0%}".format)
+    return pd.DataFrame(columns)
+
+
+def effects_table(run: RunTables) -> pd.DataFrame:
+    """A row a scenario: mean effects against the baseline, with the uncertainty of each mean."""
+    effects = run.effects()
+    effects = effects[
+        effects["mean"].ne(0).groupby(effects["effect"]).transform("any") | (effects["effect"] == "infections_averted")
+    ]
+    if effects.empty:
+        return pd.DataFrame()
+    cells = effects.assign(
+        Scenario=_variant_names(effects, "baseline"),
+        text=effects.apply(_with_interval, axis=1, args=("mean", "ci_lower", "ci_upper")),
+    )
+    table = cells.pivot_table("text", "Scenario", "effect", aggfunc="first", sort=False)
+    return table.fillna("").rename(columns=label).reset_index()
+
+
+def fit_table(run: RunTables) -> pd.DataFrame:
+    """A row for each parameter that is a number: its best value, and its weighted median and interval."""
+    fits, tail, rows = run.read("fits"), (1 - run.interval) / 2, []
+    for path, values in fits.drop(columns=["score", "weight"]).select_dtypes("number").items():
+        lower, median, upper = np.quantile(values, [tail, 0.5, 1 - tail], weights=fits["weight"], method="inverted_cdf")
+        rows.append((path, *map(formatted, (values.iloc[0], median)), f"{formatted(lower)} to {formatted(upper)}"))
+    return pd.DataFrame(rows, columns=["Parameter", "Best", "Median", f"{run.interval:.0%} interval"])
+
+
+def fit_size(run: RunTables) -> str:
+    """How many sets a fit kept, and what they are worth."""
+    fit = run.manifest["fit"]
+    return f"{fit['sets']:,} sets, effective sample size {fit['effective_sample_size']:,.1f}"
+
+
+def forecast_table(run: RunTables) -> pd.DataFrame:
+    """A row a week: medians with 95% intervals."""
+    curves = run.read("forecast_curves").dropna(subset="median")
+    cells = curves.assign(text=curves.apply(_with_interval, axis=1, args=("median", "lower", "upper"))).pivot(
+        index="date", columns="target", values="text"
+    )
+    weeks = [formatted(end, "date") for end in cells.index]
+    return pd.DataFrame(
+        {
+            "Week ending": weeks,
+            "Deaths in the week": cells["inc death"].to_numpy(),
+            "Deaths so far": cells["cum death"].to_numpy(),
+        }
+    )
+
+
+def comparison_table(run: RunTables) -> pd.DataFrame:
+    """A row for each scenario and model."""
+    table = run.read("comparison").drop(columns="peak_day").dropna(axis=1, how="all")
+    table = table.iloc[np.argsort(pd.factorize(table["scenario"])[0], kind="stable")]
+    names = ["scenario", *table.columns.drop("scenario")]
+    return pd.DataFrame(
+        {label(name): table[name].map(lambda value, name=name: formatted(value, name)) for name in names}
+    )
+
+
+def population_table(population: Population) -> pd.DataFrame:
+    """A row for each target that the population was built to."""
+    fit = fit_to_targets(population)
+    misplaced = fit["misplaced"].map(lambda share: "" if pd.isna(share) else f"{share:.2%}")
+    columns = {
+        "Quantity": fit["quantity"].str.capitalize(),
+        "Target": fit["target"].map(formatted),
+        "Built": fit["built"].map(formatted),
+    }
+    return pd.DataFrame(columns | {"Misplaced": misplaced})
+
+
+def settings_table(document: dict[str, Any]) -> pd.DataFrame:
+    """A row for each dotted path."""
+    return pd.DataFrame(_leaves(document, ""), columns=["Setting", "Value"])
+
+
+def _leaves(value: Any, path: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, dict) and value:
+        for key, inner in value.items():
+            yield from _leaves(inner, f"{path}.{key}" if path else key)
+    else:
+        text = str(value).lower() if isinstance(value, bool) else str(value)
+        yield path, text if len(text) <= 300 else text[:300] + " ..."

@@ -1,0 +1,94 @@
+"""What every model returns for one replicate, and the interface that returns it."""
+
+import itertools
+import json
+import zlib
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from abm._kernels import Array
+
+COMPARTMENTS = ("susceptible", "exposed", "infectious", "ill", "hospitalized", "recovered", "dead")
+FLOWS = ("new_infections", "new_symptomatic", "new_admissions", "new_deaths")
+SETTINGS = ("household", "community", "school", "work")
+AGE_BAND_STARTS = tuple(range(0, 90, 10))
+LINE_LIST_COLUMNS = ("person", "infector", "day", "onset_day", "place", "age")
+LINE_LIST_PLACES = ("household", "community", "school", "workplace", "import", "classroom", "office")
+
+
+def age_band_labels(first_ages: tuple[int, ...]) -> tuple[str, ...]:
+    """As in "0-9", ..., "80+"."""
+    closed = (f"{first}-{following - 1}" for first, following in itertools.pairwise(first_ages))
+    return (*closed, f"{first_ages[-1]}+")
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """Measures for each day and each of some groups, such as age bands."""
+
+    column: str
+    labels: tuple[str, ...]
+    measures: tuple[str, ...]
+    values: Array  # [day, label, measure]
+    people: Array | None = None  # in each group
+
+
+def levels_in_force(names: tuple[str, ...], levels: Array, county_people: Array | None = None) -> Breakdown:
+    """The table of interventions, from levels as [day, intervention, county or 1]."""
+    mean = levels[:, :, 0] if levels.shape[2] == 1 else np.average(levels, axis=2, weights=county_people)
+    return Breakdown("intervention", names, ("level",), mean[:, :, None])
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One replicate's tables, as plain arrays: calibrators look at a great many and keep few."""
+
+    daily: dict[str, Array]
+    breakdowns: dict[str, Breakdown] = field(default_factory=dict)  # by the name of their file
+    line_list: Array | None = None  # [infection, LINE_LIST_COLUMNS]
+
+    def to_bytes(self) -> bytes:
+        """A line of JSON, then the arrays end to end, compressed."""
+        arrays = [np.array(list(self.daily.values())), *(table.values for table in self.breakdowns.values())]
+        arrays += [] if self.line_list is None else [self.line_list]
+        header = {
+            "measures": list(self.daily),
+            "arrays": [(array.dtype.str, array.shape) for array in arrays],
+            "breakdowns": {
+                name: (
+                    table.column,
+                    table.labels,
+                    table.measures,
+                    None if table.people is None else table.people.tolist(),
+                )
+                for name, table in self.breakdowns.items()
+            },
+        }
+        return zlib.compress(b"".join([json.dumps(header).encode(), b"\n", *(array.tobytes() for array in arrays)]), 1)
+
+    @classmethod
+    def from_bytes(cls, packed: bytes) -> "Outcome":
+        """The inverse of `to_bytes`."""
+        contents = zlib.decompress(packed)
+        offset = contents.index(b"\n") + 1
+        header, arrays = json.loads(contents[:offset]), []
+        for dtype, shape in header["arrays"]:
+            arrays.append(np.frombuffer(contents, dtype, int(np.prod(shape)), offset).reshape(shape))
+            offset += arrays[-1].nbytes
+        daily = dict(zip(header["measures"], arrays.pop(0), strict=True))
+        breakdowns = {
+            name: Breakdown(
+                column, tuple(labels), tuple(measures), arrays.pop(0), None if people is None else np.array(people)
+            )
+            for name, (column, labels, measures, people) in header["breakdowns"].items()
+        }
+        return cls(daily, breakdowns, arrays[0] if arrays else None)
+
+
+class Model(Protocol):
+    """One scenario, ready to run. Replicates may be simulated in any order, from any thread."""
+
+    def simulate(self, replicate: int) -> Outcome:
+        """The same replicate always gives the same outcome."""

@@ -1,0 +1,132 @@
+"""Read a run's folder."""
+
+import functools
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from abm.inputs._errors import InputError, suggestion
+from abm.inputs._stored import intact, parse_manifest
+from abm.results._summary import paired_effects, summarise
+
+FORMAT_VERSION = 1
+MANIFEST = "run.json"
+_REMEDY = "Run the same command again, which rewrites it."
+_HOW_TO_GET = {
+    "line_list": "Set outputs.line_list = true, with an agent model.",
+    "by_group": "Set outputs.split_by to an extra column of your table of people.",
+    "by_area": "Only agent models have areas.",
+    "by_age": "This model has no ages.",
+    "interventions": "No scenario has any.",
+    "fits": "It comes from `abm fit`.",
+    "forecast": "It comes from `abm forecast`.",
+    "comparison": "It comes from `abm compare`.",
+}
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """The contents of run.json."""
+    with intact(folder / MANIFEST, "Give a folder from `abm run`, or run it again with --overwrite."):
+        return parse_manifest((folder / MANIFEST).read_bytes(), folder / MANIFEST, FORMAT_VERSION)
+
+
+def manifest_text(manifest: dict[str, Any]) -> str:
+    """Strict JSON, which has no infinity or NaN and no dates."""
+    lenient = json.dumps({"format_version": FORMAT_VERSION} | manifest, default=str)
+    strict = json.loads(lenient, parse_constant=lambda word: None if word == "NaN" else word)
+    return json.dumps(strict, indent=2, ensure_ascii=False) + "\n"
+
+
+class RunTables:
+    """The tables of a finished run, read when they are first used."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.manifest = folder, read_manifest(folder)
+        if not self.manifest.get("complete"):
+            raise InputError(
+                f"{folder}: this run did not finish. Run the same command again, and it goes on where it stopped."
+            )
+        with intact(folder / MANIFEST, _REMEDY):
+            self.scenarios: dict[str, Any] = dict(self.manifest["scenarios"])
+            self.baseline: str = self.manifest["baseline"]
+            self.interval = float(self.manifest["interval"])
+
+    def has(self, name: str) -> bool:
+        """Whether the run made this table."""
+        return name in self.manifest.get("tables", ())
+
+    def read(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """A table, by the name of its file."""
+        path = self._path(name)
+        with intact(path, _REMEDY):
+            if path.suffix == ".csv":
+                return pd.read_csv(path, dtype={"location": str, "scenario": str}, float_precision="round_trip")
+            with pq.ParquetFile(path, page_checksum_verification=True) as parquet:
+                return parquet.read(columns, use_threads=False).to_pandas(date_as_object=False)
+
+    def measures(self) -> list[str]:
+        """The columns of daily.parquet that are measures."""
+        with intact(self._path("daily"), _REMEDY):
+            names = pq.read_schema(self._path("daily")).names
+        return names[names.index("susceptible") :]
+
+    def check_measure(self, measure: str) -> None:
+        """Refuse a measure that the run does not have."""
+        if measure not in self.measures():
+            raise InputError(f"{self.folder}: there is no measure '{measure}'. {suggestion(measure, self.measures())}")
+
+    def bands(self, measure: str) -> pd.DataFrame:
+        """By scenario and date: the mean over replicates, and the interval that holds most of them."""
+        grouped = self.read("daily", ["scenario", "date", measure]).groupby(["scenario", "date"], sort=False)[measure]
+        tail = (1 - self.interval) / 2
+        return (
+            pd.DataFrame({"mean": grouped.mean(), "lower": grouped.quantile(tail), "upper": grouped.quantile(1 - tail)})
+            .dropna()
+            .reset_index()
+        )
+
+    def means(self, name: str, keys: list[str], values: list[str]) -> pd.DataFrame:
+        """Means over replicates, taken a piece at a time, as these tables can be larger than memory."""
+        total = pd.DataFrame()
+        with (
+            intact(self._path(name), _REMEDY),
+            pq.ParquetFile(self._path(name), page_checksum_verification=True) as parquet,
+        ):
+            for batch in parquet.iter_batches(2**17, columns=[*keys, *values], use_threads=False):
+                piece = batch.to_pandas(date_as_object=False).assign(rows=1)
+                total = (
+                    pd.concat([total, piece] if len(total) else [piece]).groupby(keys, sort=False, as_index=False).sum()
+                )
+        return total.assign(**{value: total[value] / total["rows"] for value in values}).drop(columns="rows")
+
+    @functools.cached_property
+    def summary(self) -> pd.DataFrame:
+        """As summary.csv."""
+        return summarise(self.read("replicates"), self.interval)
+
+    @functools.cached_property
+    def intervention_levels(self) -> pd.DataFrame:
+        """The mean level of each scenario's interventions on each date."""
+        return self.means("interventions", ["scenario", "intervention", "date"], ["level"])
+
+    def effects(self, baseline: str | None = None) -> pd.DataFrame:
+        """As effects.csv, against any scenario."""
+        if baseline is not None and baseline not in self.scenarios:
+            raise InputError(
+                f"{self.folder}: there is no scenario '{baseline}'. {suggestion(baseline, self.scenarios)}"
+            )
+        return paired_effects(self.read("replicates"), baseline or self.baseline, self.interval)
+
+    def _path(self, name: str) -> Path:
+        if not self.has(name):
+            raise InputError(
+                f"{self.folder}: this run has no {name} table. "
+                f"{_HOW_TO_GET.get(name) or suggestion(name, self.manifest['tables'])}"
+            )
+        return (
+            self.folder / f"{name}.{'csv' if name in ('fits', 'forecast', 'comparison', 'collinearity') else 'parquet'}"
+        )
