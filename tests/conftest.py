@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
+import abm
+
 pytest.register_assert_rewrite("tests.helpers")
 settings.register_profile(
     "seeded", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -45,3 +47,10 @@ def well_mixed(tmp_path_factory):
     people = pd.DataFrame({"age": 45, "household": np.arange(30_000), "latitude": 45.0, "longitude": -93.0})
     people.to_csv(path, index=False)
     return path
+
+
+@pytest.fixture(scope="session")
+def compared(tmp_path_factory):
+    from tests.helpers import two_scenarios  # once its asserts are registered for rewriting
+
+    return abm.compare(two_scenarios(days=90), out=tmp_path_factory.mktemp("compared"))

@@ -5,6 +5,7 @@ import re
 from contextlib import contextmanager
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import abm
@@ -61,3 +62,16 @@ def refused(*fragments):
     """The block must raise an InputError whose message has these parts, in order."""
     with pytest.raises(abm.InputError, match=".*".join(map(re.escape, fragments))):
         yield
+
+
+def assert_same_tables(first, second):
+    """Two runs' folders hold the same numbers."""
+    first, second = abm.Results(first), abm.Results(second)
+    assert first.provenance["tables"] == second.provenance["tables"]
+    for name in first.provenance["tables"]:
+        pd.testing.assert_frame_equal(first.table(name), second.table(name), check_exact=True, obj=name)
+
+
+def two_scenarios(preset="fred", **settings):
+    closure = {"interventions": {"schools": {"type": "school_closure", "first_day": 20}}}
+    return town(preset, **{"replicates": 4, "scenarios": {"open": {}, "closed": closure}} | settings)

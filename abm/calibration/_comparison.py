@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime as dt
+import logging
 import time
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,7 @@ def compare_experiment(definition: Definition, destination: Destination) -> Path
             name: _as_contact_reduction(twin, name, runs["agents"], store) for name in definition.scenario_names
         }
         for model in definition.settings.compare.models:
+            logging.getLogger("abm").info("Fitting the %s model to the agents' output.", model)
             document = _fit_document(model, plan, folder, last_day) | {"scenarios": scenarios}
             fit = Definition(document, model, f"{definition.source} ({model})", definition.folder)
             runs[model] = RunTables(fit_experiment(fit, dataclasses.replace(inner, folder=folder / model)))

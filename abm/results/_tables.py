@@ -64,7 +64,7 @@ class RunTables:
         path = self._path(name)
         with intact(path, _REMEDY):
             if path.suffix == ".csv":
-                return pd.read_csv(path, dtype={"location": str, "scenario": str}, float_precision="round_trip")
+                return pd.read_csv(path, dtype={"location": str, "scenario": str})
             with pq.ParquetFile(path, page_checksum_verification=True) as parquet:
                 return parquet.read(columns, use_threads=False).to_pandas(date_as_object=False)
 

@@ -7,6 +7,7 @@ import abm
 from abm.inputs._files import DataFile
 from abm.population._census import read_areas_file, read_flows_file
 from abm.population._targets import SIZE_COLUMNS
+from experiments.validation.populations import build_north_carolina
 
 
 @pytest.fixture
@@ -66,23 +67,14 @@ def test_lodes_blocks_are_summed_to_the_tracts_of_the_centres_file(census, tmp_p
     assert people["work_area"].value_counts().corr(jobs) > 0.98
 
 
-def test_north_carolina_from_its_real_tracts_and_flows(census, tmp_path):
-    areas = [
-        census(f"tracts2000/{name}.gz").path for name in ("sf1_2000_tract.csv", "usa-tracts.dat", "usa-employment.dat")
-    ]
-    flows = census("tracts2000/flows/usa-wf-37.dat.gz")
-    built = abm.build_population(areas=areas, flows=flows.path, out=tmp_path)
+def test_north_carolina_from_its_real_tracts_and_flows(shared, tmp_path):
+    built, commuting_correlation = build_north_carolina(shared / "data/census", tmp_path)
     misplaced = built.fit().set_index("quantity")["misplaced"]
     assert len(built) == 8_049_313
     assert misplaced["people by area"] == 0
     assert misplaced["people by area and age band"] < 0.02
     assert misplaced["households by area and size"] < 0.03
-    workers = pd.read_parquet(tmp_path / "people.parquet", columns=["area", "work_area"]).value_counts().reset_index()
-    shares = []
-    for table in (workers.set_axis(["home", "work", "workers"], axis=1), read_flows_file(flows)):
-        counts = table.groupby([table["home"].str[:5], table["work"].str[:5]])["workers"].sum()
-        shares.append(counts / counts.groupby("home").transform("sum"))
-    assert pd.concat(shares, axis=1).fillna(0).corr().iloc[0, 1] > 0.98
+    assert commuting_correlation > 0.98
 
 
 def test_georgia_refines_county_flows_to_tracts(census, tmp_path):

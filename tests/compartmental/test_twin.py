@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+import abm
+from abm.results._outcome import COMPARTMENTS
+from abm.results._summary import weekly_mean
+from tests.helpers import daily_of, model_of, town
+
+WELL_MIXED = {
+    "fred": {"preset": "fred", "transmissibility": 0.6},
+    "georgia": {"preset": "georgia", "r0": 1.8, "gamma": 1.0, "delta": 1.0},
+}
+ORDERS = {
+    "masks": {"type": "masks", "level": 0.2, "first_day": 20},
+    "distancing": {"type": "contact_reduction", "level": 0.1, "first_day": 10},
+}
+
+
+@pytest.mark.parametrize("preset", WELL_MIXED)
+@pytest.mark.parametrize("interventions", [{}, ORDERS])
+def test_the_twin_agrees_with_well_mixed_agents(well_mixed, preset, interventions):
+    experiment = abm.Experiment(
+        days=300,
+        population={"path": well_mixed},
+        model=WELL_MIXED[preset],
+        seeding={"initial_infections": 150},
+        interventions=interventions,
+    )
+    model = model_of(experiment)
+    agents = np.mean([model.simulate(replicate).daily["new_infections"] for replicate in range(60)], axis=0)
+    twin = daily_of(experiment.with_values({"model.twin": True}))["new_infections"]
+    assert agents.sum() > 6000
+    assert abs(twin.sum() - agents.sum()) / 30_000 < 0.02
+    assert abs(weekly_mean(twin).argmax() - weekly_mean(agents).argmax()) <= 3
+
+
+def test_the_twin_conserves_people_and_closes_schools_on_the_day():
+    daily = daily_of(town(model={"twin": True}, interventions={"schools": {"type": "school_closure", "first_day": 20}}))
+    totals = sum(daily[name] for name in COMPARTMENTS)
+    np.testing.assert_allclose(totals, totals[0], rtol=1e-9)
+    assert daily["new_infections_school"][19] > 0 == daily["new_infections_school"][20:].sum()

@@ -1,0 +1,99 @@
+import json
+import shutil
+
+import pandas as pd
+import pytest
+from selenium import webdriver
+from selenium.webdriver.support.wait import WebDriverWait
+
+import abm
+from tests.helpers import refused, town, two_scenarios
+
+HOSTILE = ["</script><script>console.error(1)</script>", "=1+1", "../x"]
+MARKS = "return [...document.querySelectorAll('.chart')].map(c => c.querySelectorAll('.role-mark > *').length)"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (shutil.which("chromium") and shutil.which("chromedriver")):
+        pytest.skip("needs Debian's chromium and chromium-driver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in ("--headless", "--no-sandbox", "--disable-dev-shm-usage", "--host-resolver-rules=MAP * ~NOTFOUND"):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield driver
+
+
+def headings_once_drawn(browser, page):
+    """Every chart must have marks, with no console error and no request beyond the page itself."""
+    browser.get_log("performance")
+    browser.get(page.as_uri())
+    WebDriverWait(browser, 60).until(lambda _: all(browser.execute_script(MARKS)))
+    assert browser.execute_script(MARKS)
+    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+    requests = {event["params"]["request"]["url"] for event in events if event["method"] == "Network.requestWillBeSent"}
+    assert {url for url in requests if not url.startswith("data:")} == {page.as_uri()}
+    return [heading.text for heading in browser.find_elements("tag name", "h2")]
+
+
+def test_a_states_report_draws_every_chart_offline_and_keeps_names_as_text(browser, tmp_path):
+    order = {"interventions": {"<b>": {"type": "shelter_in_place", "level": 0.3, "first_day": 20}}}
+    experiment = town(
+        region="TX",
+        days=300,
+        replicates=2,
+        population={"people_per_agent": 500},
+        capacity={"beds": 9000},
+        scenarios={"none": {}} | dict.fromkeys(HOSTILE, order),
+    )
+    page = abm.run(experiment, out=tmp_path / "run").folder / "report.html"
+    headings = headings_once_drawn(browser, page)
+    assert headings[:2] == ["Scenarios", "Effects against none"]
+    assert {"Hospital beds", "Reproduction number", "Compliance", "By age", "Map", "Assumptions"} < set(headings)
+    assert page.stat().st_size < 5e6
+    body = browser.find_element("tag name", "body")
+    assert all(text in body.text for text in [*HOSTILE, "Capacity: 9,000"])
+    before = body.text
+    browser.find_element("css selector", "input[type=range]").send_keys(webdriver.Keys.HOME)
+    WebDriverWait(browser, 20).until(lambda _: "7 days from 2 March 2020" in body.text)
+    assert "7 days from 2 March 2020" not in before
+    assert pd.read_csv(page.with_name("summary.csv"))["scenario"].tolist() == ["none", HOSTILE[0], "'=1+1", "../x"]
+    assert [path.name for path in tmp_path.iterdir()] == ["run"]
+
+
+def test_the_pages_of_a_comparison_and_a_population_draw(browser, compared, tmp_path):
+    assert headings_once_drawn(browser, compared.folder / "report.html")[0] == "Do agents change the answer?"
+    population = abm.build_population(region="DE", people_per_agent=50, out=tmp_path)
+    assert "Who shares a place with whom" in headings_once_drawn(browser, population.show())
+
+
+def test_the_page_of_a_swept_forecast_draws(browser, tmp_path):
+    fit = {"samples": 16, "parameters": {"model.r0": [2.0, 3.0]}, "targets": [{"measure": "dead", "data": "deaths"}]}
+    deaths = abm.run("mgh-strategies").daily.query("scenario == 'minimal'")[["date", "new_deaths"]]
+    deaths.to_csv(tmp_path / "deaths.csv", index=False)
+    experiment = abm.Experiment(
+        region="MA",
+        replicates=4,
+        model={"preset": "mgh"},
+        data={"deaths": tmp_path / "deaths.csv"},
+        fit=fit,
+        sweep={"parameters": {"model.ward_days": [5, 9]}},
+    )
+    page = abm.forecast(experiment, as_of="2020-05-04", out=tmp_path / "run").folder / "report.html"
+    expected = {"Forecast of reported deaths", "Response to the sweep", "Fit to the data", "Fitted parameters"}
+    assert expected < set(headings_once_drawn(browser, page))
+
+
+def test_charts_save_as_png_and_pdf(tmp_path):
+    results = abm.run(two_scenarios())
+    for name, file, start in (("new_infections", "a.png", b"\x89PNG"), ("map", "a.pdf", b"%PDF")):
+        results.plot(name).save(tmp_path / file)
+        assert (tmp_path / file).read_bytes().startswith(start)
+    assert all(results.plot(name).to_dict() for name in ("scenarios", "compliance", "settings", "ages", "rt"))
+    with refused("Did you mean 'map'"):
+        results.plot("maps")
+    with refused("abm fit"):
+        results.plot("posterior")
