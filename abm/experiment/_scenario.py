@@ -17,6 +17,7 @@ from abm.experiment._presets import Parameters, load_preset, model_parameters, m
 from abm.experiment._settings import ScenarioSettings
 from abm.inputs._capacity import read_capacity
 from abm.inputs._context import Context, Store
+from abm.inputs._curves import check_range
 from abm.inputs._errors import InputError
 from abm.inputs._regions import find_region
 from abm.inputs._schema import validate
@@ -39,6 +40,8 @@ class Scenario:
         """From the top-level keys with the scenario's own laid over them."""
         document = load_preset(document.get("model"), store).get("defaults", {}) | document
         settings = validate(ScenarioSettings, document)
+        for name, intervention in settings.interventions.items():
+            check_range(intervention.level.stated_values(), 1, f"interventions.{name}.level")
         parameters = model_parameters(settings.model, store)
         if not isinstance(parameters, AgentParameters) or parameters.twin:
             for key in ("outputs",) if isinstance(parameters, AgentParameters) else ("population", "outputs"):

@@ -39,16 +39,19 @@ def decimal_marks(cells: pd.Series) -> set[str]:
 
 
 def parse_numbers(
-    cells: pd.Series, decimal: str | None, *, counts: bool, decimal_elsewhere: Callable[[], str | None]
+    cells: pd.Series, decimal: str | None, *, counts: bool, usual: str | None, elsewhere: Callable[[], set[str]]
 ) -> np.ndarray:
-    """The column as floats, NaN where missing. `counts` says that its values are people or households."""
+    """The column as floats, NaN where missing. `counts` says that its values are people or households.
+
+    If the cells leave the decimal mark open, it comes from the marks `elsewhere` in the table, or its format's `usual`.
+    """
     present = ~cells.isin(MISSING).to_numpy()
     texts = cells[present]
     if not texts.str.fullmatch(r"[+-]?\d+").all():
         texts = texts.str.replace("\u2212", "-")
         for _ in range(2):  # matches cannot overlap, so every other gap is left for a second pass
             texts = texts.str.replace(_SPACED_THOUSANDS, r"\1\2", regex=True)
-        decimal = decimal or _decimal_mark(texts, counts, decimal_elsewhere)
+        decimal = decimal or _decimal_mark(texts, counts, usual, elsewhere)
         valid = texts.str.fullmatch(_NUMBER[decimal])
         if not valid.all():
             raise CellError(cells[present][~valid].iloc[0], "is not a number. Correct it, or leave it empty.")
@@ -60,7 +63,7 @@ def parse_numbers(
     return numbers
 
 
-def _decimal_mark(texts: pd.Series, counts: bool, decimal_elsewhere: Callable[[], str | None]) -> str:
+def _decimal_mark(texts: pd.Series, counts: bool, usual: str | None, elsewhere: Callable[[], set[str]]) -> str:
     certain = decimal_marks(texts)
     if certain:
         return "," if certain == {","} else "."
@@ -71,8 +74,10 @@ def _decimal_mark(texts: pd.Series, counts: bool, decimal_elsewhere: Callable[[]
     some_are_whole = texts.str.fullmatch(r"[+-]?[1-9]\d{0,2}").any()
     if counts and some_are_whole:  # 998, 1.002, 1.030: nobody counts people in thousandths
         return "." if separator == "," else ","
-    if mark := decimal_elsewhere():
-        return mark
+    if len(marks := elsewhere()) == 1:
+        return marks.pop()
+    if usual and (usual == separator or some_are_whole):
+        return usual
     if counts and separator == ",":
         return "."
     raise CellError(doubtful.iloc[0], 'could have a decimal mark or a thousands separator. Set decimal = "." or ",".')

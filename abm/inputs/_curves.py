@@ -66,6 +66,11 @@ class Curve(Schema):
             raise ValueError(f"'{min(extra)}' has no meaning beside '{kinds[0]}'. Remove it.")
         return self
 
+    def stated_values(self) -> np.ndarray:
+        """Those that are written in the curve itself, and so can be checked without reading a file."""
+        points = self.steps or self.ramp or ()
+        return np.array([value for _, value in points] if self.constant is None else [self.constant], float)
+
     def values(self, context: Context, path: str, *, highest: float = np.inf, flow: bool = False) -> np.ndarray:
         """The value on each day. A `flow` read from a file is 0 on days that the file leaves out."""
         if self.by_county:
@@ -77,7 +82,7 @@ class Curve(Schema):
     ) -> np.ndarray:
         """A row a day, and one column, or one for each county if the curve is `by_county`."""
         if self.constant is not None:
-            _check_range(np.array([self.constant]), highest, path)
+            check_range(self.stated_values(), highest, path)
             return np.full((context.days, 1), self.constant, dtype=float)
         if self.mobility:
             return self.peak * self._from_mobility(context, path, counties)
@@ -89,7 +94,7 @@ class Curve(Schema):
         file = DataFile(path=self.file, **{option: getattr(self, option) for option in _OPTIONS["file"]})
         series = context.read(read_series, file, "value").values
         days, values = context.day_numbers(series.index), series.to_numpy()
-        _check_range(values, highest, f"{path}: {file}")
+        check_range(values, highest, f"{path}: {file}")
         if not flow:
             return np.interp(np.arange(context.days), days, values)
         if (days < 0).any():
@@ -109,7 +114,8 @@ class Curve(Schema):
         return np.column_stack([extended[place] for place in places])
 
 
-def _check_range(values: np.ndarray, highest: float, path: str) -> None:
+def check_range(values: np.ndarray, highest: float, path: str) -> None:
+    """Refuse a curve's values unless all are from 0 to `highest`."""
     wrong = values[(values < 0) | (values > highest)]
     if len(wrong):
         allowed = "0 or more" if highest == np.inf else f"from 0 to {highest:g}"
@@ -121,7 +127,7 @@ def _from_points(
 ) -> np.ndarray:
     days = np.array([context.day_number(day) for day, _ in points])
     values = np.array([value for _, value in points], dtype=float)
-    _check_range(values, highest, path)
+    check_range(values, highest, path)
     if (days[1:] <= days[:-1]).any():
         raise InputError(f"{path}: its days must increase. Put the points in order, one for each day.")
     if linear:

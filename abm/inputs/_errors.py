@@ -11,9 +11,10 @@ class InputError(ValueError):
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else the choices."""
     choices = sorted(set(known))
-    nearest = difflib.get_close_matches(name, choices, n=1)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
     if nearest:
-        return f"Did you mean '{nearest[0]}'?"
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
     return f"Choose from: {examples(choices, 40)}." if choices else "Remove it."
 
 

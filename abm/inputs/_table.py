@@ -76,7 +76,9 @@ class Table:
         """A column as floats, NaN where missing."""
         with self._naming_the_cell(name):
             cells = self.cells[self.require(name)]
-            return parse_numbers(cells, self.file.decimal, counts=counts, decimal_elsewhere=self._decimal_mark)
+            return parse_numbers(
+                cells, self.file.decimal, counts=counts, usual=self.usual_decimal, elsewhere=self._decimal_marks
+            )
 
     def bounded(self, name: str, lowest: float, highest: float) -> np.ndarray:
         """A column of numbers that must all be present and in range."""
@@ -112,9 +114,8 @@ class Table:
     def _place(self, row: int, name: str) -> str:
         return f"{self.file}, row {row}, column '{self.labels[name]}'"
 
-    def _decimal_mark(self) -> str | None:
-        marks = decimal_marks(pd.Series(self.cells.head(200).to_numpy().ravel(), dtype="string[pyarrow]"))
-        return marks.pop() if len(marks) == 1 else self.usual_decimal
+    def _decimal_marks(self) -> set[str]:
+        return decimal_marks(pd.Series(self.cells.head(200).to_numpy().ravel(), dtype="string[pyarrow]"))
 
     @contextmanager
     def _naming_the_cell(self, name: str) -> Iterator[None]:

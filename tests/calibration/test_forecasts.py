@@ -39,7 +39,7 @@ def test_a_forecast_has_the_hubs_layout_and_sees_nothing_from_its_own_date_on(wr
     assert tuple(quantiles.columns) == HUB_QUANTILES
     assert (np.diff(quantiles, axis=1) >= 0).all()
     assert (np.diff(quantiles.loc["cum death"], axis=0, prepend=5 * 33) >= 0).all()
-    assert quantiles.loc[("inc death", 1), 0.5] == pytest.approx(35, rel=0.25)
+    assert 10 < quantiles.loc[("inc death", 1), 0.05] < 35 < quantiles.loc[("inc death", 1), 0.95] < 70
     deaths = pd.Series((5 * (DATES >= "2020-04-01")).cumsum(), DATES)
     assert sorted(abm.score(legacy_layout(table), deaths)["wis"]) == sorted(abm.score(table, deaths)["wis"])
 

@@ -100,14 +100,15 @@ def test_a_fit_resumes_and_its_sets_carry_their_uncertainty_into_later_runs(writ
 
 
 def test_an_agent_model_is_fitted_to_another_runs_folder():
-    data = abm.run(town(days=50, replicates=1, seed=99, model={"transmissibility": 0.8}))
+    experiment = town(days=50, replicates=1, seeding={"initial_infections": 10_000})
+    data = abm.run(experiment, set={"seed": 99, "model.transmissibility": 0.8})
     settings = {
         "method": "sobol",
         "samples": 32,
         "parameters": {"model.transmissibility": [0.4, 1.4]},
         "targets": [{"measure": "new_infections", "data": "cases", "every_days": 7}],
     }
-    fits = abm.fit(town(days=50, replicates=2, data={"cases": data}, fit=settings)).table("fits")
+    fits = abm.fit(experiment, set={"data.cases": data, "fit": settings}).table("fits")
     assert mean_and_sd(fits, "model.transmissibility")[0] == pytest.approx(0.8, abs=0.1)
 
 
@@ -120,7 +121,7 @@ def test_the_collinearity_index_of_two_columns_at_an_angle():
     ("parameters", "target", "message"),
     [
         ({"seed": [1, 100]}, {}, "never fitted"),
-        ({"model.rO": [1.0, 2.0]}, {}, "Did you mean 'r0'"),
+        ({"model.R0": [1.0, 2.0]}, {}, "Did you mean 'r0'"),
         ({CUT: [0.5, 1.5]}, {}, "out of range"),
         ({R0: [2.0, 1.0]}, {}, "from low to high"),
         ({R0: [1.0, 2.0]}, {"first_day": 100}, "none within days"),
