@@ -1,8 +1,13 @@
-"""Save a replicate between two days, and resume it or branch it. A checkpoint is a zip of plain arrays."""
+"""Save a replicate between two days, and resume it or branch it. A checkpoint is a zip of plain arrays.
+
+It carries its population and its preset's values, so that it outlives their files and any later change to them.
+"""
 
 import json
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +23,14 @@ from abm.inputs._errors import InputError
 from abm.inputs._files import open_archive
 from abm.inputs._stored import intact, parse_manifest
 from abm.interventions._triggers import Switches
+from abm.population._population import Population
+from abm.population._storage import load_population, save_population
 
 FORMAT_VERSION = 1
 _REMEDY = "Use another checkpoint, or run the simulation again."
 # Contacts are drawn when a case is infected, so a branch cannot change what they were drawn from.
 _FIXED_KEYS = ("start", "days", "seed", "model", "outputs")
+_POPULATION_PREFIX = "population/"
 
 
 @dataclass
@@ -37,8 +45,10 @@ class Running:
     replicate: Replicate
 
     @classmethod
-    def start(cls, definition: Definition, scenario_name: str | None, number: int) -> "Running":
-        """Before day 0."""
+    def start(
+        cls, definition: Definition, scenario_name: str | None, number: int, population: Population | None = None
+    ) -> "Running":
+        """Before day 0, on the scenario's population unless one is given."""
         definition.check()
         name = scenario_name or definition.baseline
         with definition.naming(name):
@@ -48,7 +58,7 @@ class Running:
                     "a simulation has one set of values. Remove `sweep` and `fitted`, and set the values that you want."
                 )
             scenario = definition.scenario(name, Store())
-            model = scenario.build(number)
+            model = scenario.build(number, population)
             if not isinstance(model, AgentModel):
                 raise InputError(
                     "model.preset: only agent models can be stepped. Use `run` for the others, which take milliseconds."
@@ -67,6 +77,7 @@ class Running:
             "population": self.model.population.fingerprint,
         }
         arrays = self.replicate.snapshot() | self.replicate.state.switches._asdict()
+        arrays |= _packed(self.model.population)
         arrays["manifest"] = np.frombuffer(json.dumps(manifest, default=str).encode(), np.uint8)
         with replacing(path) as scratch, scratch.open("wb") as stream:
             np.savez_compressed(stream, allow_pickle=False, **arrays)
@@ -81,12 +92,20 @@ class Running:
                 arrays = dict(archive)
             saved, day = manifest["resolved"], int(arrays["day"])
             resumes = definition is None and scenario_name in (None, manifest["scenario"])
-            definition = definition or Definition(manifest["experiment"], path.stem, str(path), path.parent)
+            original = Definition(manifest["experiment"], path.stem, str(path), path.parent)
+            definition, written = definition or original, original.scenario_document(manifest["scenario"])
             name = scenario_name or (
                 manifest["scenario"] if manifest["scenario"] in definition.scenario_names else definition.baseline
             )
             definition.check_scenario_name(name, "scenario")
-        running = cls.start(_with_past_interventions(definition, name, saved, day, path), name, manifest["replicate"])
+            asked = definition.scenario_document(name)
+            same = {key for key in ("region", "population", "model") if _as_json(asked.get(key)) == written.get(key)}
+            population = _unpacked(arrays) if {"region", "population"} <= same else None
+            own = {"interventions": _ended_interventions(asked, saved, day, path)}
+            own |= {"model": saved["model"]} if "model" in same else {}
+        document = overlay(definition.document, {"scenarios": {name: own}})
+        definition = Definition(document, definition.name, definition.source, definition.folder)
+        running = cls.start(definition, name, manifest["replicate"], population)
         _check_same_world(running, saved, manifest["population"], path)
         with intact(path, _REMEDY):
             switches = _restored_switches(running, manifest["interventions"], arrays, day, resumes)
@@ -94,21 +113,37 @@ class Running:
         return running
 
 
-def _with_past_interventions(definition: Definition, name: str, saved: Document, day: int, path: Path) -> Definition:
+def _as_json(value: Any) -> Any:
+    """As the manifest holds it, with dates as text."""
+    return json.loads(json.dumps(value, default=str))
+
+
+def _packed(population: Population) -> dict[str, Array]:
+    """The bytes of each file of its folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        save_population(population, Path(folder))
+        return {_POPULATION_PREFIX + file.name: np.fromfile(file, np.uint8) for file in Path(folder).iterdir()}
+
+
+def _unpacked(arrays: dict[str, Array]) -> Population:
+    with tempfile.TemporaryDirectory() as folder:
+        for name in [name for name in arrays if name.startswith(_POPULATION_PREFIX)]:
+            arrays.pop(name).tofile(Path(folder) / Path(name).name)
+        return load_population(Path(folder))
+
+
+def _ended_interventions(asked: Document, saved: Document, day: int, path: Path) -> Document:
     """A branch ends the interventions that it does not have, but their past stays in its results."""
-    own = definition.scenario(name, Store()).document.get("interventions", {})
+    own = asked.get("interventions", {})
     ended = {}
     for key, before in saved.get("interventions", {}).items():
         if key not in own:
             ended[key] = {option: before[option] for option in ("type", "ages") if option in before} | {"level": 0}
-        elif own[key]["type"] != before["type"]:
+        elif own[key].get("type") != before["type"]:
             raise InputError(
                 f"{path}: interventions.{key} was a {before['type']} until day {day}. Give the new one another name."
             )
-    if not ended:
-        return definition
-    document = overlay(definition.document, {"scenarios": {name: {"interventions": ended}}})
-    return Definition(document, definition.name, definition.source, definition.folder)
+    return ended
 
 
 def _check_same_world(running: Running, saved: Document, fingerprint: str, path: Path) -> None:
@@ -116,7 +151,7 @@ def _check_same_world(running: Running, saved: Document, fingerprint: str, path:
         raise InputError(
             f"{path}: it was saved on another population. Give an experiment with the one that it was saved on."
         )
-    now = json.loads(json.dumps(running.scenario.resolved(), default=str))
+    now = _as_json(running.scenario.resolved())
     for key in _FIXED_KEYS:
         before, after = saved.get(key), now.get(key)
         if key == "model":  # the preset's file may have moved, and a later release may add keys

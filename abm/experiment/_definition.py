@@ -40,6 +40,11 @@ def find_experiment(name: str | Path) -> Path:
     return shipped[str(name)]
 
 
+def _overlaid(document: Document, scenario: str) -> Document:
+    common = {key: value for key, value in document.items() if key not in _JOB_KEYS}
+    return overlay(common, document.get("scenarios", {}).get(scenario, {}))
+
+
 class Definition:
     """A document with its paths made absolute, and where it came from."""
 
@@ -91,8 +96,11 @@ class Definition:
     ) -> Scenario:
         """One scenario, perhaps with the values of a sweep's point or a fitted set."""
         document = self.changed(values, store) if values else self.document
-        common = {key: value for key, value in document.items() if key not in _JOB_KEYS}
-        return Scenario.from_document(overlay(common, document.get("scenarios", {}).get(name, {})), store, as_of)
+        return Scenario.from_document(_overlaid(document, name), store, as_of)
+
+    def scenario_document(self, name: str) -> Document:
+        """One scenario as it is written: unchecked, and without its preset's values."""
+        return _overlaid(self.document, name)
 
     def check(self) -> None:
         """Everything that can be checked without reading data."""

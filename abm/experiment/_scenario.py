@@ -68,7 +68,7 @@ class Scenario:
         """Of an agent model or its twin."""
         return population_for(self.settings.population, self.context.region, self.context.store, replicate)
 
-    def build(self, replicate: int = 0) -> Model:
+    def build(self, replicate: int = 0, population: Population | None = None) -> Model:
         """The model. The replicate matters only if each has a population of its own."""
         settings, parameters, context = self.settings, self.parameters, self.context
         given = (settings.interventions, settings.seeding, context)
@@ -78,7 +78,7 @@ class Scenario:
             return ColoradoModel(parameters, *given)
         if isinstance(parameters, MghParameters):
             return MghModel(parameters, *given)
-        population = self.population(replicate)
+        population = population or self.population(replicate)
         if parameters.twin:
             imports = Importation(settings.seeding, population, context).people_by_day()
             return Twin(infection_profile(parameters, population, context), settings.interventions, imports, context)

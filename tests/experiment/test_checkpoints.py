@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,3 +81,14 @@ def test_a_checkpoint_holds_no_pickle_and_keeps_to_its_own_world(tmp_path):
         abm.Simulation.load(path, experiment=town(population={"people_per_agent": 10}))
     with refused("saved.npz", "another `model`"):
         abm.Simulation.load(path, experiment=town(model={"transmissibility": 2}))
+
+
+def test_a_checkpoint_outlives_its_populations_files_and_a_change_of_preset(tmp_path, write):
+    preset = write('extends = "fred"\ntransmissibility = 0.9', "preset.toml")
+    population = abm.build_population(region="DE", people_per_agent=50, out=tmp_path / "people")
+    simulation = abm.Simulation(town(str(preset), population={"path": population}))
+    simulation.step(30)
+    simulation.save(tmp_path / "saved.npz")
+    shutil.rmtree(population.folder)
+    preset.write_text('extends = "fred"\ntransmissibility = 0.2')
+    pd.testing.assert_frame_equal(finished(abm.Simulation.load(tmp_path / "saved.npz")), finished(simulation))

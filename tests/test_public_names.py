@@ -1,0 +1,81 @@
+"""Programs keep working: these names may be added to, but never removed or changed."""
+
+import inspect
+import pkgutil
+
+import pytest
+import typer
+
+import abm
+from abm.cli._commands import app
+
+OPTIONS = "out=None, set=None, workers=None, scheduler=None, overwrite=False, progress=True"
+SIGNATURES = {
+    "run": f"(experiment, *, {OPTIONS})",
+    "fit": f"(experiment, *, {OPTIONS})",
+    "compare": f"(experiment, *, {OPTIONS})",
+    "forecast": f"(experiment, *, as_of, {OPTIONS})",
+    "build_population": "(*, out, region=None, areas=None, flows=None, shapes=None, rti=None, people=None, "
+    "people_per_agent=1, seed=1, staff=True, overwrite=False)",
+    "list_experiments": "()",
+    "new": "(name, *, out=None)",
+    "score": "(forecast, cumulative_deaths)",
+    "cori_rt": "(daily_cases, *, serial_interval_mean, serial_interval_sd, window_days=7)",
+    "joinpoints": "(daily_cases, count=3)",
+    "first_introduction": "(onset, cases, *, unreported_share, doubling_days, incubation_days)",
+    "Experiment": "(**settings)",
+    "Results": "(folder)",
+    "Population": "(folder)",
+    "Simulation": "(experiment, *, scenario=None, replicate=0)",
+}
+MEMBERS = {
+    "Experiment": "load(source) save(path) to_dict() with_values(values)",
+    "Results": "by_age by_area daily effects(baseline=None) folder plot(name='new_infections') provenance "
+    "report(path=None) summary table(name)",
+    "Population": "areas fit() folder people people_per_agent show(path=None)",
+    "Simulation": "daily date day finished load(path, *, experiment=None, scenario=None) run() save(path) "
+    "set_level(intervention, level) state step(days=1)",
+}
+FLAGS = "--out --set --workers --scheduler --overwrite"
+COMMANDS = {
+    "run": FLAGS,
+    "fit": FLAGS,
+    "compare": FLAGS,
+    "forecast": f"--as-of {FLAGS}",
+    "report": "",
+    "list": "",
+    "new": "--out",
+    "population build": "--out --region --areas --flows --shapes --rti --people --people-per-agent --seed --staff "
+    "--decimal --overwrite",
+    "population show": "",
+}
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([one.replace(annotation=one.empty) for one in parameters if one.name != "self"]))
+
+
+def test_the_package_offers_exactly_these_names():
+    assert issubclass(abm.InputError, ValueError)
+    assert {name: signature(getattr(abm, name)) for name in abm.__all__ if name != "InputError"} == SIGNATURES
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_each_class_offers_exactly_these_members(name):
+    members = [(key, value) for key, value in inspect.getmembers(getattr(abm, name)) if not key.startswith("_")]
+    assert " ".join(key + (signature(value) if callable(value) else "") for key, value in members) == MEMBERS[name]
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_takes_exactly_these_flags(name):
+    command = typer.main.get_command(app)
+    for word in name.split():
+        command = command.commands[word]
+    assert " ".join(flag for one in command.params for flag in one.opts if flag.startswith("--")) == COMMANDS[name]
+
+
+def test_every_module_is_private():
+    modules = [module.name for module in pkgutil.walk_packages(abm.__path__, "abm.") if not module.ispkg]
+    assert len(modules) > 100
+    assert [name for name in modules if "._" not in name] == []

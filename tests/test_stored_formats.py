@@ -1,0 +1,103 @@
+"""Stored data keeps opening. The samples were written by the release that introduced each version: never redo them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import abm
+from abm.results._outcome import COMPARTMENTS
+from tests.helpers import refused
+
+SAMPLES = Path(__file__).parent / "samples"
+PEOPLE = 169  # of Loving County, Texas
+
+
+def open_population(folder):
+    population = abm.Population(folder)
+    return population.people, population.areas, population.fit()
+
+
+def open_run(folder):
+    results = abm.Results(folder)
+    return {name: results.table(name) for name in results.provenance["tables"]}
+
+
+@pytest.fixture
+def samples(tmp_path):
+    return shutil.copytree(SAMPLES, tmp_path / "samples")
+
+
+def test_a_population_of_version_1_opens_whole_and_runs(samples):
+    people, areas, fit = open_population(samples / "population-1")
+    assert (len(people), people["age"].sum(), people["household"].nunique()) == (PEOPLE, 6084, 63)
+    assert set(people["area"]) == set(areas["area"])
+    assert fit["built"].iloc[0] == PEOPLE
+    experiment = abm.Experiment(
+        population={"path": samples / "population-1"}, model={"preset": "fred"}, seeding={"initial_infections": PEOPLE}
+    )
+    assert abm.run(experiment).summary["infections"].item() == PEOPLE
+
+
+def test_a_run_of_version_1_opens_whole_and_reports(samples):
+    tables = open_run(samples / "run-1")
+    assert {name: len(table) for name, table in tables.items()} == {
+        "daily": 120,
+        "by_age": 1080,
+        "by_area": 120,
+        "interventions": 60,
+        "line_list": 479,
+        "replicates": 4,
+        "summary": 2,
+        "effects": 7,
+    }
+    assert tables["summary"]["infections"].tolist() == [130.0, 109.5]
+    assert "Effects against open" in abm.Results(samples / "run-1").report().read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("preset", "infections"), [("fred", 31), ("georgia", 21)])
+def test_a_checkpoint_of_version_1_resumes(preset, infections):
+    simulation = abm.Simulation.load(SAMPLES / f"checkpoint-1-{preset}.npz")
+    assert (simulation.day, simulation.state["cumulative_infections"]) == (8, infections)
+    simulation.run()
+    assert simulation.state["cumulative_infections"] > infections
+    assert (simulation.daily[list(COMPARTMENTS)].sum(axis=1) == PEOPLE).all()
+
+
+@pytest.mark.parametrize("damage", ["truncated", "scrambled"])
+@pytest.mark.parametrize(
+    ("name", "opener"),
+    [
+        ("population-1/people.parquet", open_population),
+        ("population-1/households.parquet", open_population),
+        ("population-1/population.json", open_population),
+        ("run-1/daily.parquet", open_run),
+        ("run-1/run.json", open_run),
+        ("checkpoint-1-fred.npz", abm.Simulation.load),
+    ],
+)
+def test_a_damaged_file_is_refused_by_name(samples, name, opener, damage):
+    contents = (samples / name).read_bytes()
+    half = len(contents) // 2
+    scrambled = contents[:40] + bytes(half - 40) + contents[half:]
+    (samples / name).write_bytes(contents[:half] if damage == "truncated" else scrambled)
+    with refused(Path(name).name, "truncated or corrupt"):
+        opener(samples / Path(name).parts[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "opener"), [("population-1/population.json", abm.Population), ("run-1/run.json", abm.Results)]
+)
+def test_a_newer_folder_is_refused_by_name(samples, name, opener):
+    path = samples / name
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
+    with refused(path.name, "format_version is 99", "Upgrade"):
+        opener(path.parent)
+
+
+def test_a_newer_checkpoint_is_refused_by_name(tmp_path):
+    np.savez(tmp_path / "new.npz", manifest=np.frombuffer(b'{"format_version": 99}', np.uint8))
+    with refused("new.npz", "format_version is 99", "Upgrade"):
+        abm.Simulation.load(tmp_path / "new.npz")
