@@ -122,15 +122,14 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 def lowest_bit(typing_context: Any, bits: Any) -> Any:
     """The position of the lowest bit that is set."""
 
-    return numba.int64(numba.int64), lambda context, builder, signature, arguments: builder.cttz(
-        arguments[0], ir.IntType(1)(1)
-    )
+    never_zero = ir.IntType(1)(1)
+    return numba.int64(numba.int64), lambda context, builder, signature, values: builder.cttz(values[0], never_zero)
 
 
 @intrinsic
 def count_bits(typing_context: Any, bits: Any) -> Any:
     """The number of bits that are set."""
-    return numba.int64(numba.int64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+    return numba.int64(numba.int64), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
 def root_key(*labels: int) -> Key:

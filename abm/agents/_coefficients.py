@@ -88,11 +88,9 @@ def solve_coefficients(parameters: GraphParameters, population: Population, peer
     if np.abs(solution.fun).max() > _TOLERANCE:
         at_home = mixing.by_household_size.sum(axis=0) @ (np.arange(_LARGEST_HOUSEHOLD + 1) - 1)
         raise InputError(
-            "model: no coefficients give this r0, theta, omega, gamma and delta on this population, where a "
-            "person "
-            f"has {at_home:.2f} housemates and {mixing.peers.sum():.1f} peers. "
-            "If r0 * (1 - gamma) is near the "
-            "number of housemates, lower r0 or raise gamma. "
+            "model: no coefficients give this r0, theta, omega, gamma and delta on this population, "
+            f"where a person has {at_home:.2f} housemates and {mixing.peers.sum():.1f} peers. "
+            "If r0 * (1 - gamma) is near the number of housemates, lower r0 or raise gamma. "
             "Omega must be below theta, and above the part of theta that comes before a course branches."
         )
     hazards, infectivity = unpack(solution.x)

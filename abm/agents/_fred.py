@@ -197,8 +197,7 @@ def _mixing(contacts: ContactRates, strengths: Array, first_weekday: int) -> Mix
     if rates.max() >= MOST_CONTACTS_A_DAY:
         raise InputError(
             f"model.transmissibility: with these contact rates a case infects {rates.max():.0f} people a day "
-            "in one "
-            f"place, and the most is {MOST_CONTACTS_A_DAY - 1}. Lower it, or them."
+            f"in one place, and the most is {MOST_CONTACTS_A_DAY - 1}. Lower it, or them."
         )
     pair_chance = np.outer(strengths * contacts.household, _age_weights(contacts.household_age_decay))
     neighbourhood_chance = np.zeros(ABSENT_AGE + 1, np.int64)

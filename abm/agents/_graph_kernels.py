@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, below, draw, field, inlined, kernel, prefetch
+from abm._kernels import Array, Key, Record, below, draw, field, inlined, kernel, prefetch
 from abm.agents._calendar import Calendar
 from abm.agents._cases import CONTACTS, Batch, file_contacts, is_susceptible, other_member, record_symptoms, set_contact
 from abm.agents._durations import QUANTILE_BITS
@@ -151,43 +151,68 @@ def meet(graph: Graph, people: People, batch: Batch, calendar: Calendar) -> None
         prefetch(peers.start, case.peer_group)
     for index in range(len(batch.cases)):
         case = batch.cases[index]
-        person, household, area = case.person, case.household, case.area
-        spans, group = graph.spans[index, : case.spans], case.peer_group
-        first, end = people.household_start[household], people.household_start[household + 1]
-        # One process for each housemate, one for the community and one for the peer group.
-        for source in range(first, end + 1 + is_member(peers.grouped, person)):
-            if source < end:
-                if source == person or not is_susceptible(batch.infected, source):
-                    continue
-                clock, hazard = NIGHT, graph.hazards[NIGHT] / (end - first)
-            elif source == end:
-                clock, hazard = ALWAYS, graph.hazards[ALWAYS]
-            else:
-                clock = DAYTIME
-                hazard = graph.hazards[DAYTIME] * (peers.start[group + 1] - peers.start[group] - 1)
-            bits, span, reading = draw(case.key, source - first), 0, 0.0
-            while True:
-                span, reading = _next_attempt(spans, span, reading, hazard, clock, bits)
-                if span == len(spans):
-                    break
-                if clock == NIGHT:
-                    target, place = source, HOUSEHOLD
-                elif clock == ALWAYS:
-                    residents = people.area_start[area + 1] - people.area_start[area]
-                    target, place = people.area_start[area] + below(bits, residents), COMMUNITY
-                else:
-                    target = peers.start[group] + below(bits, peers.start[group + 1] - peers.start[group] - 1)
-                    place = SCHOOL if group < peers.classes else WORK
-                    prefetch(peers.members, target)
-                set_contact(batch.contacts, filled, index, target, _tick_at(reading, clock), place, bits)
-                filled += 1
-                if filled == CONTACTS:
-                    _file(peers, batch, filled, calendar)
-                    filled = 0
-                if clock == NIGHT and not batch.repeats_at_home:
-                    break
-                bits = draw(bits, 0)
+        first, end = people.household_start[case.household], people.household_start[case.household + 1]
+        # One process for each housemate, then one for the community and one for the peer group.
+        for source in range(first, end + 1 + is_member(peers.grouped, case.person)):
+            if source >= end or (source != case.person and is_susceptible(batch.infected, source)):
+                filled = _draw_process(graph, people, batch, calendar, index, source, first, end, filled)
     _file(peers, batch, filled, calendar)
+
+
+@inlined
+def _draw_process(
+    graph: Graph,
+    people: People,
+    batch: Batch,
+    calendar: Calendar,
+    index: int,
+    source: int,
+    first: int,
+    end: int,
+    filled: int,
+) -> int:
+    """Add one process's attempts to the `filled` contacts, and return how many there then are."""
+    case = batch.cases[index]
+    clock = NIGHT if source < end else ALWAYS if source == end else DAYTIME
+    hazard, spans = _hazard(graph, case, clock, end - first), graph.spans[index, : case.spans]
+    bits, span, reading = draw(case.key, source - first), 0, 0.0
+    while True:
+        span, reading = _next_attempt(spans, span, reading, hazard, clock, bits)
+        if span == len(spans):
+            return filled
+        target, place = (source, HOUSEHOLD) if clock == NIGHT else _outsider(graph.peers, people, case, clock, bits)
+        set_contact(batch.contacts, filled, index, target, _tick_at(reading, clock), place, bits)
+        filled += 1
+        if filled == CONTACTS:
+            _file(graph.peers, batch, filled, calendar)
+            filled = 0
+        if clock == NIGHT and not batch.repeats_at_home:
+            return filled
+        bits = draw(bits, 0)
+
+
+@inlined
+def _hazard(graph: Graph, case: Record, clock: int, household_size: int) -> float:
+    """Attempts a day at infectivity 1: on one housemate, on the whole community, or on all peers."""
+    if clock == NIGHT:
+        return graph.hazards[NIGHT] / household_size
+    return graph.hazards[ALWAYS] if clock == ALWAYS else graph.hazards[DAYTIME] * _peer_count(graph.peers, case)
+
+
+@inlined
+def _peer_count(peers: PeerGroups, case: Record) -> int:
+    return peers.start[case.peer_group + 1] - peers.start[case.peer_group] - 1
+
+
+@inlined
+def _outsider(peers: PeerGroups, people: People, case: Record, clock: int, bits: Key) -> tuple[int, int]:
+    """A random resident of the case's area, or the position of a random peer; and the place."""
+    if clock == ALWAYS:
+        first, end = people.area_start[case.area], people.area_start[case.area + 1]
+        return first + below(bits, end - first), COMMUNITY
+    position = peers.start[case.peer_group] + below(bits, _peer_count(peers, case))
+    prefetch(peers.members, position)
+    return position, SCHOOL if case.peer_group < peers.classes else WORK
 
 
 @kernel

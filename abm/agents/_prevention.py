@@ -114,9 +114,8 @@ def _place_is_closed(kind: int, key: Key, level: float, people: People, person: 
     office = room_of(people.offices, person)
     if office == NONE:  # a teacher, in a model where teachers meet as workers
         return uniform(key, -1 - people.classrooms.place[room_of(people.classrooms, person)]) < level
-    return uniform(key, people.offices.place[office]) < level and not is_in_facility(
-        people, person
-    )  # those never close
+    # Group quarters never close.
+    return uniform(key, people.offices.place[office]) < level and not is_in_facility(people, person)
 
 
 @entry_point

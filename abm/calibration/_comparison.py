@@ -87,8 +87,7 @@ def _check_comparable(plan: Plan) -> None:
         for name, own in definition.settings.scenarios.items():
             if definition.settings.compare.models and (extra := set(own) - {"interventions", "replicates", "capacity"}):
                 raise InputError(
-                    f"scenarios.{name}.{min(extra)}: the fitted models can follow only a scenario's "
-                    "interventions. "
+                    f"scenarios.{name}.{min(extra)}: the fitted models can follow only a scenario's interventions. "
                     "Move it to the top level, or set compare.models = [] to compare with the twin alone."
                 )
         if not all(plan.scenario(Task(name, 0, 0)).is_stochastic for name in definition.scenario_names):

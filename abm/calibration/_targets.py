@@ -124,11 +124,8 @@ def compare(target: Target, likelihood: str, observed: Observed, predicted: Arra
             size, mean = target.dispersion or defaults()["dispersion"], mean + _LEAST_MEAN
             constant = special.gammaln(seen + size) - special.gammaln(size) - special.gammaln(seen + 1)
             terms = constant - size * np.log1p(mean / size) + seen * np.log(mean / (mean + size))
-            residuals = (
-                2
-                * np.sqrt(size)
-                * (np.arcsinh(np.sqrt((mean + 0.375) / size)) - np.arcsinh(np.sqrt((seen + 0.375) / size)))
-            )
+            stabilised = np.arcsinh(np.sqrt((np.array([mean, seen]) + 0.375) / size))  # Anscombe's transform
+            residuals = 2 * np.sqrt(size) * (stabilised[0] - stabilised[1])
         case "poisson":
             terms = seen * np.log(mean + _LEAST_MEAN) - mean - _LEAST_MEAN - special.gammaln(seen + 1)
             residuals = 2 * (np.sqrt(mean + 0.375) - np.sqrt(seen + 0.375))

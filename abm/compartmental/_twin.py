@@ -111,9 +111,8 @@ class Twin:
 
     def _left_by(self, kind: str, strength_by_age: Array, setting: str) -> Array:
         """[infector's band, symptomatic?, infectee's band]."""
-        strength = np.add.reduceat(strength_by_age * self._profile.people_by_age, AGE_BAND_STARTS) / self._people.clip(
-            1
-        )
+        complying = np.add.reduceat(strength_by_age * self._profile.people_by_age, AGE_BAND_STARTS)
+        strength = complying / self._people.clip(1)
         if kind == "shelter_in_place":
             exempt = self._profile.shelter_exempt
             strength = strength * (1 - ((exempt > 0) if setting == "school" else exempt))

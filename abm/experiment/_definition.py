@@ -112,7 +112,8 @@ class Definition:
         known_data = {*_DATA_KEYS, *(target.data for target in (fit.targets if fit else ()))}
         for name in self.scenario_names:
             with self.naming(name):
-                for key in sorted(set(self.scenario(name, store).settings.data) - known_data):
+                if unused := set(self.scenario(name, store).settings.data) - known_data:
+                    key = min(unused)
                     raise InputError(
                         f"data.{key}: nothing uses this. Name it in a fit's target. {suggestion(key, known_data)}"
                     )

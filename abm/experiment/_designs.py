@@ -14,6 +14,7 @@ import pandas as pd
 from abm._kernels import Array
 from abm.experiment._definition import Definition
 from abm.experiment._documents import anchored, parse_value, split_path
+from abm.experiment._settings import JobSettings
 from abm.inputs._context import Store, to_day
 from abm.inputs._errors import InputError
 from abm.inputs._limits import MAX_SWEEP_POINTS
@@ -55,16 +56,7 @@ def sweep_points(definition: Definition, store: Store) -> list[dict[str, Any]]:
     if sweep is None:
         return [{}]
     for path in sweep.parameters:
-        if split_path(path)[0] in (
-            "sweep",
-            "fit",
-            "forecast",
-            "compare",
-            "fitted",
-            "baseline",
-            "interval",
-            "description",
-        ):
+        if split_path(path)[0] in set(JobSettings.model_fields) - {"scenarios"}:
             raise InputError(f"sweep.parameters: '{path}' cannot be swept. Sweep a value that a scenario has.")
     definition.refuse_overridden(sweep.parameters)
     if sweep.samples is None:
@@ -96,13 +88,9 @@ def point_labels(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
     numeric = {path: all(type(point[path]) in (int, float) for point in points) for path in points[0]}
 
     def label(path: str, value: Any) -> Any:
-        return (
-            float(value)
-            if numeric[path]
-            else json.dumps(value, default=str)
-            if isinstance(value, list | dict)
-            else str(value)
-        )
+        if numeric[path]:
+            return float(value)
+        return json.dumps(value, default=str) if isinstance(value, list | dict) else str(value)
 
     # A swept `days` or `seed` must not be mistaken for a column of the tables themselves.
     names = {path: path if "." in path else f"sweep.{path}" for path in numeric}

@@ -15,15 +15,10 @@ from filelock import FileLock, Timeout
 from abm._storage import write_text
 from abm.inputs._errors import InputError
 from abm.inputs._files import reading
-from abm.results._tables import MANIFEST, manifest_text, read_manifest
+from abm.results._tables import MANIFEST, TABLES, manifest_text, read_manifest
 
 JOURNAL = "progress.sqlite"
 _LOCK = ".lock"
-TABLES = {
-    **dict.fromkeys(("daily", "by_age", "by_area", "by_group", "interventions", "line_list", "replicates"), "parquet"),
-    **dict.fromkeys(("fit_curves", "forecast_curves", "trajectories", "comparison_curves", "shapes"), "parquet"),
-    **dict.fromkeys(("summary", "effects", "fits", "collinearity", "forecast", "comparison"), "csv"),
-}
 _OUTPUTS = (*(f"{name}.{suffix}" for name, suffix in TABLES.items()), "report.html")
 
 

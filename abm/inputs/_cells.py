@@ -47,12 +47,12 @@ def parse_numbers(
     """
     present = ~cells.isin(MISSING).to_numpy()
     texts = cells[present]
-    if not texts.str.fullmatch(r"[+-]?\d+").all():
+    if not texts.str.fullmatch(r"[+-]?[0-9]+").all():
         texts = texts.str.replace("\u2212", "-")
         for _ in range(2):  # matches cannot overlap, so every other gap is left for a second pass
             texts = texts.str.replace(_SPACED_THOUSANDS, r"\1\2", regex=True)
         decimal = decimal or _decimal_mark(texts, counts, usual, elsewhere)
-        valid = texts.str.fullmatch(_NUMBER[decimal])
+        valid = texts.str.fullmatch(_NUMBER[decimal].replace(r"\d", "[0-9]"))  # \d takes any script's digits
         if not valid.all():
             raise CellError(cells[present][~valid].iloc[0], "is not a number. Correct it, or leave it empty.")
         texts = texts.str.replace("," if decimal == "." else ".", "").str.replace(",", ".")
@@ -83,10 +83,10 @@ def _decimal_mark(texts: pd.Series, counts: bool, usual: str | None, elsewhere: 
     raise CellError(doubtful.iloc[0], 'could have a decimal mark or a thousands separator. Set decimal = "." or ",".')
 
 
-def parse_dates(cells: pd.Series, date_order: str | None) -> pd.Series:
-    """The column as timestamps, NaT where missing."""
+def parse_dates(cells: pd.Series, date_order: str | None, elsewhere: Callable[[], set[str]] = set) -> pd.Series:
+    """The column as timestamps, NaT where missing. Dates `elsewhere` in the table may settle their order."""
     texts = {text: _TIME_OF_DAY.sub("", text).strip() for text in cells.unique() if text not in MISSING}
-    day_first = (date_order or _date_order(texts)) == "day-first"
+    day_first = (date_order or _date_order(texts, elsewhere)) == "day-first"
     dates = {}
     for text, bare in texts.items():
         try:
@@ -96,7 +96,15 @@ def parse_dates(cells: pd.Series, date_order: str | None) -> pd.Series:
     return pd.to_datetime(cells.map(dates)).astype("datetime64[ns]")
 
 
-def _date_order(texts: dict[str, str]) -> str:
+def date_orders(cells: pd.Series) -> set[str]:
+    """The orders that some cell can only be read in."""
+    dates = [match for text in cells.unique() if (match := _YEAR_LAST.fullmatch(_TIME_OF_DAY.sub("", text)))]
+    return {
+        order for order, day in (("day-first", 1), ("month-first", 2)) if any(int(date[day]) > 12 for date in dates)
+    }
+
+
+def _date_order(texts: dict[str, str], elsewhere: Callable[[], set[str]]) -> str:
     pairs = {text: match for text, bare in texts.items() if (match := _YEAR_LAST.fullmatch(bare))}
     day_first = [text for text, match in pairs.items() if int(match[1]) > 12]
     month_first = [text for text, match in pairs.items() if int(match[2]) > 12]
@@ -104,6 +112,8 @@ def _date_order(texts: dict[str, str]) -> str:
         raise CellError(day_first[0], f"has the day first, but '{month_first[0]}' the month. Use one order.")
     doubtful = [text for text, match in pairs.items() if int(match[1]) != int(match[2])]
     if doubtful and not day_first and not month_first:
+        if len(orders := elsewhere()) == 1:
+            return orders.pop()
         raise CellError(
             doubtful[0], 'could have the month or the day first. Set date_order = "month-first" or "day-first".'
         )

@@ -30,7 +30,7 @@ def locate(table: Table) -> pd.Series | None:
 def _place(state_name: str, county: str, code: str) -> str:
     if plain_name(state_name or code) in ("us", "usa", "united states"):
         return "US"
-    state = state_code(state_name or code)
+    state = state_code(state_name) or state_code(code if not (state_name and county) else "")
     if state and county:
         digits = next((text for text in (code, county) if text.isdigit()), "")
         by_code = state + digits.zfill(3) if 0 < len(digits) <= 3 else digits.zfill(5)

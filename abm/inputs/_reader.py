@@ -13,7 +13,7 @@ import pandas as pd
 
 from abm.inputs._errors import InputError, suggestion
 from abm.inputs._files import DataFile, decoded, file_kind, open_bytes, reading
-from abm.inputs._table import Table, tidy_name, unique_names
+from abm.inputs._table import Table, run_together, tidy_name, unique_names
 
 _ROWS_SEARCHED_FOR_HEADER = 50
 _HEAD_CHARACTERS = 2**20
@@ -74,7 +74,8 @@ def _tidy(file: DataFile, frame: pd.DataFrame, header: Sequence[str], usual_deci
 def _find_header(rows: Sequence[Sequence[str]], known_columns: Collection[str]) -> tuple[tuple[int, int], int]:
     """How convincing the best header is, and its position. Titles are narrower than the table below them."""
     widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    matches = [len({tidy_name(cell) for cell in row} & set(known_columns)) for row in rows]
+    known = set(map(run_together, known_columns))
+    matches = [len({run_together(tidy_name(cell)) for cell in row} & known) for row in rows]
     usual_width = Counter(filter(None, widths)).most_common(1)[0][0] if any(widths) else 0
     scores = [
         (match if width > 1 or usual_width == 1 else 0, min(width, usual_width))

@@ -43,4 +43,6 @@ def read_toml(path: Path) -> dict[str, Any]:
             remedy = "Write Windows paths in 'single quotes' or with forward slashes."
         elif "\u201c" in text or "\u201d" in text:
             remedy = 'Replace curly quotation marks with straight ones (").'
+        elif "\u00a0" in text:
+            remedy = "Correct that line, and retype any spaces pasted from a document: some are non-breaking."
         raise InputError(f"{path}: not valid TOML: {error}. {remedy}") from None

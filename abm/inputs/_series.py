@@ -45,7 +45,9 @@ def read_series(file: DataFile, context: Context, quantity: str) -> DatedValues:
     values = context.known(summed[by_place.notna().any(axis=1)])
     if values.empty:
         before = f" before {context.as_of}" if context.as_of else ""
-        raise InputError(f"{file}: no values of {quantity}{before} for this region. Check `region` and `column`.")
+        raise InputError(
+            f"{file}: its {quantity} column is empty{before} for this region. Check `region` and `column`."
+        )
     return DatedValues(values, cumulative)
 
 

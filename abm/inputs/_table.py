@@ -1,5 +1,6 @@
 """A user's table once read: text cells under tidy column names, converted on request."""
 
+import functools
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from abm.inputs._cells import MISSING, CellError, decimal_marks, parse_dates, parse_numbers
+from abm.inputs._cells import MISSING, CellError, date_orders, decimal_marks, parse_dates, parse_numbers
 from abm.inputs._errors import InputError, examples
 from abm.inputs._files import DataFile
 
@@ -17,6 +18,12 @@ from abm.inputs._files import DataFile
 def tidy_name(label: object) -> str:
     """Lower case with underscores, so that "Total Deaths " and "total.deaths" are one name."""
     return re.sub(r"[\W_]+", "_", str(label).casefold().replace("+", " plus")).strip("_")
+
+
+@functools.lru_cache(maxsize=4096)
+def run_together(name: str) -> str:
+    """A tidy name without the gaps between its words, so that "State Policy" is "StatePolicy"."""
+    return re.sub(r"(?<=[a-z])_(?=[a-z])", "", name)
 
 
 @dataclass(frozen=True)
@@ -33,11 +40,13 @@ class Table:
 
     def has(self, *names: str) -> bool:
         """Whether all these columns are present."""
-        return all(name in self.labels for name in names)
+        return all(map(self.find, names))
 
     def find(self, *names: str) -> str | None:
-        """The first of these columns that is present."""
-        return next((name for name in names if name in self.labels), None)
+        """The first of these columns that is present, with its words apart or run together."""
+        spellings = {run_together(name): name for name in reversed(self.labels)}
+        found = (name if name in self.labels else spellings.get(run_together(name)) for name in names)
+        return next(filter(None, found), None)
 
     def require(self, *names: str) -> str:
         """The first of these columns that is present; none is an error."""
@@ -96,7 +105,9 @@ class Table:
     def dates(self, name: str) -> pd.Series:
         """A column as timestamps, NaT where missing."""
         with self._naming_the_cell(name):
-            return parse_dates(self.cells[self.require(name)], self.file.date_order)
+            return parse_dates(
+                self.cells[self.require(name)], self.file.date_order, lambda: date_orders(self._first_cells())
+            )
 
     def flags(self, name: str) -> np.ndarray:
         """A column of true and false; missing is false."""
@@ -107,22 +118,25 @@ class Table:
 
     def refuse(self, wrong: np.ndarray | pd.Series, name: str, problem: str) -> None:
         """Raise an error that points at the first cell of the column for which `wrong` is true."""
-        cells = self.cells[name][np.asarray(wrong, dtype=bool)]
+        cells = self.cells[self.require(name)][np.asarray(wrong, dtype=bool)]
         if len(cells):
             raise InputError(f"{self._place(cells.index[0], name)}: '{cells.iloc[0]:.60}' {problem}")
 
     def _place(self, row: int, name: str) -> str:
-        return f"{self.file}, row {row}, column '{self.labels[name]}'"
+        return f"{self.file}, row {row}, column '{self.labels[self.require(name)]}'"
 
     def _decimal_marks(self) -> set[str]:
-        return decimal_marks(pd.Series(self.cells.head(200).to_numpy().ravel(), dtype="string[pyarrow]"))
+        return decimal_marks(self._first_cells())
+
+    def _first_cells(self) -> pd.Series:
+        return pd.Series(self.cells.head(200).to_numpy().ravel(), dtype="string[pyarrow]")
 
     @contextmanager
     def _naming_the_cell(self, name: str) -> Iterator[None]:
         try:
             yield
         except CellError as error:
-            row = self.cells.index[(self.cells[name] == error.text).to_numpy(dtype=bool)][0]
+            row = self.cells.index[(self.cells[self.require(name)] == error.text).to_numpy(dtype=bool)][0]
             raise InputError(f"{self._place(row, name)}: {error}") from None
 
 

@@ -110,8 +110,7 @@ def read_areas_file(file: DataFile) -> pd.DataFrame:
     if areas.columns.empty:
         raise InputError(
             f"{file}: no column of ages, households or coordinates is recognised. "
-            "Name them like age_0_4, households_1 and latitude, or give one of the census tables in the "
-            "manual."
+            "Name them like age_0_4, households_1 and latitude, or give a census table from docs/populations.md."
         )
     areas = areas.assign(area=codes.astype(object)).drop_duplicates()
     repeated = table.cells.index.isin(areas.index[areas["area"].duplicated()])
@@ -132,8 +131,14 @@ def read_flows_file(file: DataFile) -> pd.DataFrame:
         )
         home, work = (table.codes(states[end], 2).str[-2:] + table.codes(counties[end], 3) for end in (0, -1))
     else:
-        home, work = (area_codes(table, table.require(*names)) for names in _FLOW_COLUMNS[:2])
+        home, work = (_flow_ends(table, table.require(*names)) for names in _FLOW_COLUMNS[:2])
     return pd.DataFrame({"home": home, "work": work, "workers": table.counts(table.require(*_FLOW_COLUMNS[2]))})
+
+
+def _flow_ends(table: Table, column: str) -> pd.Series:
+    codes = area_codes(table, column)
+    table.refuse(codes == "", column, "leaves this flow without an area. Give it a code, or remove the row.")
+    return codes
 
 
 def _read(file: DataFile, known_columns: set[str]) -> Table:

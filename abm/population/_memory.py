@@ -20,8 +20,7 @@ def check_memory(people: float, people_per_agent: int) -> None:
     if needed > available:
         raise InputError(
             f"population.people_per_agent: {people / people_per_agent:,.0f} agents need about "
-            f"{needed / 2**30:.1f} GiB "
-            f"of memory, and {available / 2**30:.1f} GiB are free. "
+            f"{needed / 2**30:.1f} GiB of memory, and {available / 2**30:.1f} GiB are free. "
             f"Set people_per_agent = {math.ceil(people * PEAK_BYTES_PER_AGENT / available)} or more."
         )
 

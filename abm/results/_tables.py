@@ -15,6 +15,11 @@ from abm.results._summary import paired_effects, summarise
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"
+TABLES = {
+    **dict.fromkeys(("daily", "by_age", "by_area", "by_group", "interventions", "line_list", "replicates"), "parquet"),
+    **dict.fromkeys(("fit_curves", "forecast_curves", "trajectories", "comparison_curves", "shapes"), "parquet"),
+    **dict.fromkeys(("summary", "effects", "fits", "collinearity", "forecast", "comparison"), "csv"),
+}
 _REMEDY = "Run the same command again, which rewrites it."
 _HOW_TO_GET = {
     "line_list": "Set outputs.line_list = true, with an agent model.",
@@ -127,6 +132,4 @@ class RunTables:
                 f"{self.folder}: this run has no {name} table. "
                 f"{_HOW_TO_GET.get(name) or suggestion(name, self.manifest['tables'])}"
             )
-        return (
-            self.folder / f"{name}.{'csv' if name in ('fits', 'forecast', 'comparison', 'collinearity') else 'parquet'}"
-        )
+        return self.folder / f"{name}.{TABLES[name]}"

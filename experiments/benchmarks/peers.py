@@ -50,10 +50,8 @@ def main() -> None:
     timings = {f"{peer.__name__} {metadata.version(peer.__name__)}": in_new_process(peer, AGENTS) for peer in peers}
     fastest_peer = min(seconds / infections for seconds, infections in timings.values())
     print(machine())
-    print(
-        "| Simulator | Infected | Seconds a replicate | Microseconds an infection | Against the fastest peer "
-        "|\n|---|---|---|---|---|"
-    )
+    print("| Simulator | Infected | Seconds a replicate | Microseconds an infection | Against the fastest peer |")
+    print("|---|---|---|---|---|")
     for name, (seconds, infections) in (timings | in_new_process(ours)).items():
         cost = seconds / infections
         print(

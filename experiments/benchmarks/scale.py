@@ -99,8 +99,7 @@ def main() -> None:
             seconds, peak, agents, infections = measure(whole_run, region, preset, seeds)
             print(
                 f"{region}, {preset}, built and run: {agents:,} agents, {infections:,.0f} infections, "
-                f"{seconds:.0f} s, "
-                f"{peak / 2**30:.2f} GiB, {peak / agents:.1f} bytes a person"
+                f"{seconds:.0f} s, {peak / 2**30:.2f} GiB, {peak / agents:.1f} bytes a person"
             )
         if "--nation" in sys.argv:
             return

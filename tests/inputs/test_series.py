@@ -129,3 +129,19 @@ def test_free_beds_are_read_from_both_publishers(surveillance):
     )
     county = read_capacity(DataFile(path=surveillance / "capacity/covidcaremap_county.csv"), context("02020"))
     assert county["beds"] == round(979 * 0.34)
+
+
+def test_a_policy_files_headers_may_be_spaced_and_one_column_settles_anothers_dates(write):
+    path = write("State Postal,State Policy,Date Enacted,Date Ended\nMN,StayAtHome,28/3/2020,4/5/2020\n")
+    spans = read_policy(DataFile(path=path), context("MN"), "StayAtHome")
+    assert spans == [(dt.date(2020, 3, 28), dt.date(2020, 5, 3))]
+
+
+def test_a_state_that_is_misspelt_is_known_by_its_code(write):
+    path = write("date,state,fips,deaths\n2020-04-01,Minn.,27,1\n2020-04-02,Minnesota,27,2\n2020-04-02,Guam,66,9\n")
+    assert read_series(DataFile(path=path), context("MN"), "deaths").values.tolist() == [1, 2]
+
+
+def test_digits_of_another_script_are_refused(write):
+    with refused("row 2", "is not a number"):
+        read_series(DataFile(path=write("date,deaths\n2020-04-01,\uff11\uff12\n")), context(), "deaths")
