@@ -105,6 +105,8 @@ def _peer_groups(rules: PeerGroupRules, population: Population) -> PeerGroups:
         of_working_age = ~in_class & (age >= rules.work_ages[0]) & (age <= rules.work_ages[1])
         teaching_area = school_area[np.where(population.is_staff(people), school, NONE)]
         area = np.where(workplace != NONE, workplace_area[workplace], teaching_area)
+        if rules.everyone_works:
+            area = np.where(area != NONE, area, population.households.area[population.households_of(people)])
         group[people] = np.where(in_class, school, NONE)
         work_area[people] = np.where(of_working_age, area, NONE)
     nobody = np.zeros(len(population), bool)

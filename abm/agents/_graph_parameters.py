@@ -65,6 +65,7 @@ class PeerGroupRules(Schema):
 
     classes: tuple[tuple[_Age, _Age, Count], ...]
     work_ages: tuple[_Age, _Age]
+    everyone_works: bool = False
     work_group_mean: Annotated[Positive, Field(ge=1, le=10_000)]
 
 

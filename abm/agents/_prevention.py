@@ -112,8 +112,9 @@ def _place_is_closed(kind: int, key: Key, level: float, people: People, person: 
     if kind == SCHOOL_CLOSURE:
         return level >= 1 or uniform(key, people.classrooms.place[room_of(people.classrooms, person)]) < level
     office = room_of(people.offices, person)
-    if office == NONE:  # a teacher, in a model where teachers meet as workers
-        return uniform(key, -1 - people.classrooms.place[room_of(people.classrooms, person)]) < level
+    if office == NONE:  # in a graph disease's work groups: a teacher, or someone without a job
+        school = people.classrooms.place[room_of(people.classrooms, person)]
+        return (uniform(key, -1 - school) if school != NONE else uniform(draw(key, -1), person)) < level
     # Group quarters never close.
     return uniform(key, people.offices.place[office]) < level and not is_in_facility(people, person)
 
