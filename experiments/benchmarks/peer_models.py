@@ -16,7 +16,7 @@ def epiworldpy(agents: int) -> tuple[float, int]:
     from epiworldpy import epimodels
 
     model = epimodels.ModelSEIR(
-        "covid", SEEDS / agents, transmission_rate=0.0245, incubation_days=3.0, recovery_rate=1 / 7
+        "covid", SEEDS / agents, transmission_rate=0.023, incubation_days=3.0, recovery_rate=1 / 7
     )
     # From an edge list: its small-world builder is very slow at this size.
     source, target = np.random.default_rng(1).integers(agents, size=(2, agents * CONTACTS // 2))

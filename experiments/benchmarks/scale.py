@@ -33,8 +33,8 @@ def growth_with_infections() -> dict[str, tuple[float, float]]:
     models = {
         "a full epidemic": model_of(MILLION, "fred"),
         "the same over 2,000 days": model_of(MILLION, "fred", days=2000),
-        "1% infected": model_of(MILLION, "fred", model=faint, seeding={"initial_infections": 5000}),
-        "a small outbreak": model_of(MILLION, "fred", model=faint, seeding={"initial_infections": 2900}),
+        "1% infected": model_of(MILLION, "fred", model=faint, seeding={"initial_infections": 2000}),
+        "a small outbreak": model_of(MILLION, "fred", model=faint, seeding={"initial_infections": 1050}),
     }
     return time_in_turn(models, 15)
 
@@ -55,7 +55,7 @@ def small_outbreaks() -> list[float]:
     import abm
 
     model = {"preset": "fred", "transmissibility": 0.15}
-    experiment = abm.Experiment(region=MILLION, days=200, model=model, seeding={"initial_infections": 2900})
+    experiment = abm.Experiment(region=MILLION, days=200, model=model, seeding={"initial_infections": 1050})
     seconds = []
     for replicates in (1, 1, 501):
         started = time.perf_counter()
