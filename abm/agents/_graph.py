@@ -13,10 +13,9 @@ from abm.agents._graph_kernels import ALWAYS, DAYTIME, NIGHT, Graph, PeerGroups,
 from abm.agents._graph_parameters import GraphParameters, PeerGroupRules
 from abm.agents._layout import MEASURES
 from abm.agents._parameters import Disease
-from abm.population._groups import NONE, cut_into_places, deal_rooms, index_members, pieces
+from abm.population._groups import NONE, cut_into_places, deal_rooms, groups_of_members, index_members, pieces
 from abm.population._parameters import AGES
 from abm.population._population import Population
-from abm.population._subsets import subset_of
 
 _LONGEST_DELAY_DAYS = 365
 
@@ -91,37 +90,43 @@ def _delays(parameters: GraphParameters) -> tuple[Array, int]:
 
 def _peer_groups(rules: PeerGroupRules, population: Population) -> PeerGroups:
     """Classes of one school and age range, and work groups of those who work in one area."""
-    cohort_of_age = np.full(len(AGES), NONE)
-    class_sizes = np.array([size for _, _, size in rules.classes] or [1])
-    for cohort, (youngest, oldest, _) in enumerate(rules.classes):
-        cohort_of_age[youngest : oldest + 1] = cohort
-    group, work_area = (np.empty(len(population), np.int32) for _ in range(2))
-    school_area, workplace_area = (np.append(sites.area, NONE) for sites in (population.schools, population.workplaces))
-    for people in pieces(len(population)):
-        age = population.age[people]
-        school = population.classrooms.places_of(people)
-        workplace = population.offices.places_of(people)
-        in_class = population.is_pupil(people) & (cohort_of_age[age] != NONE)
-        of_working_age = ~in_class & (age >= rules.work_ages[0]) & (age <= rules.work_ages[1])
-        teaching_area = school_area[np.where(population.is_staff(people), school, NONE)]
-        area = np.where(workplace != NONE, workplace_area[workplace], teaching_area)
-        if rules.everyone_works:
-            area = np.where(area != NONE, area, population.households.area[population.households_of(people)])
-        group[people] = np.where(in_class, school, NONE)
-        work_area[people] = np.where(of_working_age, area, NONE)
-    nobody = np.zeros(len(population), bool)
-    classes = len(deal_rooms(group, len(population.schools), population.age, cohort_of_age, class_sizes, nobody).bounds)
-
+    group, classes = _classes(rules, population)
+    starts, workers = index_members(_work_areas(rules, population, group), len(population.areas))
     random = np.random.default_rng(population.provenance.get("seed", 0))
-    starts, workers = index_members(work_area, len(population.areas))
-    del work_area
     for first, end in itertools.pairwise(starts):
         random.shuffle(workers[first:end])
     drawn = random.poisson(rules.work_group_mean, 2**16).clip(1).astype(np.int32)
     sizes = cut_into_places(np.diff(starts).astype(np.int64), drawn, 2)
     group[workers] = np.repeat(np.arange(classes, classes + len(sizes), dtype=np.int32), sizes)
     del workers
-    grouped = group != NONE
-    return PeerGroups(
-        subset_of(grouped), np.append(group[grouped], np.int32(0)), *index_members(group, classes + len(sizes)), classes
-    )
+    return PeerGroups(*groups_of_members(group, 0), *index_members(group, classes + len(sizes)), classes)
+
+
+def _classes(rules: PeerGroupRules, population: Population) -> tuple[Array, int]:
+    """Each person's class or NONE, and the number of classes."""
+    cohort_of_age = np.full(len(AGES), NONE)
+    class_sizes = np.array([size for _, _, size in rules.classes] or [1])
+    for cohort, (youngest, oldest, _) in enumerate(rules.classes):
+        cohort_of_age[youngest : oldest + 1] = cohort
+    group = np.empty(len(population), np.int32)
+    for people in pieces(len(population)):
+        in_class = population.is_pupil(people) & (cohort_of_age[population.age[people]] != NONE)
+        group[people] = np.where(in_class, population.classrooms.places_of(people), NONE)
+    nobody = np.zeros(len(population), bool)
+    rooms = deal_rooms(group, len(population.schools), population.age, cohort_of_age, class_sizes, nobody)
+    return group, len(rooms.bounds)
+
+
+def _work_areas(rules: PeerGroupRules, population: Population, class_of_person: Array) -> Array:
+    """Where each person's work group meets; NONE for those who have none."""
+    work_area = np.empty(len(population), np.int32)
+    school_area, workplace_area = (np.append(sites.area, NONE) for sites in (population.schools, population.workplaces))
+    for people in pieces(len(population)):
+        age, workplace = population.age[people], population.offices.places_of(people)
+        school = np.where(population.is_staff(people), population.classrooms.places_of(people), NONE)
+        area = np.where(workplace != NONE, workplace_area[workplace], school_area[school])
+        if rules.everyone_works:
+            area = np.where(area != NONE, area, population.households.area[population.households_of(people)])
+        works = (class_of_person[people] == NONE) & (age >= rules.work_ages[0]) & (age <= rules.work_ages[1])
+        work_area[people] = np.where(works, area, NONE)
+    return work_area

@@ -23,6 +23,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 for bad input, and 1 for anything else."""
     # Replicates are the unit of parallel work. Idle threads of linear algebra would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own allocator holds on to more
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the console cannot show should not stop the report
     from abm.cli._commands import app, with_repeated_options

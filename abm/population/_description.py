@@ -32,7 +32,7 @@ def fit_to_targets(population: Population) -> pd.DataFrame:
     areas, homes, scale = population.areas, population.households, population.people_per_agent
     by_age, sizes = people_by_area_and_age(population), np.diff(population.household_start)
     private, count = homes.kind == 0, len(areas)
-    size_class = homes.area[private] * len(SIZE_COLUMNS) + sizes[private].clip(max=len(SIZE_COLUMNS)) - 1
+    size_class = homes.area[private].astype(int) * len(SIZE_COLUMNS) + sizes[private].clip(max=len(SIZE_COLUMNS)) - 1
     with_children = np.minimum.reduceat(population.age, population.household_start[:-1]) < parameters()["adult_age"]
     bands = age_bands(areas.columns)
     by_band = np.add.reduceat(by_age, [first for first, _ in bands.values()] or [0], axis=1)

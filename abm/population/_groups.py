@@ -75,19 +75,23 @@ def _fill_members(group_of_member: Array, next_free: Array, members: Array) -> N
             next_free[group] += 1
 
 
+def groups_of_members(group_of_person: Array, spare: int) -> tuple[Array, Array]:
+    """The subset of people who have a group; and their groups, then a spare entry for the others to read."""
+    has_group = group_of_person != NONE
+    groups, filled = np.full(np.count_nonzero(has_group) + 1, spare, np.int32), 0
+    for people in pieces(len(group_of_person)):
+        own = group_of_person[people][has_group[people]]
+        groups[filled : filled + len(own)] = own
+        filled += len(own)
+    return subset_of(has_group), groups
+
+
 def index_rooms(room_of_person: Array, place_of_room: Array) -> Rooms:
     """Index rooms that are numbered in order of place."""
     starts, members = index_members(room_of_person, len(place_of_room))
     first, beyond = (np.searchsorted(place_of_room, place_of_room, side) for side in ("left", "right"))
     bounds = np.column_stack([starts[:-1], starts[1:], starts[first], starts[beyond]])
-    enrolled, spare = room_of_person != NONE, np.int32(NONE)
-    return Rooms(
-        subset_of(enrolled),
-        np.append(room_of_person[enrolled], spare),
-        members,
-        bounds,
-        np.append(place_of_room, spare),
-    )
+    return Rooms(*groups_of_members(room_of_person, NONE), members, bounds, np.append(place_of_room, np.int32(NONE)))
 
 
 def deal_rooms(

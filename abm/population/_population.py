@@ -29,8 +29,9 @@ class Sites:
     kind: Array
 
     def __post_init__(self) -> None:
-        # One type for each array means one compilation of each kernel.
-        for name, dtype in (("area", "i4"), ("latitude", "f4"), ("longitude", "f4"), ("kind", "u1")):
+        # One type for each array means one compilation of each kernel. None reads `area`, so it can be narrow.
+        area_type = "u2" if np.max(self.area, initial=0) < 2**16 else "i4"
+        for name, dtype in (("area", area_type), ("latitude", "f4"), ("longitude", "f4"), ("kind", "u1")):
             object.__setattr__(self, name, np.require(getattr(self, name), dtype, ["C", "W"]))
 
     def __len__(self) -> int:

@@ -196,10 +196,11 @@ def _read_areas(path: Path) -> pd.DataFrame:
 def _read_sites(path: Path, area_codes: pd.Index, ordered: bool) -> Sites:
     labels = {"area": area_codes, "kind": pd.Index(KINDS)}
     with _open(path, tuple(labels)) as parquet:
-        sites = Sites(*(np.empty(parquet.metadata.num_rows, dtype) for dtype in ("i4", "f4", "f4", "u1")))
+        types = {"area": "i4", "latitude": "f4", "longitude": "f4", "kind": "u1"}
+        columns = {name: np.empty(parquet.metadata.num_rows, dtype) for name, dtype in types.items()}
         first = 0
-        for batch in parquet.iter_batches(_ROWS_PER_BATCH, columns=list(vars(sites)), use_threads=False):
-            for name, values in vars(sites).items():
+        for batch in parquet.iter_batches(_ROWS_PER_BATCH, columns=list(columns), use_threads=False):
+            for name, values in columns.items():
                 column = batch[name]
                 if name in labels:
                     numbers = labels[name].get_indexer(column.dictionary.to_pandas())
@@ -207,6 +208,7 @@ def _read_sites(path: Path, area_codes: pd.Index, ordered: bool) -> Sites:
                     column = numbers[column.indices]
                 values[first : first + len(batch)] = column
             first += len(batch)
+    sites = Sites(**columns)
     _require(
         (np.abs(sites.latitude) <= 90).all() and (np.abs(sites.longitude) <= 180).all(), "a position is off the globe"
     )

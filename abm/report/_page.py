@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
-import jinja2
 import pandas as pd
 
 from abm._storage import cache_folder, write_text
@@ -149,6 +148,8 @@ def _provenance(run: RunTables) -> Iterator[Section]:
 
 
 def _write(path: Path, title: str, lead: list[str], notes: list[str], sections: list[Section]) -> None:
+    import jinja2
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("abm.report", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
