@@ -72,7 +72,9 @@ def growth_rate(daily_infections: Array) -> float:
     """Per day: the slope of log infections on the way up to the peak. NaN if there is no such rise."""
     rising = weekly_mean(daily_infections)
     rising = rising[: rising.argmax() + 1]
-    first, last = (np.flatnonzero(rising <= share * rising[-1]).max(initial=0) + 1 for share in _GROWTH_BETWEEN)
+    low, high = (share * rising[-1] for share in _GROWTH_BETWEEN)
+    first = np.flatnonzero(rising <= low).max(initial=0) + 1
+    last = first + np.append(rising[first:] > high, True).argmax()
     days = np.arange(first, min(last + 1, len(rising)))
     return float(np.polyfit(days, np.log(rising[days]), 1)[0]) if len(days) >= 3 else np.nan
 

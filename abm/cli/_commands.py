@@ -216,5 +216,6 @@ def _perform(
     folder = out or Path("runs") / (definition.name if command == "run" else f"{definition.name}-{command}")
     with progress_bar(shown=True) as update:
         results = abm.Results(job(definition, Destination(folder, out is None, overwrite, workers, scheduler, update)))
+    page = results.report()  # first, in case whatever reads the output stops early
     print_results(results)
-    print(f"Tables: {results.folder}\nReport: {results.report()}")
+    print(f"Tables: {results.folder}\nReport: {page}")

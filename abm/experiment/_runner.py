@@ -194,6 +194,8 @@ def _details(plan: Plan, name: str) -> dict[str, Any]:
         size = {"agents": len(population), "people_per_agent": population.people_per_agent}
         details |= {"population": size | population.provenance, "coefficients": model.disease.coefficients}
         in_counties = set(population.counties) & set(county_table().index)
+        if region and in_counties and not any(county.startswith(region.prefix) for county in in_counties):
+            plan.store.note(f"region is {region.name}, but nobody in population.path lives there. Check both.")
         details["mapped_areas"] = (
             len(model.splits.groups["by_area"][1]) if "geometry" in population.areas else len(in_counties)
         )

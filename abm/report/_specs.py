@@ -33,8 +33,8 @@ _LABELS = {
     "peak_delay_days": "Delay of the peak (days)",
     "days_over_icu_capacity": "Days over ICU capacity",
     "days_over_icu_capacity_averted": "Days over ICU capacity averted",
-    "extra_school_days_lost": "Pupil-days of school lost",
-    "extra_shelter_days": "Person-days of shelter",
+    "extra_school_days_lost": "Extra pupil-days out of school",
+    "extra_shelter_days": "Extra person-days of shelter",
     "growth_rate": "Growth rate a day",
 }
 
@@ -125,6 +125,7 @@ def finished(spec: Spec) -> Spec:
         "title": {"anchor": "start", "fontSize": 13, "color": INK},
         "axis": {
             "gridColor": "#eeeeee",
+            "labelSeparation": 6,
             "labelFontSize": 11,
             "titleFontSize": 11,
             "titleFontWeight": "normal",

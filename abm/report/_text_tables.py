@@ -37,8 +37,14 @@ def formatted(value: Any, name: str = "") -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}" if abs(value) >= 1e-3 or name == "" else "0"
 
 
+def _abbreviated(value: Any, name: str) -> str:
+    if isinstance(value, float) and abs(value) >= 1e6:
+        return f"{formatted(value / 1e6)} million"
+    return formatted(value, name)
+
+
 def _with_interval(row: pd.Series, name: str, lower: str, upper: str) -> str:
-    mean, ends = formatted(row[name], name), [formatted(row.get(end), name) for end in (lower, upper)]
+    mean, *ends = (_abbreviated(row.get(column), name) for column in (name, lower, upper))
     return f"{mean} ({ends[0]} to {ends[1]})" if ends[0] != ends[1] else mean
 
 

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import abm
+from abm.calibration._comparison import growth_rate
 from abm.calibration._diagnostics import collinearity_index
 from tests.helpers import assert_same_tables, refused, town
 
@@ -147,3 +148,8 @@ def test_compare_sets_the_twin_and_three_fitted_models_beside_the_agents(compare
     assert opened["growth_rate"].to_numpy() == pytest.approx(opened.at["agents", "growth_rate"], rel=0.35)
     assert (closed["infections_averted"] > 0).all()
     assert opened.at["agents", "attack_rate"] == compared.summary["attack_rate"][0]
+
+
+def test_the_growth_rate_is_that_of_the_first_rise_whatever_pauses_follow():
+    curve = np.exp(np.concatenate([0.2 * np.arange(41), np.full(30, 7.0), [8.5] * 9]))
+    assert growth_rate(curve) == pytest.approx(0.2, abs=0.01)
