@@ -37,7 +37,8 @@ def scenarios(run: RunTables) -> Spec:
         columns = {f"{figure}_{end}": end for end in ("ci_lower", "ci_upper", "run_lower", "run_upper")} | {
             figure: "mean"
         }
-        table = summary[["scenario", *columns]].rename(columns=columns)
+        # With few runs, an interval can reach below 0.
+        table = summary[list(columns)].clip(lower=0).rename(columns=columns).assign(scenario=summary["scenario"])
         axis: Spec = {"axis": {"format": "~%" if figure == "attack_rate" else ",~r", "tickCount": 5}}
         shared = {"y": category("scenario", names), "color": colour("scenario", names) | {"legend": None}}
         layers = [
