@@ -14,5 +14,5 @@ CENSUS = SHARED / "data/census"
 def print_table(table: pd.DataFrame) -> None:
     """As Markdown, for the docs."""
     for cells in (table.columns, ["---"] * table.shape[1], *table.to_numpy()):
-        print("| " + " | ".join(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |")
+        print("| " + " | ".join(f"{cell:,.6g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |")
     print(flush=True)

@@ -65,8 +65,8 @@ def mgh() -> None:
         curves = fitted.table("fit_curves")
         errors = (curves["mean"] / curves["observed"] - 1).abs().groupby(curves["measure"]).mean()
         last_step = np.quantile(fitted.table("fits")["model.step_r.2"], [0.5, 0.055, 0.945])
-        # The "current" strategy has reached its projection of Cori's estimate a week after it starts.
-        current = fitted.daily.query("scenario == 'current_16_weeks' and date == '2020-05-08'")["r_effective"]
+        # The "current" strategy has reached its projection of Cori's estimate a week after it starts, on 8 May.
+        current = fitted.daily.query("scenario == 'current_16_weeks' and day == 54")["r_effective"]
         rows.append(
             {
                 "State": state,
