@@ -18,17 +18,24 @@ from experiments.validation.common import CENSUS
 US_PEOPLE_2019 = 328_239_523  # Census Bureau, Vintage 2019
 
 
-def build_north_carolina(census: Path, folder: Path) -> tuple[abm.Population, float]:
+def county_shares(flows: pd.DataFrame) -> pd.Series:
+    """The share of each county's workers who go to each county."""
+    counts = flows.groupby([flows["home"].str[:5], flows["work"].str[:5]])["workers"].sum()
+    return counts / counts.groupby("home").transform("sum")
+
+
+def build_north_carolina(census: Path, folder: Path) -> tuple[abm.Population, dict[str, float]]:
     """The population, and the correlation of its county-to-county commuting shares with the input's."""
     names = ("sf1_2000_tract.csv.gz", "usa-tracts.dat.gz", "usa-employment.dat.gz")
-    flows = DataFile(path=census / "tracts2000/flows/usa-wf-37.dat.gz")
-    built = abm.build_population(areas=[census / "tracts2000" / name for name in names], flows=flows.path, out=folder)
+    file = DataFile(path=census / "tracts2000/flows/usa-wf-37.dat.gz")
+    built = abm.build_population(areas=[census / "tracts2000" / name for name in names], flows=file.path, out=folder)
     workers = pd.read_parquet(folder / "people.parquet", columns=["area", "work_area"]).value_counts().reset_index()
-    shares = []
-    for table in (workers.set_axis(["home", "work", "workers"], axis=1), read_flows_file(flows)):
-        counts = table.groupby([table["home"].str[:5], table["work"].str[:5]])["workers"].sum()
-        shares.append(counts / counts.groupby("home").transform("sum"))
-    return built, pd.concat(shares, axis=1).fillna(0).corr().iloc[0, 1]
+    ours, flows = county_shares(workers.set_axis(["home", "work", "workers"], axis=1)), read_flows_file(file)
+    inputs = {"flows within the state": flows[flows["work"].str.startswith("37")], "all flows": flows}
+    return built, {
+        name: pd.concat([ours, county_shares(rows)], axis=1).fillna(0).corr().iloc[0, 1]
+        for name, rows in inputs.items()
+    }
 
 
 def state_figures(code: str) -> dict[str, float]:
@@ -60,8 +67,10 @@ def attack_rate(people_per_agent: int) -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        built, correlation = build_north_carolina(CENSUS, Path(folder))
-        print(built.fit().to_string(), f"\nCommuting shares correlate at {correlation:.4f}")
+        built, correlations = build_north_carolina(CENSUS, Path(folder))
+        print(built.fit().to_string())
+    for name, correlation in correlations.items():
+        print(f"Commuting shares correlate with {name} at {correlation:.5f}")
     states = pd.DataFrame(map(state_figures, state_table().index))
     total, flows = states.sum(), read_flows_file(DataFile(path=CENSUS / "counties/acs2015_county_flows.csv.gz"))
     print(f"{len(states)} states; largest error in a total: {(states['built'] / states['census'] - 1).abs().max():.4%}")

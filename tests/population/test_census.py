@@ -68,13 +68,14 @@ def test_lodes_blocks_are_summed_to_the_tracts_of_the_centres_file(census, tmp_p
 
 
 def test_north_carolina_from_its_real_tracts_and_flows(shared, tmp_path):
-    built, commuting_correlation = build_north_carolina(shared / "data/census", tmp_path)
+    built, commuting_correlations = build_north_carolina(shared / "data/census", tmp_path)
     misplaced = built.fit().set_index("quantity")["misplaced"]
     assert len(built) == 8_049_313
     assert misplaced["people by area"] == 0
     assert misplaced["people by area and age band"] < 0.02
     assert misplaced["households by area and size"] < 0.03
-    assert commuting_correlation > 0.98
+    assert commuting_correlations["all flows"] > 0.98
+    assert commuting_correlations["flows within the state"] > 0.995
 
 
 def test_georgia_refines_county_flows_to_tracts(census, tmp_path):
