@@ -102,7 +102,8 @@ class Running:
             same = {key for key in ("region", "population", "model") if _as_json(asked.get(key)) == written.get(key)}
             population = _unpacked(arrays) if {"region", "population"} <= same else None
             own = {"interventions": _ended_interventions(asked, saved, day, path)}
-            own |= {"model": saved["model"]} if "model" in same else {}
+            if "model" in same:  # what the preset gave then, whatever it gives now
+                own |= {key: saved[key] for key in ("start", "days") if key not in asked} | {"model": saved["model"]}
         document = overlay(definition.document, {"scenarios": {name: own}})
         definition = Definition(document, definition.name, definition.source, definition.folder)
         running = cls.start(definition, name, manifest["replicate"], population)

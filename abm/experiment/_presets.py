@@ -37,8 +37,9 @@ def load_preset(model: Any, store: Store) -> Document:
 
 
 def model_values(model: Document, store: Store) -> Document:
-    """The preset's values, overridden."""
-    values = {key: value for key, value in load_preset(model, store).items() if key != "defaults"}
+    """The preset's values, overridden. A table with its own `family`, such as a checkpoint's, inherits none."""
+    preset = {} if "family" in model else load_preset(model, store)
+    values = {key: value for key, value in preset.items() if key != "defaults"}
     return overlay(values, {key: value for key, value in model.items() if key != "preset"})
 
 

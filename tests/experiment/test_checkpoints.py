@@ -92,3 +92,15 @@ def test_a_checkpoint_outlives_its_populations_files_and_a_change_of_preset(tmp_
     shutil.rmtree(population.folder)
     preset.write_text('extends = "fred"\ntransmissibility = 0.2')
     pd.testing.assert_frame_equal(finished(abm.Simulation.load(tmp_path / "saved.npz")), finished(simulation))
+
+
+def test_a_checkpoint_ignores_what_its_preset_has_gained_since(tmp_path, write):
+    preset = write('extends = "georgia"\n[defaults]\ndays = 30', "preset.toml")
+    model = {"preset": str(preset)}
+    simulation = abm.Simulation(
+        abm.Experiment(region="Loving County, TX", model=model, seeding={"initial_infections": 9})
+    )
+    simulation.step(3)
+    simulation.save(tmp_path / "saved.npz")
+    preset.write_text('extends = "georgia"\nstates.IS.withdrawal = 0\nstates.IA.withdrawal = 1\n[defaults]\ndays = 50')
+    pd.testing.assert_frame_equal(finished(abm.Simulation.load(tmp_path / "saved.npz")), finished(simulation))
