@@ -9,7 +9,7 @@ from abm._kernels import Array
 from abm.inputs._errors import InputError
 from abm.inputs._files import DataFile
 from abm.inputs._reader import first_line, read_table
-from abm.inputs._table import Table, tidy_name
+from abm.inputs._table import Table, run_together, tidy_name
 from abm.population._targets import SIZE_COLUMNS, age_bands
 
 _CODE_COLUMNS = ("area", "geo_id", "geoid", "ucgid", "fips", "geoid20", "geoid10")
@@ -127,7 +127,8 @@ def read_flows_file(file: DataFile) -> pd.DataFrame:
     elif table.has("state_fips_code", "county_fips_code"):  # the ACS workbook: residence first, then workplace
         table = table.where(table.codes("state_fips_code").str.isdigit())
         states, counties = (
-            [name for name in table.labels if name.startswith(f"{part}_fips_code")] for part in ("state", "county")
+            [name for name in table.labels if run_together(name).startswith(f"{part}fipscode")]
+            for part in ("state", "county")
         )
         home, work = (table.codes(states[end], 2).str[-2:] + table.codes(counties[end], 3) for end in (0, -1))
     else:
@@ -150,7 +151,7 @@ def _read(file: DataFile, known_columns: set[str]) -> Table:
 def _without_label_row(table: Table) -> Table:
     """Drop the second header row of a census download. FactFinder's VD columns mean nothing without it."""
     labels = table.cells.iloc[0]
-    if not table.has("geo_id") or tidy_name(labels["geo_id"]) not in ("id", "geography"):
+    if not table.has("geo_id") or tidy_name(labels[table.require("geo_id")]) not in ("id", "geography"):
         return table
     names = {name: tidy_name(labels[name]) if re.fullmatch(r"vd\d+", name) else name for name in table.labels}
     cells = table.cells.iloc[1:].rename(columns=names)
