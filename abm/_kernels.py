@@ -29,6 +29,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 whole = cast(Callable[[Any], int], np.int64)
 
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+_NEVER_ZERO = ir.IntType(1)(1)  # a promise to LLVM about the operand of a bit scan
 
 
 @functools.cache
@@ -121,9 +122,13 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def lowest_bit(typing_context: Any, bits: Any) -> Any:
     """The position of the lowest bit that is set."""
+    return numba.int64(numba.int64), lambda context, builder, signature, values: builder.cttz(values[0], _NEVER_ZERO)
 
-    never_zero = ir.IntType(1)(1)
-    return numba.int64(numba.int64), lambda context, builder, signature, values: builder.cttz(values[0], never_zero)
+
+@intrinsic
+def leading_zeros(typing_context: Any, bits: Any) -> Any:
+    """The number of clear bits above the highest that is set."""
+    return numba.int64(numba.int64), lambda context, builder, signature, values: builder.ctlz(values[0], _NEVER_ZERO)
 
 
 @intrinsic

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, entry_point, inlined, kernel
+from abm._kernels import Array, entry_point, inlined, kernel, prefetch
 from abm.agents._layout import SLOTS_PER_DAY, TICK_BITS
 
 BLOCK = 64  # attempts
@@ -19,6 +19,7 @@ NO_BLOCK = -1
 _SLOTS_IN_FLIGHT = 100 * SLOTS_PER_DAY  # each of whose queues may hold a block that is not full
 # `tick` counts from the start of the slot. `infector_day` is the day on which the infector was infected.
 ATTEMPT = np.dtype([("infector", "u4"), ("target", "u4"), ("infector_day", "u2"), ("tick", "u1"), ("place", "u1")])
+_ATTEMPTS_PER_CACHE_LINE = 64 // ATTEMPT.itemsize + 1
 _FIRST_FREE, _FIRST_UNUSED, _OVERFLOWED = range(3)
 
 
@@ -67,6 +68,7 @@ def file_attempt(calendar: Calendar, tick: int, infector: int, target: int, plac
         position = _add_block(calendar, queue)
         if position < 0:
             return
+    prefetch(calendar.attempts, position + _ATTEMPTS_PER_CACHE_LINE)  # too many queues for the processor to foresee
     attempt = calendar.attempts[np.uint64(position)]
     attempt.infector, attempt.target, attempt.infector_day = infector, target, infector_day
     attempt.tick, attempt.place = tick - (slot << TICK_BITS), place

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, Record, below, inlined, kernel, whole
+from abm._kernels import Array, Key, Record, below, inlined, kernel, prefetch, whole
 from abm.agents._calendar import Calendar, file_attempt
 from abm.agents._layout import SLOTS_PER_DAY, TICK_BITS
 
@@ -96,6 +96,8 @@ def file_contacts(batch: Batch, count: int, calendar: Calendar) -> None:
     """File the first `count` contacts, if they are with susceptible people, in slots after the present one."""
     contacts, kept = batch.contacts, 0
     first_tick, end_tick = (batch.now + 1) << TICK_BITS, calendar.slots << TICK_BITS
+    for index in range(count):
+        prefetch(batch.infected, contacts[index].target >> 3)
     for index in range(count if first_tick < end_tick else 0):
         contact = contacts[index]
         is_kept = is_susceptible(batch.infected, contact.target) & (contact.tick < end_tick)

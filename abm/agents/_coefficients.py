@@ -100,11 +100,10 @@ def solve_coefficients(parameters: GraphParameters, population: Population, peer
 def _measure_mixing(parameters: GraphParameters, population: Population, peers: PeerGroups) -> _Mixing:
     bands, sizes = len(parameters.age_bands), _LARGEST_HOUSEHOLD + 1
     by_size, peer_counts = np.zeros(bands * sizes), np.zeros(bands)
-    others = np.append(np.diff(peers.start) - 1, 0)
+    others, household_sizes = np.append(np.diff(peers.start) - 1, 0), np.diff(population.household_start())
     for people in pieces(len(population)):
         grouped, number = look_up(peers.grouped, people)
-        band, household = parameters.band_of_age()[population.age[people]], population.households_of(people)
-        size = population.household_start[household + 1] - population.household_start[household]
+        band, size = parameters.band_of_age()[population.age[people]], household_sizes[population.households_of(people)]
         by_size += np.bincount(band * sizes + size.clip(max=_LARGEST_HOUSEHOLD), minlength=len(by_size))
         peer_counts += np.bincount(band, others[peers.of_grouped[number]] * grouped, bands)
     return _Mixing(by_size.reshape(bands, sizes) / len(population), peer_counts / len(population))

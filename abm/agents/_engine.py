@@ -272,7 +272,6 @@ def _count_cases(
         count(tallies, day, INFECTION, case)
         tallies.by_setting[day, SETTING_OF_PLACE[case.place]] += 1
         tallies.offspring[case.infector_day] += 1  # an import's is -1, the spare row
-        prefetch(people.household_start, case.household)
         if len(line_list):
             row = line_list[cursor[_LISTED]]
             row[0], row[1], row[2], row[3] = case.person, case.infector, day, case.place

@@ -26,7 +26,7 @@ from abm.agents._layout import CLASSROOM, COMMUNITY, HOUSEHOLD, OFFICE, SCHOOL, 
 from abm.agents._neighbourhoods import Neighbourhoods, chosen_entry, visit_entry, visited_square
 from abm.agents._people import People
 from abm.population._groups import PLACE_START, ROOM_START, Rooms, room_of
-from abm.population._subsets import is_member, member_number
+from abm.population._subsets import is_member, member_number, members_around
 
 RATE_BITS = 16  # contact rates and chances are fixed-point numbers
 # FRED's order within a day: household, neighbourhood, school, classroom, workplace, office.
@@ -56,7 +56,8 @@ class Fred(NamedTuple):
 @expanded
 def meet(fred: Fred, people: People, weekend_key: Key, batch: Batch, calendar: Calendar) -> None:
     """File the attempts of a batch whose courses have been drawn."""
-    _meet_housemates(fred.mixing, fred.neighbourhoods.of_household, people, batch, calendar)
+    _prefetch_places(fred.neighbourhoods.of_household, people, batch.cases)
+    _meet_housemates(fred.mixing, people, batch, calendar)
     _meet_neighbours(fred.mixing, fred.neighbourhoods, batch, calendar)
     _meet_colleagues(fred.mixing, people.classrooms, SCHOOL, people, weekend_key, batch, calendar)
     _meet_colleagues(fred.mixing, people.offices, WORK, people, weekend_key, batch, calendar)
@@ -68,18 +69,23 @@ def _tick(day: int, place: int) -> int:
 
 
 @kernel
-def _meet_housemates(
-    mixing: Mixing, square_of_household: Array, people: People, batch: Batch, calendar: Calendar
-) -> None:
+def _prefetch_places(square_of_household: Array, people: People, cases: Array) -> None:
+    for index in range(len(cases)):
+        case = cases[index]
+        prefetch(square_of_household, case.household)
+        prefetch(people.classrooms.enrolled, case.person >> 5)
+        prefetch(people.offices.enrolled, case.person >> 5)
+        prefetch(people.residents, case.person >> 5)
+
+
+@kernel
+def _meet_housemates(mixing: Mixing, people: People, batch: Batch, calendar: Calendar) -> None:
     """A daily chance for each pair is a geometric wait for the first success: one draw instead of one a day."""
     count = 0
     for index in range(len(batch.cases)):
         case = batch.cases[index]
-        prefetch(square_of_household, case.household)  # for the steps that follow
-        prefetch(people.classrooms.enrolled, case.person >> 5)
-        prefetch(people.offices.enrolled, case.person >> 5)
-        prefetch(people.residents, case.person >> 5)
-        for member in range(people.household_start[case.household], people.household_start[case.household + 1]):
+        first, end = members_around(people.householders, case.person)
+        for member in range(first, end):
             if member == case.person or not is_susceptible(batch.infected, member):
                 continue
             hazard = mixing.household_hazard[case.symptomatic, abs(whole(case.age) - people.age[member])]

@@ -14,6 +14,7 @@ from abm.agents._graph_parameters import GraphParameters, PeerGroupRules
 from abm.agents._layout import MEASURES
 from abm.agents._parameters import Disease
 from abm.population._groups import NONE, cut_into_places, deal_rooms, groups_of_members, index_members, pieces
+from abm.population._memory import release_memory
 from abm.population._parameters import AGES
 from abm.population._population import Population
 
@@ -99,6 +100,7 @@ def _peer_groups(rules: PeerGroupRules, population: Population) -> PeerGroups:
     sizes = cut_into_places(np.diff(starts).astype(np.int64), drawn, 2)
     group[workers] = np.repeat(np.arange(classes, classes + len(sizes), dtype=np.int32), sizes)
     del workers
+    release_memory()
     return PeerGroups(*groups_of_members(group, 0), *index_members(group, classes + len(sizes)), classes)
 
 

@@ -28,7 +28,7 @@ from abm.agents._layout import (
 )
 from abm.agents._people import People
 from abm.agents._tallies import Tallies, count, move
-from abm.population._subsets import is_member, member_number
+from abm.population._subsets import is_member, member_number, members_around
 
 MOST_STATES = 32
 NIGHT, ALWAYS, DAYTIME = range(3)
@@ -74,9 +74,9 @@ class Graph(NamedTuple):
 def draw_courses(graph: Graph, cases: Array, symptoms: Array, tallies: Tallies) -> None:
     """Walk each case through the graph, counting its moves and noting its infectious spans."""
     states = graph.states
+    _prefetch_peer_groups(graph.peers, cases)
     for index in range(len(cases)):
         case = cases[index]
-        prefetch(graph.peers.of_grouped, member_number(graph.peers.grouped, case.person))
         band = states.band_of_age[case.age]
         time = (case.tick + 0.5) / TICKS_PER_DAY
         state = 0
@@ -105,6 +105,15 @@ def draw_courses(graph: Graph, cases: Array, symptoms: Array, tallies: Tallies) 
             time, state = end, _next_state(states, band, state, (field(bits, 32, 32) + 0.5) / 2**32)
         if compartment == DEAD:
             count(tallies, int(time), DEATH, case)
+
+
+@inlined
+def _prefetch_peer_groups(peers: PeerGroups, cases: Array) -> None:
+    """For `meet`. In loops of their own the fetches overlap, where a long loop would wait for each address in turn."""
+    for index in range(len(cases)):
+        prefetch(peers.grouped, cases[index].person >> 5)
+    for index in range(len(cases)):
+        prefetch(peers.of_grouped, member_number(peers.grouped, cases[index].person))
 
 
 @inlined
@@ -151,7 +160,7 @@ def meet(graph: Graph, people: People, batch: Batch, calendar: Calendar) -> None
         prefetch(peers.start, case.peer_group)
     for index in range(len(batch.cases)):
         case = batch.cases[index]
-        first, end = people.household_start[case.household], people.household_start[case.household + 1]
+        first, end = members_around(people.householders, case.person)
         # One process for each housemate, then one for the community and one for the peer group.
         for source in range(first, end + 1 + is_member(peers.grouped, case.person)):
             if source >= end or (source != case.person and is_susceptible(batch.infected, source)):

@@ -70,7 +70,7 @@ def visited_square(neighbourhoods: Neighbourhoods, home: int, entry: int) -> int
 
 
 def _build(population: Population, rules: NeighbourhoodRules) -> Neighbourhoods:
-    homes = population.households
+    homes, household_start = population.households, population.household_start()
     # With fewer agents the map is stretched to match, so that a square holds as many agents as it would people.
     side_km = rules.side_km * np.sqrt(population.people_per_agent)
     middle = np.radians((float(homes.latitude.min()) + float(homes.latitude.max())) / 2)
@@ -88,12 +88,10 @@ def _build(population: Population, rules: NeighbourhoodRules) -> Neighbourhoods:
     of_household, residents = np.empty(len(homes), np.int32), np.zeros(len(occupied), np.int64)
     for piece in pieces(len(homes)):
         squares = np.searchsorted(occupied, cells(piece))
-        np.add.at(
-            residents, squares, np.diff(population.household_start[piece.start : piece.stop + 1]).astype(np.int64)
-        )
+        np.add.at(residents, squares, np.diff(household_start[piece.start : piece.stop + 1]).astype(np.int64))
         of_household[piece] = np.where(np.isin(homes.kind[piece], _CONFINED_KINDS), ~squares, squares)
     members, member_age = np.empty(len(population), np.int32), np.empty(len(population), np.uint8)
-    _enrol(of_household, population.household_start, population.age, starts_of(residents), members, member_age)
+    _enrol(of_household, household_start, population.age, starts_of(residents), members, member_age)
 
     offsets = np.arange(int(rules.reach_km / rules.side_km) + 1) * rules.side_km
     distance_km = np.hypot(offsets[:, None], offsets[None, :])

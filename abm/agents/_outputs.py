@@ -150,7 +150,7 @@ def _share_sheltering(replicate: Replicate, levels: Array) -> Array:
     population, columns = replicate.population, levels.shape[1]
     unit_start = population.area_start
     if replicate.run.orders.by_household:
-        unit_start = np.searchsorted(population.household_start, unit_start).astype(np.int32)
+        unit_start = population.households_of(unit_start).astype(np.int32)
     column_of_area = population.county_of_area * np.int32(columns > 1)
     histogram = count_compliance(replicate.run.keys[FIRST_COMPLIANCE + SHELTER], unit_start, column_of_area, columns)
     under = np.pad(histogram.cumsum(axis=1), ((0, 0), (1, 0)))

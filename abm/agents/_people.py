@@ -17,7 +17,6 @@ class People(NamedTuple):
 
     age: Array
     householders: Array
-    household_start: Array
     staff: Array
     classrooms: Rooms
     offices: Rooms
@@ -35,7 +34,6 @@ def people_of(population: Population) -> People:
         return People(
             population.age,
             population.householders,
-            population.household_start,
             population.staff,
             population.classrooms,
             population.offices,

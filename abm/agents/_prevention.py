@@ -16,7 +16,7 @@ from abm.agents._people import People, area_of, is_in_facility, is_pupil
 from abm.interventions._intervention import TYPES
 from abm.interventions._schedule import Schedule
 from abm.population._groups import NONE, room_of
-from abm.population._subsets import member_number
+from abm.population._subsets import member_number, members_around
 from abm.results._outcome import SETTINGS
 
 SCHOOL_CLOSURE, WORKPLACE_CLOSURE, SHELTER, QUARANTINE, ISOLATION, MASKS, CONTACT_REDUCTION = range(len(TYPES))
@@ -101,8 +101,9 @@ def _stays_home(
         return False
     if kind == SHELTER:
         return orders.pupils_shelter or not is_pupil(people, person)
-    household, anyone_ill = member_number(people.householders, person), False
-    for member in range(people.household_start[household], people.household_start[household + 1]):
+    first, end = members_around(people.householders, person)
+    anyone_ill = False
+    for member in range(first, end):
         anyone_ill |= has_symptoms(symptoms, member, slot)
     return anyone_ill
 

@@ -30,10 +30,11 @@ def people_by_area_and_age(population: Population, *, pupils_only: bool = False)
 def fit_to_targets(population: Population) -> pd.DataFrame:
     """For each target, its total, the total built, and the share that is in the wrong area or class."""
     areas, homes, scale = population.areas, population.households, population.people_per_agent
-    by_age, sizes = people_by_area_and_age(population), np.diff(population.household_start)
+    by_age, household_start = people_by_area_and_age(population), population.household_start()
+    sizes = np.diff(household_start)
     private, count = homes.kind == 0, len(areas)
     size_class = homes.area[private].astype(int) * len(SIZE_COLUMNS) + sizes[private].clip(max=len(SIZE_COLUMNS)) - 1
-    with_children = np.minimum.reduceat(population.age, population.household_start[:-1]) < parameters()["adult_age"]
+    with_children = np.minimum.reduceat(population.age, household_start[:-1]) < parameters()["adult_age"]
     bands = age_bands(areas.columns)
     by_band = np.add.reduceat(by_age, [first for first, _ in bands.values()] or [0], axis=1)
     built_and_columns = {
@@ -66,7 +67,7 @@ def age_pyramid(population: Population) -> pd.DataFrame:
 
 def place_sizes(population: Population) -> dict[str, Array]:
     """The number of members of each private household, school and workplace."""
-    sizes = {"household": np.diff(population.household_start)[population.households.kind == 0]}
+    sizes = {"household": np.diff(population.household_start())[population.households.kind == 0]}
     for name, rooms in (("school", population.classrooms), ("workplace", population.offices)):
         members = np.bincount(rooms.place[:-1], rooms.bounds[:, ROOM_END] - rooms.bounds[:, ROOM_START]).astype(int)
         sizes[name] = members[members > 0]
@@ -92,8 +93,9 @@ def travel_distances_km(population: Population) -> dict[str, Array]:
 def contact_matrices(population: Population) -> pd.DataFrame:
     """How many people of each age band share a household, classroom or office with a person of each band."""
     people = age_pyramid(population)["people"].to_numpy() / population.people_per_agent
+    household_start = population.household_start()
     settings = {
-        "household": (population.household_start[:-1], population.household_start[1:], None),
+        "household": (household_start[:-1], household_start[1:], None),
         "classroom": _room_members(population.classrooms),
         "office": _room_members(population.offices),
     }

@@ -14,7 +14,7 @@ from abm.inputs._context import Store
 from abm.population._groups import Rooms, deal_rooms, starts_of
 from abm.population._memory import release_memory
 from abm.population._parameters import AGES, parameters
-from abm.population._subsets import look_up, subset_of
+from abm.population._subsets import look_up, members_of, subset_at, subset_of
 
 _Derived = TypeVar("_Derived")
 
@@ -70,7 +70,7 @@ class Population:
     """Agents and their places. It never changes, so all replicates share it."""
 
     age: Array
-    household_start: Array
+    householders: Array  # a subset: each household's first member, and one past the last person
     staff: Array  # a subset: a teacher if enrolled in a school, else staff of group quarters
     classrooms: Rooms
     offices: Rooms
@@ -95,7 +95,7 @@ class Population:
         del roster.workplace
         return cls(
             age,
-            roster.household_start,
+            subset_at(roster.household_start),
             subset_of(roster.is_staff),
             classrooms,
             offices,
@@ -113,7 +113,7 @@ class Population:
         everyone = slice(0, len(self))
         return Roster(
             self.age,
-            self.household_start,
+            self.household_start(),
             self.classrooms.places_of(everyone),
             self.offices.places_of(everyone),
             self.is_staff(everyone),
@@ -146,7 +146,7 @@ class Population:
     def area_start(self) -> Array:
         """Each area's first person, and one past the last."""
         areas = np.arange(len(self.areas) + 1, dtype=np.int32)
-        return self.household_start[np.searchsorted(self.households.area, areas)]
+        return self.household_start()[np.searchsorted(self.households.area, areas)]
 
     @functools.cached_property
     def counties(self) -> tuple[str, ...]:
@@ -161,15 +161,12 @@ class Population:
     @functools.cached_property
     def fingerprint(self) -> str:
         """Tells populations apart, so that a checkpoint is never resumed on the wrong one."""
-        arrays = (self.age, self.household_start, self.classrooms.members, self.offices.members)
+        arrays = (self.age, self.household_start(), self.classrooms.members, self.offices.members)
         return "".join(f"{zlib.crc32(array.data):08x}" for array in (*arrays, self.households.latitude))
 
-    @functools.cached_property
-    def householders(self) -> Array:
-        """The subset of each household's first member."""
-        is_first = np.zeros(len(self), bool)
-        is_first[self.household_start[:-1]] = True
-        return subset_of(is_first)
+    def household_start(self) -> Array:
+        """Each household's first person, and one past the last. It is large, so it is made anew, not kept."""
+        return members_of(self.householders)
 
     def households_of(self, people: Array | slice) -> Array:
         """These people's households."""

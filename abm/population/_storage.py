@@ -22,7 +22,7 @@ from abm.population._groups import NONE, count_members, index_rooms, pieces, sta
 from abm.population._memory import release_memory
 from abm.population._parameters import KINDS
 from abm.population._population import Population, Sites
-from abm.population._subsets import subset_of
+from abm.population._subsets import subset_at, subset_of
 
 FORMAT_VERSION = 1
 MANIFEST = "population.json"
@@ -133,8 +133,16 @@ def save_population(population: Population, folder: Path) -> None:
 
 def _write_pieces(path: Path, rows: int, piece: Callable[[slice], pa.Table]) -> None:
     schema = piece(slice(0, min(rows, 1))).schema
-    texts = [column.name for column in schema if not pa.types.is_primitive(column.type)]
-    with pq.ParquetWriter(path, schema, use_dictionary=texts, store_schema=False, write_page_checksum=True) as writer:
+    # These encodings leave little to decompress, which is most of the cost of opening.
+    repetitive = [column.name for column in schema if column.name == "age" or not pa.types.is_primitive(column.type)]
+    with pq.ParquetWriter(
+        path,
+        schema,
+        use_dictionary=repetitive,
+        column_encoding={"household": "DELTA_BINARY_PACKED"},
+        store_schema=False,
+        write_page_checksum=True,
+    ) as writer:
         for own in pieces(rows):
             writer.write_table(piece(own))
 
@@ -257,7 +265,7 @@ def _read_people(
     provenance = {key: value for key, value in manifest.items() if key in ("sources", "seed", "staff", "region")}
     return Population(
         arrays["age"],
-        starts_of(sizes),
+        subset_at(starts_of(sizes)),
         subset_of(arrays["staff"]),
         classrooms,
         offices,

@@ -1,7 +1,7 @@
 """A subset of people in a quarter of a byte each, which also says how many members come before anyone.
 
 So a value that only some people have, such as a classroom, is stored for those people alone. Marking each
-household's first member gives everyone's household in the same way. These tables are small enough to stay in
+household's first member gives everyone's household and housemates. These tables are small enough to stay in
 the cache, where an array with an entry for everyone is not.
 
 Each 64-bit word covers 32 people: a bit for each in its lower half, and the members before them in its upper.
@@ -9,7 +9,7 @@ Each 64-bit word covers 32 people: a bit for each in its lower half, and the mem
 
 import numpy as np
 
-from abm._kernels import Array, count_bits, field, inlined
+from abm._kernels import Array, count_bits, entry_point, field, inlined, leading_zeros, lowest_bit
 
 
 def subset_of(is_member: Array) -> Array:
@@ -18,6 +18,25 @@ def subset_of(is_member: Array) -> Array:
     marks = np.pad(packed, (0, 4 - len(packed) % 4)).view("<u4").astype(np.uint64)
     counts = np.bitwise_count(marks)
     return marks | ((np.cumsum(counts, dtype=np.uint64) - counts) << np.uint64(32))
+
+
+def subset_at(people: Array) -> Array:
+    """From the members, in order."""
+    is_member = np.zeros(people[-1] + 1, bool)
+    is_member[people] = True
+    return subset_of(is_member)
+
+
+@entry_point
+def members_of(subset: Array) -> Array:
+    """The inverse of `subset_at`."""
+    members, filled = np.empty(member_number(subset, 32 * len(subset) - 1) + 1, np.int32), 0
+    for index in range(len(subset)):
+        marks = field(subset[index], 0, 32)
+        while marks:
+            members[filled] = 32 * index + lowest_bit(marks)
+            marks, filled = marks & (marks - 1), filled + 1
+    return members
 
 
 def look_up(subset: Array, people: Array | slice) -> tuple[Array, Array]:
@@ -39,3 +58,19 @@ def member_number(subset: Array, person: int) -> int:
     """As `look_up`, in a kernel."""
     word = subset[np.uint64(person >> 5)]
     return field(word, 32, 32) + count_bits(field(word, 0, (person & 31) + 1)) - 1
+
+
+@inlined
+def members_around(subset: Array, person: int) -> tuple[int, int]:
+    """The last member up to this person, and the first after. Both must exist."""
+    low = high = person >> 5
+    marks = field(subset[np.uint64(low)], 0, 32)
+    up_to = marks & ((2 << (person & 31)) - 1)
+    after = marks - up_to
+    while not up_to:
+        low -= 1
+        up_to = field(subset[np.uint64(low)], 0, 32)
+    while not after:
+        high += 1
+        after = field(subset[np.uint64(high)], 0, 32)
+    return 32 * low + 63 - leading_zeros(up_to), 32 * high + lowest_bit(after)

@@ -1,6 +1,8 @@
+import itertools
 from concurrent.futures import ThreadPoolExecutor
 
 import geopandas as gpd
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +14,7 @@ from abm.inputs._context import Store
 from abm.inputs._regions import find_region
 from abm.population import _builtin as builtin, _description as description, _memory as memory
 from abm.population._sources import PopulationSettings, population_for
-from abm.population._subsets import look_up, subset_of
+from abm.population._subsets import look_up, members_around, members_of, subset_at, subset_of
 from tests.helpers import daily_of, refused, town
 
 HEADER = "area,latitude,longitude,age_0_17,age_18_64,age_65_plus," + ",".join(
@@ -165,3 +167,17 @@ def test_a_subset_knows_its_members_and_their_numbers(flags):
     is_member, number = look_up(subset_of(np.array(flags)), slice(0, len(flags)))
     assert list(is_member) == flags
     assert list(number) == list(np.cumsum(flags) - 1)
+
+
+@numba.njit
+def housemates(householders, person):
+    return members_around(householders, person)  # which only kernels can call
+
+
+@given(st.lists(st.integers(1, 100), min_size=1, max_size=20))
+def test_the_subset_of_householders_gives_everyones_household(sizes):
+    starts = np.cumsum([0, *sizes])
+    householders = subset_at(starts)
+    assert list(members_of(householders)) == list(starts)
+    for first, end in itertools.pairwise(starts):
+        assert {housemates(householders, person) for person in range(first, end)} == {(first, end)}
