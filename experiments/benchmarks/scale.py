@@ -1,5 +1,6 @@
 """How time and memory follow infections, people and days. With --nation, the whole United States instead."""
 
+import statistics
 import sys
 import tempfile
 import time
@@ -104,7 +105,8 @@ def main() -> None:
         if "--nation" in sys.argv:
             return
         print(f"{TEN_MILLION} built and saved: {measure(build_population, f'{cache}/saved'):.1f} s")
-        print(f"{TEN_MILLION} opened: {measure(open_population, f'{cache}/saved'):.2f} s")
+        openings = [measure(open_population, f"{cache}/saved") for _ in range(7)]
+        print(f"{TEN_MILLION} opened: {statistics.median(openings):.2f} s, at most {max(openings):.2f}")
     for preset in ("fred", "georgia"):
         small, large = in_new_process(growth_with_size, preset)
         print(
