@@ -13,6 +13,7 @@ from abm._api.experiment import ExperimentLike, PathLike, definition_of
 from abm._api.progress import progress_bar
 from abm._api.results import Results
 from abm._errors import InputError, suggestion
+from abm._threads import thread_limit
 from abm.experiment import Definition, Destination, run_experiment
 from abm.inputs import read_toml, shipped_files, to_date
 
@@ -207,7 +208,7 @@ def _perform(
     folder = Path(out or tempfile.mkdtemp(prefix="abm-run-"))
     if out is None:
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    with progress_bar(progress) as update:
+    with progress_bar(progress) as update, thread_limit(workers):
         results = Results(job(definition, Destination(folder, False, overwrite, workers, scheduler, update)))
     if out is not None:
         results.report()

@@ -8,6 +8,7 @@ import typer
 
 import abm
 from abm._errors import InputError
+from abm._threads import thread_limit
 from abm.cli._cache import cache_app
 
 app = typer.Typer(
@@ -302,7 +303,7 @@ def _perform(
         values[path.strip()] = parse_value(value.strip())
     job, definition = job_named(command, as_of), definition_of(experiment, values)
     folder = out or Path("runs") / (definition.name if command == "run" else f"{definition.name}-{command}")
-    with progress_bar(shown=True) as update:
+    with progress_bar(shown=True) as update, thread_limit(workers):
         results = abm.Results(job(definition, Destination(folder, out is None, overwrite, workers, scheduler, update)))
     page = results.report()  # first, in case whatever reads the output stops early
     print_results(results)
