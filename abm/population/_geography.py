@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array, entry_point
+from abm._kernels import Array, entry_point, whole
 from abm.population._parameters import parameters
 
 KM_PER_DEGREE = 111.325
 _EARTH_RADIUS_KM = KM_PER_DEGREE * 180 / np.pi
 _HILBERT_BITS = 20  # cells of about 40 m
+HILBERT_LENGTH = 4**_HILBERT_BITS
 _POLYGON_ROUNDS = 30
 _SHARE_KEPT = 0.9
 
@@ -21,20 +22,24 @@ def points_km(latitude: Array, longitude: Array) -> Array:
     )
 
 
-@entry_point
 def hilbert_index(latitude: Array, longitude: Array) -> Array:
     """Position along a Hilbert curve over the globe. Sites that are close on it are close on the ground."""
-    side = 1 << _HILBERT_BITS
     indices = np.zeros(len(latitude), np.int64)
+    _follow_hilbert_curve(latitude, longitude, indices)
+    return indices
+
+
+@entry_point
+def _follow_hilbert_curve(latitude: Array, longitude: Array, indices: Array) -> None:
+    side = 1 << _HILBERT_BITS
     for site in range(len(latitude)):
-        x = int((longitude[site] + 180) / 361 * side)
-        y = int((latitude[site] + 90) / 270 * side)
+        x = whole((longitude[site] + 180) / 361 * side)
+        y = whole((latitude[site] + 90) / 270 * side)
         for level in range(_HILBERT_BITS - 1, -1, -1):
             right, upper = (x >> level) & 1, (y >> level) & 1
             indices[site] += ((3 * right) ^ upper) << (2 * level)
             if not upper:
                 x, y = (side - 1 - y, side - 1 - x) if right else (y, x)
-    return indices
 
 
 def area_spreads_km(areas: pd.DataFrame, people: Array) -> Array:
@@ -62,11 +67,17 @@ def scatter(areas: pd.DataFrame, spreads_km: Array, counts: Array, random: np.ra
             radius = spread * np.sqrt(-2 * np.log1p(-_SHARE_KEPT * random.random(count)))
             angle = 2 * np.pi * random.random(count)
             latitude[sites] = (north + radius * np.sin(angle)).clip(-90, 90)
-            longitude[sites] = (east + radius * np.cos(angle) / np.cos(np.radians(north)) + 180) % 360 - 180
+            longitude[sites] = _wrapped(east + radius * np.cos(angle) / np.cos(np.radians(north)))
         elif count:
             longitude[sites], latitude[sites] = _inside(polygon, count, random).T
         first += count
     return latitude, longitude
+
+
+def _wrapped(longitude: Array) -> Array:
+    """Back within 180 degrees of Greenwich. A remainder is slow, so it is taken only where needed."""
+    turned = longitude + 180
+    return np.remainder(turned, 360, out=turned, where=(turned < 0) | (turned >= 360)) - 180
 
 
 def _inside(polygon: object, count: int, random: np.random.Generator) -> Array:

@@ -1,4 +1,7 @@
-"""Index people by group, and deal the members of places into rooms, without temporary copies of everyone."""
+"""Index people by group, and deal the members of places into rooms, without temporary copies of everyone.
+
+Kernels are handed the arrays that they fill, since NumPy's functions would have to be compiled with them.
+"""
 
 from typing import NamedTuple
 
@@ -24,11 +27,11 @@ class Rooms(NamedTuple):
     def rooms_of(self, people: Array | slice) -> Array:
         """These people's classrooms or offices."""
         enrolled, number = look_up(self.enrolled, people)
-        return self.of_enrolled[np.where(enrolled, number, NONE)]
+        return self.of_enrolled.take((number + 1) * enrolled - 1)  # or NONE, with no branch to mispredict
 
     def places_of(self, people: Array | slice) -> Array:
         """These people's schools or workplaces."""
-        return self.place[self.rooms_of(people)]
+        return self.place.take(self.rooms_of(people))
 
 
 @inlined
@@ -42,14 +45,18 @@ def pieces(count: int) -> list[slice]:
     return [slice(first, min(first + _PIECE, count)) for first in range(0, count, _PIECE)]
 
 
-@entry_point
 def count_members(group_of_member: Array, groups: int) -> Array:
     """The size of each group. np.bincount would first copy its input to 64 bits."""
     sizes = np.zeros(groups, np.int32)
+    _count_members(group_of_member, sizes)
+    return sizes
+
+
+@entry_point
+def _count_members(group_of_member: Array, sizes: Array) -> None:
     for group in group_of_member:
         if group != NONE:
             sizes[group] += 1
-    return sizes
 
 
 def starts_of(sizes: Array) -> Array:
@@ -80,7 +87,7 @@ def groups_of_members(group_of_person: Array, spare: int) -> tuple[Array, Array]
     has_group = group_of_person != NONE
     groups, filled = np.full(np.count_nonzero(has_group) + 1, spare, np.int32), 0
     for people in pieces(len(group_of_person)):
-        own = group_of_person[people][has_group[people]]
+        own = group_of_person[people].compress(has_group[people])
         groups[filled : filled + len(own)] = own
         filled += len(own)
     return subset_of(has_group), groups
@@ -104,7 +111,8 @@ def deal_rooms(
     sizes = np.zeros((places, len(room_size)), np.int32)
     _count_cohorts(place_of_person, age, cohort_of_age, is_staff, sizes)
     rooms = -(-sizes // room_size)
-    _deal(place_of_person, age, cohort_of_age, is_staff, starts_of(rooms.ravel()), np.zeros_like(sizes))
+    dealt, staff_dealt = np.zeros_like(sizes), np.zeros(places, np.int32)
+    _deal(place_of_person, age, cohort_of_age, is_staff, starts_of(rooms.ravel()), dealt, staff_dealt)
     return index_rooms(place_of_person, np.repeat(np.arange(places, dtype=np.int32), rooms.sum(axis=1)))
 
 
@@ -117,10 +125,15 @@ def _count_cohorts(place_of_person: Array, age: Array, cohort_of_age: Array, is_
 
 @entry_point
 def _deal(
-    place_of_person: Array, age: Array, cohort_of_age: Array, is_staff: Array, first_room: Array, dealt: Array
+    place_of_person: Array,
+    age: Array,
+    cohort_of_age: Array,
+    is_staff: Array,
+    first_room: Array,
+    dealt: Array,
+    staff_dealt: Array,
 ) -> None:
-    places, cohorts = dealt.shape
-    staff_dealt = np.zeros(places, np.int32)
+    cohorts = dealt.shape[1]
     for person, place in enumerate(place_of_person):
         if place == NONE:
             continue
@@ -136,13 +149,17 @@ def _deal(
         place_of_person[person] = first + turn % (beyond - first) if beyond > first else NONE
 
 
-@entry_point
 def cut_into_places(stretch_sizes: Array, drawn_sizes: Array, smallest: int) -> Array:
     """Cut a line of people into places of the drawn sizes, never across the end of a stretch.
 
     A remainder under `smallest` joins the place before it. Returns the places' sizes.
     """
     sizes = np.empty(stretch_sizes.sum(), np.int32)
+    return sizes[: _cut(stretch_sizes, drawn_sizes, smallest, sizes)].copy()
+
+
+@entry_point
+def _cut(stretch_sizes: Array, drawn_sizes: Array, smallest: int, sizes: Array) -> int:
     places = 0
     for stretch in stretch_sizes:
         remaining = whole(stretch)
@@ -151,4 +168,4 @@ def cut_into_places(stretch_sizes: Array, drawn_sizes: Array, smallest: int) -> 
             sizes[places] = size if remaining - size >= smallest else remaining
             remaining -= sizes[places]
             places += 1
-    return sizes[:places].copy()
+    return places

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from abm._kernels import Array
+from abm._threads import side_by_side
 from abm.inputs import Store
 from abm.population._groups import Rooms, deal_rooms, starts_of
 from abm.population._memory import release_memory
@@ -97,11 +98,12 @@ class Population:
         """Deal people into classrooms and offices. The roster's arrays are reused, so it is spent."""
         age, school_sizes, work_sizes = roster.age, parameters()["schools"], parameters()["work"]
         classroom_size = np.full(len(AGES), school_sizes["classroom_size"])
-        classrooms = deal_rooms(roster.school, len(roster.schools), age, AGES, classroom_size, roster.is_staff)
-        del roster.school
         nobody, office_size = np.zeros(len(age), bool), np.array([work_sizes["office_size"]])
-        offices = deal_rooms(roster.workplace, len(roster.workplaces), age, 0 * AGES, office_size, nobody)
-        del roster.workplace
+        classrooms, offices = side_by_side(
+            lambda: deal_rooms(roster.school, len(roster.schools), age, AGES, classroom_size, roster.is_staff),
+            lambda: deal_rooms(roster.workplace, len(roster.workplaces), age, 0 * AGES, office_size, nobody),
+        )
+        del roster.school, roster.workplace
         return cls(
             age,
             subset_at(roster.household_start),

@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 
 from abm._errors import InputError
 from abm._kernels import Array
+from abm._threads import map_on_threads
 from abm.inputs import MAX_AGE, intact, parse_manifest
 from abm.population._groups import NONE, count_members, index_rooms, pieces, starts_of
 from abm.population._memory import release_memory
@@ -50,21 +51,22 @@ _REMEDY = "Build the population again."
 def people_table(population: Population, people: slice) -> pa.Table:
     """These people's rows of people.parquet."""
     household, staff = population.households_of(people), population.is_staff(people)
-    school, workplace = population.classrooms.places_of(people), population.offices.places_of(people)
-    in_quarters = population.households.kind[household] > 0
+    classroom, office = population.classrooms.rooms_of(people), population.offices.rooms_of(people)
+    school, workplace = population.classrooms.place.take(classroom), population.offices.place.take(office)
+    in_quarters = population.households.kind.take(household) > 0
     work_area = np.full(len(household), NONE, np.int32)
-    commutes, teaches = (workplace != NONE) & ~in_quarters, staff & (school != NONE)
-    work_area[commutes] = population.workplaces.area[workplace[commutes]]
-    work_area[teaches] = population.schools.area[school[teaches]]
+    commuters, teachers = np.flatnonzero((workplace != NONE) & ~in_quarters), np.flatnonzero(staff & (school != NONE))
+    work_area[commuters] = population.workplaces.area.take(workplace[commuters])
+    work_area[teachers] = population.schools.area.take(school[teachers])
     codes = pa.array(population.areas.index, pa.string())
     columns = (
         population.age[people],
         household,
-        _coded(population.households.area[household], codes),
+        _coded(population.households.area.take(household), codes),
         _nullable(school),
-        _nullable(population.classrooms.rooms_of(people)),
+        _nullable(classroom),
         _nullable(workplace),
-        _nullable(population.offices.rooms_of(people)),
+        _nullable(office),
         _coded(work_area, codes),
         in_quarters,
         staff,
@@ -76,13 +78,18 @@ def people_table(population: Population, people: slice) -> pa.Table:
 
 
 def _nullable(numbers: Array) -> pa.Array:
-    return pa.array(numbers, mask=numbers == NONE)
+    """Arrow would read a mask a bit at a time."""
+    buffers = np.packbits(numbers != NONE, bitorder="little"), np.ascontiguousarray(numbers, np.int32)
+    return pa.Array.from_buffers(pa.int32(), len(numbers), list(map(pa.py_buffer, buffers)))
 
 
 def _coded(numbers: Array, labels: pa.Array) -> pa.Array:
     """Text, without a copy of it for every row."""
-    used, codes = np.unique(numbers.clip(0), return_inverse=True)
-    return pa.DictionaryArray.from_arrays(codes.astype(np.int32), labels.take(used), mask=numbers == NONE)
+    numbers = numbers.astype(np.intp)
+    used = np.flatnonzero(np.bincount(numbers.clip(0)))
+    codes = np.full(len(labels) + 1, NONE, np.int32)
+    codes[used] = np.arange(len(used))
+    return pa.DictionaryArray.from_arrays(_nullable(codes.take(numbers)), labels.take(used), safe=False)
 
 
 def _sites_table(population: Population, name: str, rows: slice) -> pa.Table:
@@ -93,7 +100,7 @@ def _sites_table(population: Population, name: str, rows: slice) -> pa.Table:
             "area": _coded(sites.area[rows], pa.array(population.areas.index, pa.string())),
             "latitude": sites.latitude[rows],
             "longitude": sites.longitude[rows],
-            "kind": _coded(sites.kind[rows].astype(np.int32), pa.array(KINDS)),
+            "kind": _coded(sites.kind[rows], pa.array(KINDS)),
         }
     )
     if name == "schools":
@@ -149,11 +156,13 @@ def _write_pieces(path: Path, rows: int, piece: Callable[[slice], pa.Table]) -> 
         schema,
         use_dictionary=repetitive,
         column_encoding={"household": "DELTA_BINARY_PACKED"},
+        write_statistics=["household", "area"],  # they help a reader only where the rows are in order
+        write_batch_size=_ROWS_PER_BATCH,
         store_schema=False,
         write_page_checksum=True,
     ) as writer:
-        for own in pieces(rows):
-            writer.write_table(piece(own))
+        for table in map_on_threads(piece, pieces(rows)):
+            writer.write_table(table)
 
 
 def _write_areas(areas: pd.DataFrame, path: Path) -> None:

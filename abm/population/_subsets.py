@@ -27,24 +27,39 @@ def subset_at(people: Array) -> Array:
     return subset_of(is_member)
 
 
-@entry_point
 def members_of(subset: Array) -> Array:
     """The inverse of `subset_at`."""
-    members, filled = np.empty(member_number(subset, 32 * len(subset) - 1) + 1, np.int32), 0
+    members = np.empty(int(subset[-1] >> 32) + int(subset[-1] & 0xFFFFFFFF).bit_count(), np.int32)
+    _list_members(subset, members)
+    return members
+
+
+@entry_point
+def _list_members(subset: Array, members: Array) -> None:
+    filled = 0
     for index in range(len(subset)):
         marks = field(subset[index], 0, 32)
         while marks:
             members[filled] = 32 * index + lowest_bit(marks)
             marks, filled = marks & (marks - 1), filled + 1
-    return members
 
 
 def look_up(subset: Array, people: Array | slice) -> tuple[Array, Array]:
     """Whether each of these people is a member, and the last member's number up to them. A slice needs both ends."""
-    people = np.arange(people.start, people.stop) if isinstance(people, slice) else people
+    if isinstance(people, slice):
+        return _look_up_in_turn(subset, people)
     words, bit = subset[people >> 5], (people & 31).astype(np.uint64)
     up_to = words & ((np.uint64(2) << bit) - np.uint64(1))
     return (up_to >> bit).astype(bool), (words >> np.uint64(32)).astype(np.int32) + np.bitwise_count(up_to) - 1
+
+
+def _look_up_in_turn(subset: Array, people: slice) -> tuple[Array, Array]:
+    words, skipped = subset[people.start >> 5 : (people.stop >> 5) + 1], people.start & 31
+    flags = np.unpackbits(words.astype("<u4").view(np.uint8), bitorder="little")
+    numbers = flags.astype(np.int32)
+    numbers[0] += int(words[0] >> 32) - 1
+    own = slice(skipped, skipped + people.stop - people.start)
+    return flags.view(bool)[own], numbers.cumsum(out=numbers)[own]
 
 
 @inlined

@@ -171,6 +171,13 @@ def test_a_subset_knows_its_members_and_their_numbers(flags):
     assert list(number) == list(np.cumsum(flags) - 1)
 
 
+@given(st.lists(st.booleans(), max_size=200), st.data())
+def test_a_slice_is_looked_up_as_its_people_are(flags, data):
+    subset = subset_of(np.array(flags, bool))
+    first, end = sorted(data.draw(st.integers(0, len(flags))) for _ in range(2))
+    np.testing.assert_array_equal(look_up(subset, slice(first, end)), look_up(subset, np.arange(first, end)))
+
+
 @numba.njit
 def housemates(householders, person):
     return members_around(householders, person)  # which only kernels can call

@@ -14,7 +14,7 @@ from abm.population._geography import points_km
 from abm.population._groups import NONE, count_members
 from abm.population._parameters import AGES, by_single_age, parameters
 from abm.population._population import DIRECTORY_COLUMNS, Roster, Sites
-from abm.population.synthesis._schools import make_up_schools
+from abm.population.synthesis._schools import draw_levels, make_up_schools
 from abm.population.synthesis._targets import round_in_turn
 
 _BALANCING_ROUNDS = 20
@@ -153,9 +153,8 @@ def _rehouse(roster: Roster, children: _Children, listed: Sites, has_list: Array
     """Counties with no listed school keep the schools that they had, as do students who are older than the list's."""
     needs_school = np.zeros(len(roster.age), bool)
     needs_school[children.people] = children.was_pupil & (children.school == NONE) & has_list
-    made_up, sites = make_up_schools(
-        roster.age, roster.household_start, roster.households, children.county_of_area, needs_school.__getitem__, random
-    )
+    levels = draw_levels(roster.age, needs_school.__getitem__, random)
+    made_up, sites = make_up_schools(levels, roster.household_start, roster.households, children.county_of_area)
     school = np.where(made_up != NONE, len(roster.schools) + made_up, roster.school)
     school[children.people[children.school != NONE]] = NONE
     others = roster.schools + sites

@@ -6,7 +6,8 @@ weighted by its relation to those already in the household.
 
 import numpy as np
 
-from abm._kernels import Array, Key, draw, entry_point, kernel, root_key, uniform
+from abm._kernels import Array, Key, draw, entry_point, kernel, root_key, uniform, whole
+from abm._threads import map_on_threads
 from abm.population._groups import starts_of
 from abm.population.synthesis._kinship import (
     FIRST_CHILD,
@@ -27,31 +28,35 @@ _OPEN_SIZE_CLASS = 7
 
 def form_households(targets: Targets, seed: int) -> tuple[Array, Array, Array, Array]:
     """Everyone's age, where each household starts, its kind, and the number of households in each area."""
-    area_start = starts_of(targets.by_age.sum(axis=1))
+    area_start, tables = starts_of(targets.by_age.sum(axis=1)), kinship()
     age = np.empty(area_start[-1], np.uint8)
-    sizes, kinds = [], []
-    for area, key in enumerate(root_key(seed, area) for area in range(len(targets.by_age))):
-        pool, ages = targets.by_age[area].copy(), age[area_start[area] : area_start[area + 1]]
-        in_homes = len(ages) - targets.group_quarters[area]
-        room_sizes, room_kinds = _fill_group_quarters(pool, ages[in_homes:], kinship(), key)
+    # Every draw passes over the pool, so it ends at the oldest age that anyone has or may be given.
+    oldest = max(np.flatnonzero(targets.by_age.any(axis=0))[-1], 2 * tables.adult_age)
+
+    def house(area: int) -> tuple[Array, Array]:
+        pool, ages = targets.by_age[area, : oldest + 1].copy(), age[area_start[area] : area_start[area + 1]]
+        in_homes, key = len(ages) - targets.group_quarters[area], root_key(seed, area)
+        room_sizes, room_kinds = _fill_group_quarters(pool, ages[in_homes:], tables, key)
         by_size, families = targets.households_by_size[area], targets.households_with_children[area]
-        home_sizes = _fill_homes(pool, ages[:in_homes], by_size, families, kinship(), key)
-        sizes.append(np.concatenate([home_sizes, room_sizes]))
-        kinds.append(np.concatenate([np.zeros(len(home_sizes), np.uint8), room_kinds]))
+        sizes, children = np.zeros((2, by_size.sum() + 1), np.int32)
+        homes = _fill_homes(pool, ages[:in_homes], by_size, families, tables, key, sizes, children)
+        return np.concatenate([sizes[:homes], room_sizes]), np.concatenate([np.zeros(homes, np.uint8), room_kinds])
+
+    sizes, kinds = zip(*map_on_threads(house, range(len(targets.by_age))), strict=True)
     return (age, starts_of(np.concatenate(sizes)), np.concatenate(kinds), np.array([len(kind) for kind in kinds]))
 
 
 @kernel
-def _pick(weights: Array, more_weights: Array, chance: float) -> int:
-    """An index drawn in proportion to the product of two weights."""
-    total = 0.0
-    for index in range(len(weights)):
+def _pick(weights: Array, more_weights: Array, first: int, chance: float) -> int:
+    """An index from `first` on, drawn in proportion to the product of two weights."""
+    total, indices = 0.0, range(np.uint64(first), np.uint64(len(weights)))
+    for index in indices:
         total += weights[index] * more_weights[index]
     threshold, chosen = chance * total, 0
-    for index in range(len(weights)):
+    for index in indices:
         weight = weights[index] * more_weights[index]
         if weight > 0:
-            chosen = index
+            chosen = whole(index)
             threshold -= weight
             if threshold < 0:
                 break
@@ -59,57 +64,58 @@ def _pick(weights: Array, more_weights: Array, chance: float) -> int:
 
 
 @kernel
-def _take(pool: Array, weights: Array, chance: float) -> int:
-    age = _pick(pool, weights, chance)
+def _take(pool: Array, weights: Array, youngest: int, chance: float) -> int:
+    age = _pick(pool, weights, youngest, chance)
     pool[age] -= 1
     return age
 
 
-@entry_point
-def _fill_group_quarters(pool: Array, ages: Array, tables: Kinship, area_key: Key) -> tuple[Array, Array]:
+def _fill_group_quarters(pool: Array, ages: Array, tables: Kinship, key: Key) -> tuple[Array, Array]:
     """Draw the residents into `ages`, kind by kind. Returns the rooms' sizes and kinds."""
-    key, kinds = draw(area_key, _RESIDENTS), len(tables.residents_per_room)
-    residents, equal = np.zeros((kinds, len(pool)), np.int64), np.ones(kinds, np.int64)
-    for resident in range(len(ages)):
-        age = _take(pool, tables.weights[RESIDENT, 0], uniform(key, 2 * resident))
-        residents[_pick(equal, tables.kind_shares[age], uniform(key, 2 * resident + 1)), age] += 1
-    room_sizes, room_kinds = np.empty(len(ages), np.int32), np.empty(len(ages), np.uint8)
-    placed = rooms = 0
-    for kind in range(kinds):
-        first = placed
-        for age in range(len(pool)):
-            ages[placed : placed + residents[kind, age]] = age
-            placed += residents[kind, age]
-        count = placed - first
-        own_rooms = max(min(count, 1), int(count / tables.residents_per_room[kind]))
-        for room in range(own_rooms):
-            room_sizes[rooms], room_kinds[rooms] = (count + room) // own_rooms, kind + 1
-            rooms += 1
-    return room_sizes[:rooms], room_kinds[:rooms]
+    kinds = len(tables.residents_per_room)
+    residents = np.zeros((kinds, len(pool)), np.int64)
+    _draw_residents(pool, len(ages), np.ones(kinds, np.int64), tables, key, residents)
+    ages[:] = (np.arange(residents.size) % len(pool)).repeat(residents.ravel())
+    counts = residents.sum(axis=1)
+    rooms = np.maximum(counts > 0, (counts / tables.residents_per_room).astype(int))
+    kind = np.arange(kinds).repeat(rooms)
+    number_in_kind = np.arange(len(kind)) - (rooms.cumsum() - rooms)[kind]
+    return ((counts[kind] + number_in_kind) // rooms[kind]).astype(np.int32), (kind + 1).astype(np.uint8)
 
 
 @entry_point
-def _fill_homes(pool: Array, ages: Array, by_size: Array, families: float, tables: Kinship, key: Key) -> Array:
-    """Draw the rest of the pool into `ages`, household by household. Returns the households' sizes."""
-    if len(ages) and pool[tables.adult_age :].sum() == 0:  # only in tiny areas: one child becomes a parent
-        _take(pool, tables.weights[FIRST_CHILD, 0], 0.5)
-        pool[2 * tables.adult_age] += 1
-    adults = pool[tables.adult_age :].sum()
-    sizes = np.empty(by_size.sum() + 1, np.int32)
-    sizes = sizes[: min(adults, _list_sizes(by_size, sizes, draw(key, _SIZES)))]  # every home needs an adult
-    _fit_sizes(sizes, len(ages), tables.largest_household)
-    children = np.zeros(len(sizes), np.int32)
-    _choose_families(sizes, children, families, len(ages) - adults, tables, draw(key, _FAMILIES))
-    _share_children(sizes, children, len(ages) - adults, draw(key, _CHILDREN))
+def _draw_residents(pool: Array, count: int, equal: Array, tables: Kinship, area_key: Key, residents: Array) -> None:
+    """Count them into `residents`, by kind and age."""
+    key = draw(area_key, _RESIDENTS)
+    for resident in range(count):
+        age = _take(pool, tables.weights[RESIDENT, 0], 0, uniform(key, 2 * resident))
+        residents[_pick(equal, tables.kind_shares[age], 0, uniform(key, 2 * resident + 1)), age] += 1
+
+
+@entry_point
+def _fill_homes(
+    pool: Array, ages: Array, by_size: Array, families: float, tables: Kinship, key: Key, sizes: Array, children: Array
+) -> int:
+    """Draw the rest of the pool into `ages`, household by household. Writes their sizes, and returns how many."""
+    adults = 0
+    for count in pool[tables.adult_age :]:
+        adults += count
+    if len(ages) and adults == 0:  # only in tiny areas: one child becomes a parent
+        _take(pool, tables.weights[FIRST_CHILD, 0], 0, 0.5)
+        pool[2 * tables.adult_age] = adults = 1
+    homes = min(adults, _list_sizes(by_size, sizes, draw(key, _SIZES)))  # every home needs an adult
+    _fit_sizes(sizes[:homes], len(ages), tables.largest_household)
+    _choose_families(sizes[:homes], children, families, len(ages) - adults, tables, draw(key, _FAMILIES))
+    _share_children(sizes[:homes], children, len(ages) - adults, draw(key, _CHILDREN))
     # Families draw first: a parent's age is the most tightly constrained.
     for with_children in (True, False):
         first = 0
-        for home in range(len(sizes)):
+        for home in range(homes):
             if (children[home] > 0) == with_children:
                 members = ages[first : first + sizes[home]]
                 _draw_members(pool, members, children[home], tables, draw(draw(key, _AGES), home))
             first += sizes[home]
-    return sizes
+    return homes
 
 
 @kernel
@@ -204,11 +210,11 @@ def _draw_members(pool: Array, members: Array, children: int, tables: Kinship, k
     weights, adults, eldest_child = tables.weights, len(members) - children, 0
     for member in range(adults, len(members)):
         role = weights[FIRST_CHILD, 0] if member == adults else weights[SIBLING, members[adults]]
-        members[member] = _take(pool, role, uniform(key, member))
+        members[member] = _take(pool[: tables.adult_age], role, 0, uniform(key, member))
         eldest_child = max(eldest_child, members[member])
     role = weights[PARENT, eldest_child] if children else weights[HEAD, min(adults, _OPEN_SIZE_CLASS)]
-    members[0] = _take(pool, role, uniform(key, 0))
+    members[0] = _take(pool, role, tables.adult_age, uniform(key, 0))
     for member in range(1, adults):
         is_partner = member == 1 and uniform(key, -1) < tables.second_adult_is_partner
         role = weights[PARTNER if is_partner else RELATIVE, members[0]]
-        members[member] = _take(pool, role, uniform(key, member))
+        members[member] = _take(pool, role, tables.adult_age, uniform(key, member))

@@ -5,13 +5,15 @@ import pandas as pd
 
 from abm._errors import InputError
 from abm._kernels import Array
+from abm._threads import side_by_side
 from abm.population._geography import area_spreads_km, scatter
 from abm.population._groups import NONE, cut_into_places, index_members, starts_of
+from abm.population._memory import release_memory
 from abm.population._parameters import AGES, by_single_age, facility_values, parameters
 from abm.population._population import Roster, Sites
 from abm.population.synthesis._commuting import Commuting
 from abm.population.synthesis._households import form_households
-from abm.population.synthesis._schools import draw_sizes, make_up_schools
+from abm.population.synthesis._schools import Level, draw_levels, draw_sizes, make_up_schools
 from abm.population.synthesis._targets import age_bands, scale_targets
 
 
@@ -30,8 +32,9 @@ class _Synthesis:
         if not targets.by_age.any():
             raise InputError(f"population.people_per_agent: {people_per_agent:,} leaves nobody. Lower it.")
         self.age, self.household_start, kinds, counts = form_households(targets, seed)
+        release_memory()
         self.households = Sites(
-            np.repeat(np.arange(len(areas), dtype=np.int32), counts),
+            np.repeat(np.arange(len(areas), dtype=np.min_scalar_type(len(areas))), counts),
             *scatter(areas, self.spreads_km, counts, self.random),
             kinds,
         )
@@ -44,9 +47,12 @@ class _Synthesis:
         self.work_district = np.arange(len(areas)) if people_per_agent == 1 else county
 
     def run(self, flows: pd.DataFrame | None) -> Roster:
-        school, schools = self._enrol()
-        workplace = self._choose_work_areas(Commuting(self.areas, self.people, self.spreads_km, flows))
-        workplaces = self._form_workplaces(workplace)
+        # Schools make their draws first, which leaves the random stream to work alone.
+        levels = self._draw_levels()
+        (school, schools), (workplace, workplaces) = side_by_side(
+            lambda: make_up_schools(levels, self.household_start, self.households, self.school_district),
+            lambda: self._employ(flows),
+        )
         workplaces += self._form_facilities(workplace, len(workplaces))
         is_staff = np.zeros(len(self.age), bool)
         return Roster(
@@ -61,15 +67,17 @@ class _Synthesis:
             self.areas,
         )
 
-    def _enrol(self) -> tuple[Array, Sites]:
+    def _draw_levels(self) -> list[Level]:
         enrolment = by_single_age(parameters()["schools"]["enrolment_by_age"])
 
         def enrols(children: Array) -> Array:
             return self.random.random(len(children)) < enrolment[self.age[children]]
 
-        return make_up_schools(
-            self.age, self.household_start, self.households, self.school_district, enrols, self.random
-        )
+        return draw_levels(self.age, enrols, self.random)
+
+    def _employ(self, flows: pd.DataFrame | None) -> tuple[Array, Sites]:
+        workplace = self._choose_work_areas(Commuting(self.areas, self.people, self.spreads_km, flows))
+        return workplace, self._form_workplaces(workplace)
 
     def _choose_work_areas(self, commuting: Commuting) -> Array:
         """Each person's work area, NONE for those without a job."""
@@ -81,7 +89,7 @@ class _Synthesis:
         work_area = np.full(len(self.age), NONE, np.int32)
         for area, (first, end) in enumerate(zip(self.area_start, self.homes_end, strict=False)):
             ages = self.age[first:end]
-            rates = rate_by_age[ages]
+            rates = rate_by_age.take(ages)
             if not np.isnan(employed[area]):
                 rates *= employed[area] / max(rates[counted[ages]].sum(), 1e-9)
             workers = first + np.flatnonzero(self.random.random(len(ages)) < rates)
@@ -89,8 +97,9 @@ class _Synthesis:
                 destinations, weights = commuting.destinations(area)
                 # Evenly spaced draws meet the flows more closely than independent ones.
                 marks = (np.arange(len(workers)) + self.random.random()) / len(workers) * weights.sum()
-                chosen = np.searchsorted(weights.cumsum(), marks).clip(max=len(weights) - 1)
-                work_area[self.random.permutation(workers)] = destinations[chosen]
+                ends = np.searchsorted(marks, weights[:-1].cumsum(), side="right")
+                self.random.shuffle(workers)
+                work_area[workers] = destinations.repeat(np.diff(ends, prepend=0, append=len(workers)))
         return work_area
 
     def _form_workplaces(self, workplace: Array) -> Sites:

@@ -32,9 +32,8 @@ def hire_staff(roster: Roster) -> None:
     candidates = candidates[np.argsort(positions[candidates], kind="stable")]
     nearby = np.searchsorted(positions[candidates], hilbert_index(employers.latitude, employers.longitude))
     tolerance = parameters()["work"]["staff_tolerance"]
-    chosen = _match(
-        _coordinates(employers), needed, nearby, _coordinates(workplaces[candidates]), workers[candidates], tolerance
-    )
+    chosen, coordinates = np.full(len(employers), NONE, np.int64), _coordinates(workplaces[candidates])
+    _match(_coordinates(employers), needed, nearby, coordinates, workers[candidates], tolerance, chosen)
 
     employer = np.full(len(workplaces) + 1, NONE, np.int32)  # the last entry serves people with no job
     employer[candidates[chosen[chosen != NONE]]] = np.flatnonzero(chosen != NONE)
@@ -67,10 +66,9 @@ def _coordinates(sites: Sites) -> Array:
 
 @entry_point
 def _match(
-    employers: Array, needed: Array, nearby: Array, workplaces: Array, workers: Array, tolerance: float
-) -> Array:
-    """The workplace that each employer absorbs. Where none is of the right size, it makes do with a smaller one."""
-    chosen = np.full(len(employers), NONE, np.int64)
+    employers: Array, needed: Array, nearby: Array, workplaces: Array, workers: Array, tolerance: float, chosen: Array
+) -> None:
+    """Choose the workplace that each employer absorbs. If none is of the right size, it makes do with a smaller one."""
     for least_share in (1 - tolerance, 0.5 * (1 - tolerance), 0.0):
         for employer in range(len(employers)):
             if chosen[employer] == NONE and needed[employer] > 0:
@@ -78,7 +76,6 @@ def _match(
                 chosen[employer] = _nearest(employers[employer], nearby[employer], workplaces, workers, least, most)
                 if chosen[employer] != NONE:
                     workers[chosen[employer]] = 0
-    return chosen
 
 
 @kernel
