@@ -1,7 +1,10 @@
-"""How time and memory follow infections, people and days. With --nation, the whole United States instead."""
+"""How time and memory follow infections, people and days.
 
+With --nation, the whole United States instead, on two workers. Add --everything for vaccination, waning and travel.
+"""
+
+import argparse
 import statistics
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -17,6 +20,24 @@ from experiments.benchmarks.common import (
     peak_bytes,
     time_in_turn,
 )
+
+# The covid preset has travel. Immunity is short, so that people are infected again within the run.
+EVERYTHING = {
+    "model": {
+        "preset": "covid",
+        "immunity_lasts": {"distribution": "gamma", "mean": 120, "shape": 4},
+        "vaccines": {
+            "mrna": {
+                "infection": 0.5,
+                "admission": 0.85,
+                "delay_days": 14,
+                "lasts": {"distribution": "exponential", "mean": 180},
+                "later_doses": [{"after_days": 21, "uptake": 0.9, "infection": 0.8, "admission": 0.95}],
+            }
+        },
+    },
+    "interventions": {"shots": {"type": "vaccination", "vaccine": "mrna", "level": {"ramp": [[30, 0.0], [150, 0.6]]}}},
+}
 
 
 def growth_with_size(preset: str) -> list[float]:
@@ -40,15 +61,18 @@ def growth_with_infections() -> dict[str, tuple[float, float]]:
     return time_in_turn(models, 15)
 
 
-def whole_run(region: str, preset: str, infections: int, replicates: int = 1) -> list[float]:
-    """Through `abm.run`, with every table written: seconds, peak bytes, agents and infections."""
+def whole_run(region: str, settings: dict[str, Any], infections: int, workers: int) -> list[float]:
+    """One replicate through `abm.run`, with its tables and report: seconds, peak bytes, agents and infections."""
     import abm
 
     started = time.perf_counter()
-    settings = {"region": region, "days": 200, "replicates": replicates, "seeding": {"initial_infections": infections}}
-    results = abm.run(abm.Experiment(model={"preset": preset}, **settings), workers=1)
-    agents = results.provenance["details"]["baseline"]["population"]["agents"]
-    return [time.perf_counter() - started, peak_bytes(), agents, results.summary["infections"].item()]
+    seeding = {"initial_infections": infections}
+    experiment = abm.Experiment(region=region, days=200, replicates=1, seeding=seeding, **settings)
+    with tempfile.TemporaryDirectory() as folder:
+        results = abm.run(experiment, out=Path(folder) / "run", workers=workers)
+        infected = results.summary["infections"].item()
+        agents = results.provenance["details"]["baseline"]["population"]["agents"]
+    return [time.perf_counter() - started, peak_bytes(), agents, infected]
 
 
 def small_outbreaks() -> list[float]:
@@ -82,6 +106,14 @@ def open_population(folder: str) -> float:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--nation", action="store_true")
+    parser.add_argument("--everything", action="store_true")
+    options = parser.parse_args()
+    region, seeds, workers = ("US", 30_000, 2) if options.nation else (TEN_MILLION, 1000, 1)
+    runs: dict[str, Any] = {"covid with vaccination, waning and travel": EVERYTHING}
+    if not options.everything:
+        runs = {name: {"model": {"preset": name}} for name in (["fred"] if options.nation else ["fred", "georgia"])}
     print(machine())
     with tempfile.TemporaryDirectory() as cache:
         # An empty cache, so that populations are built. A small run fills it with compiled kernels first.
@@ -90,19 +122,14 @@ def main() -> None:
                 population.unlink()
             return in_new_process(function, *arguments, ABM_CACHE=cache)
 
-        runs = (
-            [("US", "fred", 30_000)]
-            if "--nation" in sys.argv
-            else [(TEN_MILLION, preset, 1000) for preset in ("fred", "georgia")]
-        )
-        for region, preset, seeds in runs:
-            measure(whole_run, "Loving County, TX" if preset == "fred" else "WY", preset, 10)
-            seconds, peak, agents, infections = measure(whole_run, region, preset, seeds)
+        for name, settings in runs.items():
+            measure(whole_run, "WY", settings, 10, workers)
+            seconds, peak, agents, infections = measure(whole_run, region, settings, seeds, workers)
             print(
-                f"{region}, {preset}, built and run: {agents:,} agents, {infections:,.0f} infections, "
+                f"{region}, {name}, built and run: {agents:,} agents, {infections:,.0f} infections, "
                 f"{seconds:.0f} s, {peak / 2**30:.2f} GiB, {peak / agents:.1f} bytes a person"
             )
-        if "--nation" in sys.argv:
+        if options.nation or options.everything:
             return
         print(f"{TEN_MILLION} built and saved: {measure(build_population, f'{cache}/saved'):.1f} s")
         openings = [measure(open_population, f"{cache}/saved") for _ in range(7)]
