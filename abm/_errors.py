@@ -1,4 +1,4 @@
-"""The error for bad input, and the wording that its messages share."""
+"""The error for bad input, and the wording that messages share."""
 
 import re
 from collections.abc import Iterable
@@ -78,6 +78,17 @@ def _is_within(word: str, other: str, slips: int) -> bool:
     if word[:2] == other[:2][::-1]:
         rests.append((word[2:], other[2:]))
     return any(_is_within(*rest, slips - 1) for rest in rests)
+
+
+def percentage_hint(value: float) -> str:
+    """For a share that is out of range, and may have been written as a percentage."""
+    return f" For {value:g}%, write {value / 100:g}." if 2 <= value <= 100 else ""
+
+
+def listed(parts: Iterable[str], separator: str = ", ", last: str = " and ") -> str:
+    """As in "a, b and c"."""
+    *first, final = parts
+    return f"{separator.join(first)}{last}{final}" if first else final
 
 
 def examples(values: Iterable[object], most: int = 3) -> str:

@@ -44,7 +44,8 @@ MEMBERS = {
 EXTENDED = {
     "Policy": "each_day average_effect",
     "Today": "level measures onsets positives admissions ill infected housemates classmates colleagues contacts random "
-    "complies is_vaccinated keep_home close test vaccinate count",
+    "complies is_vaccinated keep_home close test vaccinate count day date people people_per_agent memory schoolmates "
+    "acquaintances local_level at_most is_open_to is_kept_from",
     "Model": "simulate stochastic honours",
     "Setup": "start days people imports contacts levels random",
 }
@@ -65,6 +66,8 @@ COMMANDS = {
     "population build": "--out --region --areas --flows --shapes --rti --people --schools --census "
     "--people-per-agent --seed --staff --decimal --overwrite",
     "population show": "",
+    "cache list": "",
+    "cache prune": "--all",
 }
 
 
@@ -90,6 +93,20 @@ def test_each_class_offers_exactly_these_members(name):
 def test_users_own_code_finds_these_members(name):
     kind = getattr(abm, name)
     assert set(EXTENDED[name].split()) <= {*dir(kind), *kind.__annotations__}
+
+
+@pytest.mark.parametrize("name", ["Today", "Setup"])
+def test_what_users_own_code_is_given_has_no_other_members(name):
+    kind = getattr(abm, name)
+    assert {key for key in (*dir(kind), *kind.__annotations__) if key[0] != "_"} == set(EXTENDED[name].split())
+
+
+def test_there_are_no_other_commands():
+    def names(command, above=()):
+        inner = getattr(command, "commands", {})
+        return [name for word, own in inner.items() for name in names(own, (*above, word))] or [" ".join(above)]
+
+    assert set(names(typer.main.get_command(app))) == set(COMMANDS)
 
 
 @pytest.mark.parametrize("name", COMMANDS)

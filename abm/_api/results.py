@@ -68,8 +68,9 @@ class Results:
     def plot(self, name: str = "new_infections") -> "altair.TopLevelMixin":
         """An Altair chart, which a notebook shows and whose `save` writes PNG, PDF or SVG.
 
-        `name` is any daily measure, or one of "scenarios", "compliance", "settings", "ages", "groups", "map",
-        "trade_off", "sweep", "fit", "posterior", "forecast" and "comparison".
+        `name` is any daily measure, or one of "scenarios", "compliance", "settings", "ages", "groups", "immunity",
+        "coverage", "variants", "map", "outbreaks", "schools", "sweep", "sensitivity", "frontier", "trade_off", "fit",
+        "posterior", "forecast", "backtest" and "comparison".
         """
         import altair
 

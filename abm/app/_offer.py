@@ -14,23 +14,15 @@ from abm.results import FLOWS
 
 # The keys of a scenario that the form shows, where the schema has them. The rest keep their defaults.
 _SCENARIO_PATHS = (
-    *(
-        "start",
-        "days",
-        "seeding.initial_infections",
-        "seeding.imports_per_day",
-        "seeding.initial_immune",
-        "model.r0",
-        "model.transmissibility",
-    ),
-    *("capacity.beds", "capacity.icu_beds", "replicates", "population.people_per_agent", "seed"),
+    *("start", "days", "seeding.initial_infections", "seeding.imports_per_day", "seeding.initial_immune"),
+    *("model.r0", "model.transmissibility", "capacity.beds", "capacity.icu_beds"),
+    *("replicates", "population.people_per_agent", "seed"),
 )
 _SIGNALS = (*FLOWS, "hospitalized", "icu")
 # What a file of counts may hold: its key under [data], and the model's measure that it is drawn over.
 COUNTS = {"cases": "new_symptomatic", "admissions": "new_admissions", "deaths": "new_deaths"}
 
 
-@functools.cache
 def settings() -> dict[str, Any]:
     """params/common/app.toml."""
     return shared_parameters("app")

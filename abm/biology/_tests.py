@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from abm._errors import percentage_hint
 from abm.inputs import Curve, Probability, Schema, Whole
 
 
@@ -20,5 +21,5 @@ class DiagnosticTest(Schema):
         if self.sensitivity.constant is None and not (points and all(isinstance(day, int) for day, _ in points)):
             raise ValueError("sensitivity is a share, or a ramp or steps by day since infection, not by date.")
         if (highest := self.sensitivity.stated_values().max()) > 1:
-            raise ValueError(f"sensitivity is a share from 0 to 1. For {highest:g}%, write {highest / 100:g}.")
+            raise ValueError(f"sensitivity is a share from 0 to 1.{percentage_hint(highest)}")
         return self

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from abm._errors import InputError, suggestion
+from abm._errors import InputError, percentage_hint, suggestion
 from abm._kernels import Array
 from abm.biology._durations import Duration, cumulative_probability
 from abm.biology._variants import Variant
@@ -27,8 +27,7 @@ def _by_age(value: Any) -> tuple[float, ...]:
         raise ValueError(f"{value!r:.60} will not do. Give a share, or pairs such as [[0, 0.6], [65, 0.4]].")
     first_ages, shares = np.array(pairs, float).T
     if wrong := [share for share in shares if not 0 <= share <= 1]:
-        hint = f" For {wrong[0]:g}%, write {wrong[0] / 100:g}." if 1 < wrong[0] <= 100 else ""
-        raise ValueError(f"{wrong[0]:g} is not a share from 0 to 1.{hint}")
+        raise ValueError(f"{wrong[0]:g} is not a share from 0 to 1.{percentage_hint(wrong[0])}")
     if first_ages[0] != 0 or (np.diff(first_ages) <= 0).any():
         raise ValueError("each pair is [first age, efficacy]. Start the ages at 0 and make them increase.")
     return tuple(shares[np.searchsorted(first_ages, np.arange(MAX_AGE + 1), side="right") - 1])

@@ -2,7 +2,15 @@
 
 from abm.calibration._fitting import fit_experiment
 from abm.calibration._forecasting import forecast_experiment
-from abm.calibration._scoring import HUB_COLUMNS, HUB_QUANTILES, score
+from abm.calibration._scoring import BAND_QUANTILES, HUB_COLUMNS, HUB_QUANTILES, score
 from abm.calibration.comparison._experiment import compare_experiment
 
-__all__ = ["HUB_COLUMNS", "HUB_QUANTILES", "compare_experiment", "fit_experiment", "forecast_experiment", "score"]
+__all__ = [
+    "BAND_QUANTILES",
+    "HUB_COLUMNS",
+    "HUB_QUANTILES",
+    "compare_experiment",
+    "fit_experiment",
+    "forecast_experiment",
+    "score",
+]

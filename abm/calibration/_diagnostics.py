@@ -9,7 +9,7 @@ import pandas as pd
 from abm._kernels import Array
 from abm.calibration._evaluation import Evaluator
 from abm.calibration._problem import Fitted, Problem
-from abm.calibration._samplers import effective_sample_size
+from abm.experiment import effective_sample_size
 
 _FEW_DRAWS = 20
 _PRIOR_SD = 1 / np.sqrt(12)

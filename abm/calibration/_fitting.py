@@ -15,8 +15,19 @@ from abm._kernels import Array
 from abm.calibration import _optimisers as optimisers, _samplers as samplers
 from abm.calibration._diagnostics import COLLINEARITY_LIMIT, collinearity, uninformed, warnings_about
 from abm.calibration._evaluation import Evaluator
-from abm.calibration._problem import FIRST_REPLICATE, Fitted, Problem
-from abm.experiment import DEFAULT_INTERVAL, Definition, Destination, FittedSets, Plan, Session, open_session, run_plan
+from abm.calibration._problem import Fitted, Problem
+from abm.experiment import (
+    DEFAULT_INTERVAL,
+    Definition,
+    Destination,
+    FittedSets,
+    Plan,
+    Session,
+    as_cell,
+    effective_sample_size,
+    open_session,
+    run_plan,
+)
 from abm.inputs import Store
 from abm.results import write_csv, write_parquet
 
@@ -76,16 +87,12 @@ def _best_first(fitted: Fitted, definition: Definition) -> Fitted:
 
 
 def _fits_table(problem: Problem, fitted: Fitted) -> pd.DataFrame:
-    def cell(value: Any) -> Any:
-        return f"{{ ramp = {value['ramp']} }}" if isinstance(value, dict) else value  # TOML, as --set reads it
-
-    rows = [{path: cell(value) for path, value in problem.space.values(point).items()} for point in fitted.points]
+    rows = [{path: as_cell(value) for path, value in problem.space.values(point).items()} for point in fitted.points]
     return pd.DataFrame(rows).assign(score=fitted.scores, weight=fitted.weights)
 
 
 def _predictions(problem: Problem, point: Array, number: int) -> Array:
-    first = FIRST_REPLICATE + number * problem.replicates
-    daily = problem.simulate(point, range(first, first + 1), problem.days)[0]
+    daily = problem.simulate(point, problem.replicates_of(number)[:1], problem.days)[0]
     pairs = zip(problem.targets(point), problem.observed, strict=True)
     return np.concatenate([observed.predicted(target, daily) for target, observed in pairs])
 
@@ -130,7 +137,7 @@ def _assess(evaluator: Evaluator, fitted: Fitted, folder: Path) -> dict[str, Any
         "method": problem.settings.method,
         "scenario": problem.scenario_name,
         "sets": len(fitted.weights),
-        "effective_sample_size": samplers.effective_sample_size(fitted.weights),
+        "effective_sample_size": effective_sample_size(fitted.weights),
         "best_score": fitted.scores[0],
         "warnings": warnings,
     }

@@ -1,6 +1,7 @@
 """`abm forecast`: fit to what was known before a date, and forecast reported deaths for the weeks after it."""
 
 import datetime as dt
+from calendar import SATURDAY
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,18 +11,19 @@ import pandas as pd
 from abm._errors import InputError
 from abm._kernels import Array
 from abm.calibration._fitting import draws, fitting
-from abm.calibration._problem import FIRST_REPLICATE, Problem
-from abm.calibration._scoring import HUB_COLUMNS, HUB_QUANTILES
+from abm.calibration._problem import Problem
+from abm.calibration._scoring import BAND_QUANTILES, HUB_COLUMNS, HUB_QUANTILES
 from abm.calibration._targets import as_reported, defaults
 from abm.experiment import Definition, Destination
-from abm.inputs import MAX_DAYS, Context, Counts, Store, read_counts
+from abm.inputs import MAX_DAYS, Context, Counts, Store, on_or_after, read_counts
 from abm.results import write_csv, write_parquet
 
 _TRAJECTORIES, _NOISE_DRAWS_EACH = 200, 50
-_SATURDAY = 5
 _ANCHOR_WEEKS = 6
 _ANCHOR_DEATHS = 1.0  # added to both sides of the ratio, so that a week without deaths does not zero it
 _STALE_DAYS = 7
+_FEWEST_DAYS_AHEAD = 5  # from a Monday to a Saturday
+_REVISION_SHAPE = 0.25  # of a gamma distribution with a mean of 1. Revisions are rare and lumpy, so it is skewed
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,8 @@ class Reported:
 
 def target_end_dates(as_of: dt.date, weeks: int) -> list[dt.date]:
     """The Forecast Hub's rule: week 1 ends on the coming Saturday from a Sunday or Monday, else on the one after."""
-    ahead = (_SATURDAY - as_of.weekday()) % 7
-    return [as_of + dt.timedelta(ahead + 7 * (ahead < 5) + 7 * week) for week in range(weeks)]
+    first = on_or_after(SATURDAY, as_of + dt.timedelta(_FEWEST_DAYS_AHEAD))
+    return [first + dt.timedelta(weeks=week) for week in range(weeks)]
 
 
 def forecast_experiment(definition: Definition, destination: Destination, as_of: dt.date) -> Path:
@@ -99,8 +101,7 @@ def _reported_counts(context: Context) -> Counts:
 
 def _expected_deaths(problem: Problem, point: Array, number: int) -> Array:
     """Given a run's infections. In a scaled population the deaths themselves are far noisier."""
-    first = FIRST_REPLICATE + number * problem.replicates
-    daily = problem.simulate(point, range(first, first + 1), problem.context.days)[0]
+    daily = problem.simulate(point, problem.replicates_of(number)[:1], problem.context.days)[0]
     deaths = daily.get("expected_deaths", daily["new_deaths"])
     target = next((target for target in problem.targets(point) if target.data == "deaths"), None)
     return as_reported(target, deaths) if target else deaths
@@ -121,8 +122,8 @@ def death_quantiles(
         + noise["reporting_sd"] * random.standard_normal(expected.shape)
     )
     deaths = random.poisson(expected * np.exp(errors))
-    # Revisions are rare and lumpy, hence the skewed draw.
-    revisions = noise["revision_share"] * reported.total * random.gamma(0.25, 4, (len(expected), 1))
+    lumps = random.gamma(_REVISION_SHAPE, 1 / _REVISION_SHAPE, (len(expected), 1))
+    revisions = noise["revision_share"] * reported.total * lumps
     incident = deaths[:, 1:] + np.eye(1, weeks) * reported.daily[max(end_days[0] - 6, 0) :].sum()
     cumulative = reported.total + revisions + deaths.cumsum(axis=1)[:, 1:]
     return {
@@ -169,11 +170,10 @@ def legacy_layout(table: pd.DataFrame) -> pd.DataFrame:
 
 def _chart_table(table: pd.DataFrame, counts: Counts) -> pd.DataFrame:
     """Weekly reports, then the forecast's median and its 50% and 95% intervals."""
-    names = {0.025: "lower", 0.25: "inner_lower", 0.5: "median", 0.75: "inner_upper", 0.975: "upper"}
     forecast = table.assign(date=pd.to_datetime(table["target_end_date"])).pivot_table(
         "value", ["target", "date"], "output_type_id"
     )
     weekly = counts.daily.resample("W-SAT").sum()[: counts.daily.index[-1]]
     totals = weekly.cumsum() + counts.reported_total - counts.daily.sum()
     observed = pd.concat({"cum death": totals, "inc death": weekly}, names=["target", "date"]).to_frame("observed")
-    return pd.concat([observed, forecast[list(names)].rename(columns=names)]).reset_index()
+    return pd.concat([observed, forecast[list(BAND_QUANTILES)].rename(columns=BAND_QUANTILES)]).reset_index()

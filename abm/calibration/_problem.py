@@ -14,7 +14,7 @@ from abm.calibration._targets import SEROPREVALENCE, compare, defaults, observe
 from abm.experiment import Definition, Target, most_threads
 from abm.inputs import MAX_REPLICATES, Store, validate
 
-FIRST_REPLICATE = MAX_REPLICATES  # a fit never uses the random numbers of the scenario runs that follow it
+_FIRST_REPLICATE = MAX_REPLICATES  # a fit never uses the random numbers of the scenario runs that follow it
 _FITTABLE_OF_A_TARGET = ("reporting", "delay_days", "dispersion", "sd")
 
 
@@ -64,10 +64,11 @@ class Problem:
         """A key of [fit], or the method's default."""
         return self._options.get(name)
 
-    @property
-    def replicates(self) -> int:
-        """Runs behind each score."""
-        return self.option("replicates") if self.is_stochastic else 1
+    def replicates_of(self, number: int) -> range:
+        """The runs behind the score of the evaluation with this number."""
+        count = self.option("replicates") if self.is_stochastic else 1
+        first = _FIRST_REPLICATE + number * count
+        return range(first, first + count)
 
     def likelihood(self, target: Target) -> str:
         """The target's, or its method's usual one."""
@@ -90,9 +91,8 @@ class Problem:
 
         Likelihoods, not their logarithms, are averaged over replicates, which keeps the estimate unbiased.
         """
-        first = FIRST_REPLICATE + number * self.replicates
         try:
-            runs = self.simulate(point, range(first, first + self.replicates), self.days)
+            runs = self.simulate(point, self.replicates_of(number), self.days)
             targets = self.targets(point)
         except InputError:  # a combination that the model refuses, such as more cases than people
             return -np.inf, np.full(sum(len(observed.values) for observed in self.observed), np.nan)

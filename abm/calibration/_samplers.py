@@ -6,17 +6,12 @@ from scipy import optimize, special
 from abm._kernels import Array
 from abm.calibration._evaluation import Evaluator
 from abm.calibration._problem import Fitted
-from abm.experiment import sobol_points
+from abm.experiment import effective_sample_size, sobol_points
 
 _KEPT_SHARE = 0.6  # of the effective sample size, at each stage
 _MOST_STAGES = 60
 _MOVED_SHARE, _MOST_SWEEPS = 0.9, 12
 _PROPOSAL_WIDENING = 1.15
-
-
-def effective_sample_size(weights: Array) -> float:
-    """How many equally weighted draws these are worth (Kish)."""
-    return float(weights.sum() ** 2 / (weights**2).sum())
 
 
 def _weights(log_weights: Array) -> Array:

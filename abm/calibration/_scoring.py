@@ -10,6 +10,8 @@ from abm.calibration._observed import matched
 from abm.inputs import running_totals
 
 HUB_QUANTILES = (0.01, 0.025, *(round(0.05 * step, 2) for step in range(1, 20)), 0.975, 0.99)
+# Those that charts show: the median, and the ends of the 50% and 95% intervals.
+BAND_QUANTILES = {0.025: "lower", 0.25: "inner_lower", 0.5: "median", 0.75: "inner_upper", 0.975: "upper"}
 HUB_COLUMNS = [
     "reference_date",
     "target",
@@ -100,7 +102,7 @@ def score_quantiles(values: pd.DataFrame, truth: np.ndarray) -> pd.DataFrame:
     errors, shares = truth[:, None] - values.to_numpy(), values.columns.to_numpy(dtype=float)
     if (values.isna().to_numpy() != values.reindex(columns=(1 - shares).round(3)).isna().to_numpy()).any():
         _note("score: some quantiles lack their opposite, so `wis` is not comparable with that of a full set.")
-    at = values.reindex(columns=[0.025, 0.25, 0.5, 0.75, 0.975])
+    at = values.reindex(columns=list(BAND_QUANTILES))
 
     def covered(lower: pd.Series, upper: pd.Series) -> pd.Series:
         within, unknown = (lower <= truth) & (truth <= upper), lower.isna() | upper.isna()

@@ -1,7 +1,7 @@
 """Observations lined up with the model's days, by date, and the likelihoods that compare the two."""
 
-import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,8 +25,7 @@ SEROPREVALENCE = "seroprevalence"  # a percentage, which follows from any model'
 _LEAST_MEAN = 0.05  # a run that predicts none where some were seen is unlikely, but not impossible
 
 
-@functools.cache
-def defaults() -> dict:
+def defaults() -> dict[str, Any]:
     """params/common/calibration.toml."""
     return shared_parameters("calibration")
 

@@ -1,6 +1,5 @@
 """What `abm compare` tells a model about the agents, and what it needs from the model in return."""
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +16,6 @@ SHORTEST_STAY_DAYS = 0.1
 TINY = 1e-12  # keeps a share of nobody from being undefined
 
 
-@functools.cache
 def comparison_defaults() -> Table:
     """params/common/comparison.toml."""
     return shared_parameters("comparison")

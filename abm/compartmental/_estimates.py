@@ -37,6 +37,8 @@ def cori_rt(
 
     if serial_interval_mean <= 1:
         raise InputError("serial_interval_mean must be over 1 day, as nobody is infected on their infector's day.")
+    if not (serial_interval_sd > 0 and window_days >= 1):
+        raise InputError("cori_rt needs a serial_interval_sd above 0 and a window_days of 1 or more.")
     daily_cases = daily_counts(daily_cases, "daily_cases")
     # Cori's discretisation of a gamma distribution that is shifted by one day.
     shape = ((serial_interval_mean - 1) / serial_interval_sd) ** 2

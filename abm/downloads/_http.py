@@ -1,6 +1,5 @@
 """One file over HTTP, whole or not at all, with retries."""
 
-import functools
 import http.client
 import logging
 import os
@@ -22,7 +21,6 @@ _WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
 _NOT_MODIFIED = 304
 
 
-@functools.cache
 def settings() -> dict[str, Any]:
     """params/common/downloads.toml."""
     return shared_parameters("downloads")

@@ -2,12 +2,14 @@
 
 from abm.experiment._checkpoints import Running
 from abm.experiment._definition import Definition
-from abm.experiment._designs import FittedSets, numeric_range, sobol_points
+from abm.experiment._designs import FittedSets, effective_sample_size, numeric_range, sobol_points
 from abm.experiment._documents import (
     Document,
     anchored,
+    as_cell,
     files_in,
     get_value,
+    leaves,
     map_files,
     overlay,
     parse_value,
@@ -44,9 +46,12 @@ __all__ = [
     "Target",
     "Task",
     "anchored",
+    "as_cell",
+    "effective_sample_size",
     "file_digest",
     "files_in",
     "get_value",
+    "leaves",
     "load_preset",
     "map_files",
     "model_parameters",

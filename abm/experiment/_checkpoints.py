@@ -16,7 +16,7 @@ from abm._kernels import Array
 from abm._storage import replacing
 from abm.agents import AgentModel, Outbreak, from_format_1
 from abm.experiment._definition import Definition
-from abm.experiment._documents import Document, classes_in, overlay
+from abm.experiment._documents import Document, as_json, classes_in, overlay
 from abm.experiment._scenario import Scenario
 from abm.inputs import Store, intact, open_archive, parse_manifest
 from abm.interventions import TIMING_KEYS, TYPES, Policy, Switches, intervention_from
@@ -104,9 +104,9 @@ class Running:
             )
             definition.check_scenario_name(name, "scenario")
             asked = definition.scenario_document(name)
-            same = {key for key in ("region", "population", "model") if _as_json(asked.get(key)) == written.get(key)}
+            same = {key for key in ("region", "population", "model") if as_json(asked.get(key)) == written.get(key)}
             # Code needs its experiment, so being given the same one again still resumes.
-            resumes |= bool(classes_in(written)) and name == manifest["scenario"] and _as_json(asked) == written
+            resumes |= bool(classes_in(written)) and name == manifest["scenario"] and as_json(asked) == written
             population = _unpacked(arrays) if {"region", "population"} <= same else None
             own = {"interventions": _ended_interventions(asked, saved, day, path)}
             if "model" in same:  # what the preset gave then, whatever it gives now
@@ -121,11 +121,6 @@ class Running:
             switches = _restored_switches(running, manifest["interventions"], arrays, day, resumes)
             running.outbreak.restore(arrays, switches)
         return running
-
-
-def _as_json(value: Any) -> Any:
-    """As the manifest holds it, with dates as text."""
-    return json.loads(json.dumps(value, default=str))
 
 
 def _packed(population: Population) -> dict[str, Array]:
@@ -169,7 +164,7 @@ def _check_same_world(running: Running, saved: Document, fingerprint: str, path:
         raise InputError(
             f"{path}: it was saved on another population. Give an experiment with the one that it was saved on."
         )
-    now = _as_json(running.scenario.resolved())
+    now = as_json(running.scenario.resolved())
     for key in _FIXED_SEEDING:
         if saved.get("seeding", {}).get(key) != now.get("seeding", {}).get(key):
             raise InputError(f"{path}: it was saved with another `seeding.{key}`. A branch cannot change the past.")

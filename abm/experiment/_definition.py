@@ -13,6 +13,7 @@ from abm.experiment._documents import (
     anchored,
     get_value,
     is_file_name,
+    leaves,
     overlay,
     plain,
     split_path,
@@ -21,7 +22,7 @@ from abm.experiment._documents import (
 from abm.experiment._presets import model_values
 from abm.experiment._scenario import Scenario
 from abm.experiment._settings import JobSettings, ScenarioSettings, TrackedSettings
-from abm.inputs import Store, download_hint, read_toml, shipped_files, validate
+from abm.inputs import Store, check_exists, read_toml, shipped_files, validate
 
 DEFAULT_SCENARIO = "baseline"
 _DATA_KEYS = (
@@ -46,13 +47,6 @@ def find_experiment(name: str | Path) -> Path:
     if str(name) not in shipped:
         raise InputError(f"'{name}' is neither a file nor a shipped experiment. {suggestion(str(name), shipped)}")
     return shipped[str(name)]
-
-
-def leaves(value: Any, keys: Keys = ()) -> dict[Keys, Any]:
-    """Every value in nested tables that is not itself a table, by its keys."""
-    if not isinstance(value, dict):
-        return {keys: value}
-    return {found: leaf for key, inner in value.items() for found, leaf in leaves(inner, (*keys, key)).items()}
 
 
 def _overlaid(document: Document, scenario: str) -> Document:
@@ -174,12 +168,8 @@ class Definition:
         """A scenario's files must exist, whether or not this command will read them."""
         files = {f"data.{key}": file for key, file in scenario.settings.data.items()}
         for key, file in [*files.items(), *(("population.path", file) for file in scenario.settings.population.path)]:
-            if not file.path.exists():
-                with self.naming(name):
-                    raise InputError(
-                        f"{key}: there is no file {file.path}. "
-                        f"Check the path.{download_hint(key.removeprefix('data.'))}"
-                    )
+            with self.naming(name):
+                check_exists(file, key)
 
     def check_scenario_name(self, name: str, key: str) -> None:
         """Refuse a name that is not a scenario's."""

@@ -100,6 +100,16 @@ def point_labels(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
     ]
 
 
+def fit_folder(path: Path) -> Path:
+    """`fitted` names a fit's folder, or the fits.csv in it."""
+    return path.parent if path.suffix == ".csv" else path
+
+
+def effective_sample_size(weights: Array) -> float:
+    """How many equally weighted draws these are worth (Kish)."""
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
 @dataclass(frozen=True)
 class FittedSets:
     """Weighted parameter sets, of which each replicate takes one."""
@@ -121,7 +131,7 @@ class FittedSets:
     @classmethod
     def read(cls, path: Path) -> "FittedSets":
         """From the folder of a fit, or the fits.csv in it."""
-        folder = path.parent if path.suffix == ".csv" else path
+        folder = fit_folder(path)
         fits = RunTables(folder).read("fits")
         if "weight" not in fits or not pd.to_numeric(fits["weight"], errors="coerce").sum() > 0:
             raise InputError(f"{folder / 'fits.csv'}: it has no column of weights. Run the fit again.")
@@ -133,9 +143,9 @@ class FittedSets:
         return list(self.values[0])
 
     @property
-    def effective_count(self) -> float:
-        """How many sets of equal weight they are worth."""
-        return float(1 / np.square(np.diff(self.cumulative_weight, prepend=0)).sum())
+    def weights(self) -> Array:
+        """They add up to 1."""
+        return np.diff(self.cumulative_weight, prepend=0)
 
     def without(self, paths: Collection[str]) -> "FittedSets":
         """The same sets, less their values at these paths."""

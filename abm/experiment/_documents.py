@@ -3,7 +3,9 @@
 Nothing here changes its arguments, so documents can share their unchanged parts.
 """
 
+import datetime as dt
 import functools
+import json
 import os
 import re
 import tomllib
@@ -73,6 +75,24 @@ def parse_value(text: str) -> Any:
         return text
 
 
+def as_cell(value: Any) -> Any:
+    """For a table of results. Lists and tables become TOML, which `parse_value` and so --set read."""
+    return _as_toml(value) if isinstance(value, list | dict) else value
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_as_toml(inner)}' for key, inner in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    return str(value) if isinstance(value, dt.date) else json.dumps(value, ensure_ascii=False)
+
+
+def as_json(value: Any) -> Any:
+    """As a manifest holds it, with dates as text."""
+    return json.loads(json.dumps(value, default=str))
+
+
 def plain(value: Any) -> Any:
     """A copy made only of what TOML has: paths become text, and tuples and arrays become lists."""
     if isinstance(value, Mapping):
@@ -111,6 +131,26 @@ def _is_another_kind(base: Document, changes: Document, key: str) -> bool:
     if key in ("coverage", "initial_immune"):
         return bool({"share", *_CURVE_KINDS}.intersection(changes) - set(base))
     return any(name in base and changes.get(name, base[name]) != base[name] for name in ("distribution", "preset"))
+
+
+def leaves(value: Any, keys: Keys = ()) -> dict[Keys, Any]:
+    """Every value in nested tables that is not itself a table, by its keys."""
+    if not isinstance(value, dict):
+        return {keys: value}
+    return {found: leaf for key, inner in value.items() for found, leaf in leaves(inner, (*keys, key)).items()}
+
+
+def by_dotted_path(parameters: Any, own_keys: Iterable[str]) -> Any:
+    """TOML reads an unquoted dotted key as nested tables. Join them up again, as far as a table with `own_keys`."""
+    if not isinstance(parameters, dict):
+        return parameters
+    flat: Document = {}
+    for key, value in parameters.items():
+        if isinstance(value, dict) and value and value.keys().isdisjoint(own_keys):
+            flat |= {f"{key}.{inner}": found for inner, found in by_dotted_path(value, own_keys).items()}
+        else:
+            flat[key] = value
+    return flat
 
 
 def get_value(document: Any, keys: Keys) -> Any:

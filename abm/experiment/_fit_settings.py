@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
+from abm.experiment._documents import by_dotted_path
 from abm.inputs import (
     MAX_SWEEP_POINTS,
     Count,
@@ -37,16 +38,8 @@ _TRACKING_KEYS = {"data", "preset", "target", "samples", "peak", "unreliable", "
 
 
 def flattened(parameters: Any) -> Any:
-    """TOML reads an unquoted dotted key as nested tables. Join them up again."""
-    if not isinstance(parameters, dict):
-        return parameters
-    flat: dict[str, Any] = {}
-    for key, value in parameters.items():
-        if isinstance(value, dict) and value and not set(Prior.model_fields) & set(value):
-            flat |= {f"{key}.{inner}": found for inner, found in flattened(value).items()}
-        else:
-            flat[key] = value
-    return flat
+    """The parameters of a fit or a sweep, by dotted path."""
+    return by_dotted_path(parameters, Prior.model_fields)
 
 
 def _bound(value: Any) -> Any:

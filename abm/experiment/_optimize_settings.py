@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from abm.experiment._documents import by_dotted_path
 from abm.inputs import MAX_REPLICATES, MAX_SWEEP_POINTS, Count, Number, Probability, Schema
 
 
@@ -47,17 +48,8 @@ class Options(Schema):
         raise ValueError("give a range as [lowest, highest], or the values to try as { choices = [...] }.")
 
 
-def _by_dotted_path(parameters: Any) -> Any:
-    """TOML reads an unquoted dotted key as nested tables. Join them up again."""
-    if not isinstance(parameters, dict):
-        return parameters
-    flat: dict[str, Any] = {}
-    for key, value in parameters.items():
-        if isinstance(value, dict) and value and not set(Options.model_fields) & set(value):
-            flat |= {f"{key}.{inner}": found for inner, found in _by_dotted_path(value).items()}
-        else:
-            flat[key] = value
-    return flat
+def _flattened(parameters: Any) -> Any:
+    return by_dotted_path(parameters, Options.model_fields)
 
 
 def _weights(value: Any) -> Any:
@@ -71,7 +63,7 @@ class OptimizeSettings(Schema):
 
     minimize: Annotated[dict[str, Number], BeforeValidator(_weights)] = Field(min_length=1)
     subject_to: tuple[Limit, ...] = Field((), max_length=20)
-    parameters: Annotated[dict[str, Options], BeforeValidator(_by_dotted_path)] = Field(min_length=1, max_length=30)
+    parameters: Annotated[dict[str, Options], BeforeValidator(_flattened)] = Field(min_length=1, max_length=30)
     scenario: str | None = None
     evaluations: Annotated[Count, Field(ge=10, le=MAX_SWEEP_POINTS)] | None = None
     replicates: Annotated[Count, Field(le=1000)] | None = None

@@ -14,7 +14,7 @@ from abm.experiment import Definition, Destination, open_session
 from abm.forecasting._job import manifest_of, outlook_for, part_rows
 from abm.forecasting._reading import read_weeks, usable_weeks, version_of
 from abm.forecasting._request import Request
-from abm.forecasting._weeks import NATION, WEEK, coming_saturday
+from abm.forecasting._weeks import NATION, SEASON_FIRST_MONTH, WEEK, coming_saturday
 from abm.inputs import Store, find_region, to_date
 from abm.results import write_csv, write_parquet
 
@@ -43,7 +43,7 @@ def dates_of(dates: str | dt.date | Iterable[str | dt.date]) -> list[dt.date]:
 
 def backtest_experiment(definition: Definition, destination: Destination, dates: list[dt.date]) -> Path:
     """Returns the folder. Each date is a task in its journal, so dates can be added later."""
-    if definition.settings.forecast.method != "tracking":
+    if not definition.is_tracking:
         raise InputError(
             f'{definition.source}: a backtest needs forecast.method = "tracking". Start from `abm new flu-forecast`.'
         )
@@ -70,7 +70,7 @@ def summarised(scores: pd.DataFrame) -> pd.DataFrame:
     keys = ["reference_date", "location", "target_end_date"]
     baseline = scores[scores["model"] == "baseline"].set_index(keys)["wis"].rename("baseline_wis")
     scores = scores.join(baseline, on=keys)
-    year = scores["reference_date"].dt.year - (scores["reference_date"].dt.month < 8)
+    year = scores["reference_date"].dt.year - (scores["reference_date"].dt.month < SEASON_FIRST_MONTH)
     groups = {
         "all": pd.Series("all", scores.index),
         "season": year.map(lambda first: f"{first}-{(first + 1) % 100:02}"),

@@ -11,11 +11,10 @@ from scipy import linalg
 
 from abm._kernels import Array
 from abm.forecasting._parameters import Parameters
-from abm.forecasting._weeks import Weekly, calendar_terms
+from abm.forecasting._weeks import SEASON_FIRST_MONTH, Weekly, calendar_terms
 from abm.inputs import state_table
 
 _DEPLETION, _PREVALENCE = -2, -1  # the last two terms of the state
-_RENEWAL_MONTH = 8
 _FIRST_RATE_SD, _FIRST_DRIFT_SD = 1.0, 0.1
 _FIRST_IMMUNITY = 5.0  # in units of rate. The filter's base term makes up for any error in it
 _LEAST_MEMORY = 0.3  # of last week's rate. The linear approximation would turn negative in a huge wave
@@ -76,8 +75,8 @@ class Tracker:
         immunity = self._kept_immunity * immunity + rates
         common = states[..., self._national] + terms[..., :_DEPLETION] @ self._calendar[week]
         # Infection never makes people more susceptible, whatever the tails of a normal distribution may say.
-        depletion, caution = (np.minimum(terms[..., term, None], 0) for term in (_DEPLETION, _PREVALENCE))
-        growth = common[..., None] + states[..., self._drifts] + depletion * immunity + caution * rates
+        depletion, prevalence = (np.minimum(terms[..., term, None], 0) for term in (_DEPLETION, _PREVALENCE))
+        growth = common[..., None] + states[..., self._drifts] + depletion * immunity + prevalence * rates
         local = rates * np.exp(growth.clip(-_GROWTH_LIMIT, _GROWTH_LIMIT))
         following = states * self._persistence
         total = np.minimum(local + self._settings.imported_rate, self._people / self._per_unit)
@@ -95,7 +94,7 @@ class Tracker:
         slopes[places, self._terms] = local[:, None] * terms
         self.covariance = slopes @ self.covariance @ slopes.T + self._step_covariance
         self.covariance[: len(places), : len(places)] += self._holiday_sd(week) ** 2
-        if self._dates[week].month == _RENEWAL_MONTH != self._dates[week - 1].month:
+        if self._dates[week].month == SEASON_FIRST_MONTH != self._dates[week - 1].month:
             self._renew()
 
     def _renew(self) -> None:

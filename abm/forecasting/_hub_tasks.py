@@ -10,14 +10,17 @@ from typing import Any
 import pandas as pd
 
 from abm._errors import InputError, examples
-from abm.inputs import open_bytes, reading
+from abm.inputs import decoded, open_bytes, reading
 
 _OUTPUT_COLUMNS = ("output_type", "output_type_id", "value")
 _SUM_TOLERANCE = 1e-8
+_REMEDY = "Give the hub's hub-config/tasks.json, as it is published."
 
 
 def _listed(entry: dict[str, Any], *keys: str) -> list[str]:
-    return [str(value) for key in keys or ("required", "optional") for value in entry.get(key) or ()]
+    """As text. To JSON, 12.0 is 12."""
+    values = [value for key in keys or ("required", "optional") for value in entry.get(key) or ()]
+    return [str(value).removesuffix(".0") if isinstance(value, float) else str(value) for value in values]
 
 
 @dataclass(frozen=True)
@@ -51,15 +54,15 @@ class HubTasks:
     def __init__(self, path: Path) -> None:
         self.path = path
         with reading(path), open_bytes(path) as stream:
-            text = stream.read()
+            text = decoded(stream).read()
         try:
             tasks = [task for one in json.loads(text)["rounds"] for task in one["model_tasks"]]
             self.tasks = [Task(dict(task["task_ids"]), dict(task["output_type"])) for task in tasks]
             self.targets = list(dict.fromkeys(name for task in self.tasks for name in task.allowed("target")))
+        except json.JSONDecodeError as error:
+            raise InputError(f"{path}: not valid JSON: {error}. {_REMEDY}") from None
         except (ValueError, KeyError, TypeError, AttributeError):
-            raise InputError(
-                f"{path}: this is not a hub's list of tasks. Give the hub's hub-config/tasks.json, as it is published."
-            ) from None
+            raise InputError(f"{path}: this is not a hub's list of tasks. {_REMEDY}") from None
 
     def task(self, target: str, kind: str, **values: str) -> Task | None:
         """The task of this target and type of output. Of several rounds, the last that allows these values."""

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from abm._errors import InputError, suggestion
+from abm.experiment import overlay
 from abm.inputs import Count, NonNegative, Number, Positive, Probability, Schema, shared_parameters, validate
 
 Belief = tuple[Number, Positive]  # mean and standard deviation
@@ -78,8 +79,8 @@ class Parameters(Schema):
 def presets() -> dict[str, dict[str, Any]]:
     """Each preset's values, by name."""
     tables = shared_parameters("forecasting")
-    base = tables.pop("common") | tables["influenza"]
-    return {name: _laid_over(base, own) for name, own in tables.items()}
+    base = tables["common"] | tables["influenza"]
+    return {name: overlay(base, own) for name, own in tables.items() if name != "common"}
 
 
 def parameters_of(preset: str, changes: Mapping[str, Any] | None = None) -> Parameters:
@@ -87,9 +88,4 @@ def parameters_of(preset: str, changes: Mapping[str, Any] | None = None) -> Para
     known = presets()
     if preset not in known:
         raise InputError(f"forecast.preset: '{preset}' is not known. {suggestion(preset, known)}")
-    return validate(Parameters, _laid_over(known[preset], changes or {}), "forecast.parameters")
-
-
-def _laid_over(base: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    tables = [key for key in own if isinstance(own[key], dict) and isinstance(base.get(key), dict)]
-    return {**base, **own, **{key: _laid_over(base[key], own[key]) for key in tables}}
+    return validate(Parameters, overlay(known[preset], dict(changes or {})), "forecast.parameters")

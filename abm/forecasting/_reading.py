@@ -2,8 +2,8 @@
 
 import dataclasses
 import datetime as dt
-import functools
 import re
+from calendar import SATURDAY
 from collections.abc import Iterator
 
 import numpy as np
@@ -96,18 +96,13 @@ def usable_weeks(counts: pd.DataFrame, request: Request, as_of: dt.date, store: 
             raise InputError(f"{request.file}: it has {problem}. Check `region`, or give a newer file.")
         store.note(f"{name}: there is no forecast where the file has {problem}.")
     _note_doubts(counts[wanted], name, store)
-    people = pd.Series({place: _people_in(place) for place in counts})
+    people = pd.Series({place: find_region(place).people for place in counts})
     return Weekly(counts, people), wanted
 
 
 def names_of(places: list[str] | pd.Index) -> str:
     """The first few, by name."""
     return examples([find_region(place).name for place in places], 6)
-
-
-@functools.cache
-def _people_in(place: str) -> int:
-    return find_region(place).counties["population"].sum()
 
 
 def _condensed(notes: list[str]) -> Iterator[str]:
@@ -151,7 +146,7 @@ def _by_week(counts: Counts, file: DataFile) -> pd.Series:
         raise InputError(f"{file}: its counts cover more than a week each. Give daily or weekly counts.")
     days = counts.daily.index
     known = days >= pd.DatetimeIndex(spans["first_date"])[spans.index.searchsorted(days)]
-    saturdays = days + pd.to_timedelta((5 - days.day_of_week) % 7, "D")
+    saturdays = days + pd.to_timedelta((SATURDAY - days.day_of_week) % 7, "D")
     return counts.daily.where(known).groupby(saturdays).sum(min_count=7).round(6).dropna()
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from abm._errors import InputError
 from abm.experiment import Definition, ForecastSettings
 from abm.forecasting._parameters import Parameters, parameters_of
-from abm.inputs import DataFile, Region, download_hint, find_region
+from abm.inputs import DataFile, Region, check_exists, data_file, find_region
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,9 @@ class Request:
         """From an experiment whose forecast.method is "tracking"."""
         settings, own = definition.settings.forecast, definition.tracked()
         with definition.naming():
-            if settings.data not in own.data:
-                raise InputError(
-                    f"data.{settings.data} is needed but not given.{download_hint(settings.data)} "
-                    f"Then add --set data.{settings.data}=FILE, or name it under [data]."
-                )
+            data_file(own.data, settings.data)
             for key, file in own.data.items():
-                if not file.path.exists():
-                    raise InputError(f"data.{key}: there is no file {file.path}. Check the path.{download_hint(key)}")
+                check_exists(file, f"data.{key}")
             places = tuple(dict.fromkeys(map(find_region, own.region)))
             if len(places) > 1 and any(place.is_county for place in places):
                 raise InputError("region: a county is forecast alone. Give one county, or a list of states.")

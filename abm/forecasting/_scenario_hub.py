@@ -2,18 +2,19 @@
 
 import datetime as dt
 import logging
+from calendar import SUNDAY
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from abm._errors import InputError, examples, suggestion
-from abm.forecasting._hub_tasks import HubTasks
-from abm.inputs import find_region
+from abm.forecasting._hub_tasks import HubTasks, Task
+from abm.inputs import find_region, to_date
 from abm.results import COMPARTMENTS, RunTables, write_csv, write_parquet
 
 _TARGETS = {"inc hosp": "new_admissions", "inc death": "new_deaths"}
-_ALL_AGES, _SUNDAY = "0-130", 6
+_ALL_AGES = "0-130"
 _COLUMNS = ["origin_date", "scenario_id", "target", "horizon", "location", "age_group", "output_type", "output_type_id"]
 _note = logging.getLogger("abm").warning
 
@@ -27,18 +28,15 @@ def export_scenarios(
     hub = HubTasks(tasks) if tasks else None
     task = hub.task("inc hosp", "sample", **({"origin_date": str(origin)} if origin else {})) if hub else None
     if origin is None and task and len(task.allowed("origin_date")) == 1:
-        origin = dt.date.fromisoformat(task.allowed("origin_date")[0])
-    if origin is None or origin.weekday() != _SUNDAY:
+        origin = to_date(task.allowed("origin_date")[0])
+    if origin is None or origin.weekday() != SUNDAY:
         raise InputError("origin_date: give the Sunday on which the hub's first week starts, or the hub's tasks.json.")
     runs = [RunTables(folder) for folder in folders]
     table = pd.concat([_trajectories(run, origin, identifiers) for run in runs], ignore_index=True)
     if table.duplicated(["location", "scenario_id", "target", "horizon", "replicate"]).any():
         raise InputError("two runs or scenarios have the same place and identifier. Give one run for each place.")
     if hub and task:
-        in_time = table["horizon"].isna() | table["horizon"].astype(str).isin(task.allowed("horizon"))
-        of_deaths = hub.task("inc death", "sample")  # optional, and taken for some places only
-        unwanted = ~table["location"].isin(of_deaths.allowed("location") if of_deaths else [])
-        table = table[table["target"].isin(hub.targets) & in_time & ~(unwanted & (table["target"] == "inc death"))]
+        table = _as_the_hub_takes(table, hub, task)
     # One identifier for each place and replicate, whatever the scenario: that is what pairs the trajectories.
     table = table.assign(
         origin_date=origin,
@@ -56,6 +54,16 @@ def export_scenarios(
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
         raise InputError(f"{out}: cannot write a file there. Choose another place with --out.") from None
     return out
+
+
+def _as_the_hub_takes(table: pd.DataFrame, hub: HubTasks, admissions: Task) -> pd.DataFrame:
+    """Without the weeks and targets that it does not ask for. Deaths are optional, and taken for some places only."""
+    deaths = hub.task("inc death", "sample")
+    unwanted = (table["target"] == "inc death") & ~table["location"].isin(deaths.allowed("location") if deaths else [])
+    if places := examples(find_region(code).name for code in table.loc[unwanted, "location"].unique()):
+        _note("%s: the hub takes no deaths for %s, so they are left out.", hub.path.name, places)
+    in_time = table["horizon"].isna() | table["horizon"].astype(str).isin(admissions.allowed("horizon"))
+    return table[table["target"].isin(hub.targets) & in_time & ~unwanted]
 
 
 def _trajectories(run: RunTables, origin: dt.date, identifiers: Mapping[str, str]) -> pd.DataFrame:

@@ -18,6 +18,8 @@ _CHANGE_POWER = 0.7  # changes grow with the horizon to about this power
 _MOST_CHANGE = 0.999  # the quantile at which changes are capped for training
 _MEMORY = 0.05  # the weight of the newest week in the running mean
 _BINS = 48
+_FEATURES_TRIED = 0.5  # the share, at each split of a tree
+_UNSEEN_ERROR = 1.2  # times the error in training, which is a little too small
 _TAIL_FREEDOM = 6  # of Student's t: the errors have heavy tails
 
 
@@ -51,8 +53,8 @@ def statistical_quantiles(weekly: Weekly, parameters: Parameters, weeks_ahead: i
             for rows, actual, predicted in zip(known, changes, fitted, strict=True)
         ]
     )
-    # For this t, the scale is near the mean absolute error; errors in training are a little too small.
-    errors = 1.2 * mean_errors * stats.t.ppf(shares, _TAIL_FREEDOM)[:, None, None]
+    # For this t, the scale is near the mean absolute error.
+    errors = _UNSEEN_ERROR * mean_errors * stats.t.ppf(shares, _TAIL_FREEDOM)[:, None, None]
     quantiles = latest.to_numpy()[-1] + stretch[:, 0] * (fitted[:, -1] + errors)
     return np.maximum(np.maximum(quantiles, 0) ** 4 - _OFFSET, 0) * per_unit
 
@@ -90,7 +92,7 @@ def _fit_and_predict(settings: Statistical, features: Array, changes: Array, wei
         max_iter=settings.trees,
         max_leaf_nodes=settings.leaves,
         min_samples_leaf=settings.smallest_leaf,
-        max_features=0.5,
+        max_features=_FEATURES_TRIED,
         max_bins=_BINS,
         early_stopping=False,
         random_state=0,

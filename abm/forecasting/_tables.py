@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 
 from abm._kernels import Array
-from abm.calibration import HUB_COLUMNS, HUB_QUANTILES
+from abm.calibration import BAND_QUANTILES, HUB_COLUMNS, HUB_QUANTILES
 from abm.forecasting._forecaster import Outlook
 from abm.forecasting._parameters import Parameters
 from abm.forecasting._weeks import WEEK, coming_saturday
 from abm.inputs import find_region
 
-_BANDS = {0.025: "lower", 0.25: "inner_lower", 0.5: "median", 0.75: "inner_upper", 0.975: "upper"}
 _WEEKS_SHOWN = 12
 _AUTUMN_WEEKS = 16  # how long before its first week a season's peak is forecast
 
@@ -90,7 +89,7 @@ def curves(quantiles: pd.DataFrame, counts: pd.DataFrame) -> pd.DataFrame:
     """Each place's recent reports, then the forecast's median and its 50% and 95% intervals."""
     bands = quantiles.pivot_table("value", ["location", "target_end_date"], "output_type_id")
     recent = counts.tail(_WEEKS_SHOWN).unstack().dropna().to_frame("observed")
-    table = pd.concat([recent, bands[list(_BANDS)].rename(columns=_BANDS)])
+    table = pd.concat([recent, bands[list(BAND_QUANTILES)].rename(columns=BAND_QUANTILES)])
     return table.rename_axis(index=["location", "date"], columns=None).reset_index()
 
 

@@ -1,6 +1,7 @@
 """Weekly counts of many places, and the calendar of those weeks."""
 
 import datetime as dt
+from calendar import SATURDAY, WEDNESDAY
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +9,11 @@ import pandas as pd
 
 from abm._kernels import Array
 from abm.forecasting._parameters import Growth
-from abm.inputs import shared_parameters
+from abm.inputs import on_or_after, shared_parameters
 
 WEEK = pd.Timedelta(weeks=1)
 NATION = "US"
-_WEDNESDAY, _SATURDAY = 2, 5
+SEASON_FIRST_MONTH = 8  # August, when respiratory admissions are at their lowest
 _THANKSGIVING_DAYS = 5  # from the Wednesday to the Sunday
 _USUAL_RATE = 1.5  # about influenza's mean over a year, in whose units the priors are
 _SCALE_TRUST = 0.7  # the power on a place's mean rate over the whole's: some of the difference is the seasons' luck
@@ -50,7 +51,7 @@ class Weekly:
 
 def coming_saturday(date: dt.date) -> pd.Timestamp:
     """The hubs' reference date. A Saturday is its own."""
-    return pd.Timestamp(date + dt.timedelta((_SATURDAY - date.weekday()) % 7))
+    return pd.Timestamp(on_or_after(SATURDAY, date))
 
 
 def calendar_terms(saturdays: pd.DatetimeIndex, growth: Growth) -> Array:
@@ -72,6 +73,6 @@ def _holiday_shares(years: range) -> pd.DataFrame:
     for year in years:
         first, last = usual["winter_break"]
         winter[(days >= pd.Timestamp(year, *first)) & (days <= pd.Timestamp(year + 1, *last))] = 1
-        wednesday = pd.offsets.Week(weekday=_WEDNESDAY).rollforward(pd.Timestamp(year, *usual["thanksgiving_break"]))
+        wednesday = on_or_after(WEDNESDAY, pd.Timestamp(year, *usual["thanksgiving_break"]))
         thanksgiving[days.get_loc(wednesday) + np.arange(_THANKSGIVING_DAYS)] = 1
     return pd.DataFrame({"winter_break": winter, "thanksgiving": thanksgiving}, days).rolling(7, min_periods=1).mean()

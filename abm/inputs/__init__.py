@@ -1,7 +1,7 @@
 """The one reader of users' tables, dates and region names."""
 
 from abm.inputs._code import GivenClass, code_digest, find_class, names_code, users_code
-from abm.inputs._context import Context, Date, Day, Store, download_hint, to_date, to_day
+from abm.inputs._context import Context, Date, Day, Store, check_exists, data_file, to_date, to_day
 from abm.inputs._counts import Counts, read_counts, read_counts_by_state
 from abm.inputs._county_cases import read_county_cases, share_among_counties
 from abm.inputs._coverage import coverage_note
@@ -10,6 +10,7 @@ from abm.inputs._dated_tables import dated_columns
 from abm.inputs._given_series import daily_counts, running_totals
 from abm.inputs._limits import MAX_AGE, MAX_DAYS, MAX_INTERVENTIONS, MAX_REPLICATES, MAX_SWEEP_POINTS, MAX_TASKS
 from abm.inputs._locations import within_state
+from abm.inputs._periods import on_or_after
 from abm.inputs._readings import Reading
 from abm.inputs._regions import (
     Region,
@@ -25,11 +26,11 @@ from abm.inputs._resources import read_toml, shared_parameters, shipped, shipped
 from abm.inputs._schema import Count, NonNegative, Number, Positive, Probability, Schema, Whole, validate
 from abm.inputs._series import read_series
 from abm.inputs._serosurveys import read_serosurveys
-from abm.inputs._share_tables import ShareTable, share_table
+from abm.inputs._share_tables import share_table
 from abm.inputs._stored import intact, parse_manifest
 from abm.inputs.publishers._capacity import read_capacity
 from abm.inputs.publishers._policy import read_policy
-from abm.inputs.tables._files import DataFile, archive_members, file_kind, open_archive, open_bytes, reading
+from abm.inputs.tables._files import DataFile, archive_members, decoded, file_kind, open_archive, open_bytes, reading
 from abm.inputs.tables._reader import first_line, read_table
 from abm.inputs.tables._table import Table, run_together, tidy_name, unique_names
 
@@ -55,11 +56,11 @@ __all__ = [
     "Reading",
     "Region",
     "Schema",
-    "ShareTable",
     "Store",
     "Table",
     "Whole",
     "archive_members",
+    "check_exists",
     "check_range",
     "code_digest",
     "county_code",
@@ -67,8 +68,9 @@ __all__ = [
     "county_table",
     "coverage_note",
     "daily_counts",
+    "data_file",
     "dated_columns",
-    "download_hint",
+    "decoded",
     "file_kind",
     "find_class",
     "find_region",
@@ -77,6 +79,7 @@ __all__ = [
     "known_county",
     "names_code",
     "new_county_table",
+    "on_or_after",
     "open_archive",
     "open_bytes",
     "parse_manifest",

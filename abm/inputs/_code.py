@@ -50,6 +50,8 @@ def find_class(name: Any, shipped: Mapping[str, str], base: _Class, key: str, st
     found = name.given if isinstance(name, GivenClass) else _load(shipped.get(name, name), base, key, store)
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"{key}: {name} is not a subclass of abm.{base.__name__}. Derive it from that.")
+    if taken := [field for field in getattr(found, "model_fields", ()) if hasattr(base, field)]:
+        raise InputError(f"{key}: {name} has a field '{taken[0]}', a name that abm.{base.__name__} uses. Rename it.")
     return found  # type: ignore[return-value]
 
 

@@ -21,6 +21,7 @@ from abm.inputs.tables._files import DataFile
 _Value = TypeVar("_Value")
 
 _RECENT_VALUES = 16
+_FIRST_YEAR, _LAST_YEAR = 1900, 2200
 _LINE_LIST = "the line list from https://github.com/midas-network/COVID-19"
 
 
@@ -30,8 +31,8 @@ def to_date(value: Any) -> dt.date:
         date = dt.date.fromisoformat(value) if isinstance(value, str) else value
     except ValueError:
         date = None
-    if not isinstance(date, dt.date) or not 1900 <= date.year <= 2200:
-        raise InputError(f"{value!r:.40} is not a date from 1900 to 2200. Write it as 2020-03-25.")
+    if not isinstance(date, dt.date) or not _FIRST_YEAR <= date.year <= _LAST_YEAR:
+        raise InputError(f"{value!r:.40} is not a date from {_FIRST_YEAR} to {_LAST_YEAR}. Write it as 2020-03-25.")
     return dt.date(date.year, date.month, date.day)
 
 
@@ -48,12 +49,29 @@ Date = Annotated[dt.date, PlainValidator(to_date)]
 Day = Annotated[int | dt.date, PlainValidator(to_day)]
 
 
-def download_hint(name: str) -> str:
+def _download_hint(name: str) -> str:
     """Where to get the file that usually stands under this key of [data]."""
     for short_name, file in shared_parameters("downloads")["files"].items():
         if file.get("data") == name:
             return f" Download {file['url']}, as `abm download {short_name}` does."
     return f" Download {_LINE_LIST}." if name == "line_list" else ""
+
+
+def data_file(data: Mapping[str, DataFile], name: str) -> DataFile:
+    """The file under this key of [data], which must be given."""
+    if name not in data:
+        raise InputError(
+            f"data.{name} is needed but not given.{_download_hint(name)} "
+            f"Then add --set data.{name}=FILE, or name it under [data]."
+        )
+    return data[name]
+
+
+def check_exists(file: DataFile, key: str) -> None:
+    """Refuse the file at this dotted path if it is not there."""
+    if not file.path.exists():
+        hint = _download_hint(key.removeprefix("data."))
+        raise InputError(f"{key}: there is no file {file.path}. Check the path.{hint}")
 
 
 class Store:
@@ -129,18 +147,18 @@ class Context:
         """Days since day 0, for an index of timestamps."""
         return (dates.to_numpy().astype("datetime64[D]") - np.datetime64(self.start)).astype(np.int64)
 
+    @property
+    def first_unseen_date(self) -> pd.Timestamp:
+        """`as_of`, or else a date later than any data."""
+        return pd.Timestamp(self.as_of or dt.date(_LAST_YEAR, 1, 1))
+
     def known(self, dated: Any) -> Any:
         """The rows of a series or frame, indexed by date, that are older than `as_of`."""
         return dated if self.as_of is None else dated[dated.index < pd.Timestamp(self.as_of)]
 
     def file(self, name: str) -> DataFile:
         """The file under this key of [data]."""
-        if name not in self.data:
-            raise InputError(
-                f"data.{name} is needed but not given.{download_hint(name)} "
-                f"Then add --set data.{name}=FILE, or name it under [data]."
-            )
-        return self.data[name]
+        return data_file(self.data, name)
 
     def read(self, reader: Callable[..., _Value], file: DataFile, *options: Hashable) -> _Value:
         """reader(file, self, *options), called only the first time. Readers may use region and as_of."""

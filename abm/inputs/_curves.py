@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from abm._errors import InputError
+from abm._errors import InputError, percentage_hint
 from abm.inputs._context import Context, Day
 from abm.inputs._schema import NonNegative, Number, Probability, Schema
 from abm.inputs._series import read_events, read_series
@@ -129,7 +129,7 @@ def check_range(values: np.ndarray, highest: float, path: str) -> None:
     wrong = values[(values < 0) | (values > highest)]
     if len(wrong):
         allowed = "0 or more" if highest == np.inf else f"from 0 to {highest:g}"
-        hint = f" For {wrong[0]:g}%, write {wrong[0] / 100:g}." if highest == 1 and 2 <= wrong[0] <= 100 else ""
+        hint = percentage_hint(wrong[0]) if highest == 1 else ""
         raise InputError(f"{path}: {wrong[0]:g} is out of range. Give a value {allowed}.{hint}")
 
 

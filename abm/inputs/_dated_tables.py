@@ -159,7 +159,7 @@ def _long_form(table: Table, dating: RowDates, places: pd.Series, values: np.nda
     names = table.text(name_column).str.casefold() if name_column else ""
     first_dates = dates if dating.first_dates is None else dating.first_dates
     columns = {"date": dates, "place": places, "name": names, "first_date": first_dates, "value": values, "rows": 1}
-    long = pd.DataFrame(columns)[dates < pd.Timestamp(context.as_of or "2200-01-01")]
+    long = pd.DataFrame(columns)[dates < context.first_unseen_date]
     keys = ["date", "place", "name", "first_date"]
     if file.duplicates:
         grouped = long.groupby(keys)

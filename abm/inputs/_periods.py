@@ -1,6 +1,8 @@
 """Work out which span of days each count covers: a day, a week, a month, or all days since the count before."""
 
+import datetime as dt
 import re
+from calendar import SATURDAY
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +35,11 @@ class RowDates:
     period: str | None = None
     marks: str | None = None  # whether a date is the "start" or the "end" of its period
     first_dates: pd.Series | None = None
+
+
+def on_or_after(weekday: int, date: dt.date) -> dt.date:
+    """The first date from this one on that is this day of the week."""
+    return date + dt.timedelta((weekday - date.weekday()) % 7)
 
 
 def has_dates(table: Table) -> bool:
@@ -77,7 +84,7 @@ def _mmwr_week_end(text: str) -> pd.Timestamp:
     match = _YEAR_AND_WEEK.fullmatch(text)
     assert match is not None
     year, week = int(match[1]), int(match[2])
-    end = pd.offsets.Week(weekday=5).rollforward(pd.Timestamp(year, 1, 4)) + 7 * (week - 1) * DAY
+    end = pd.Timestamp(on_or_after(SATURDAY, dt.date(year, 1, 4))) + 7 * (week - 1) * DAY
     return end if week and (end - 3 * DAY).year == year else pd.NaT
 
 

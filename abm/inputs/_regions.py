@@ -48,6 +48,11 @@ class Region:
             )
         return county_table()[county_table().index.str.startswith(self.prefix)]
 
+    @functools.cached_property
+    def people(self) -> int:
+        """How many live in it."""
+        return int(self.counties["population"].sum())
+
     def people_by_age(self) -> pd.Series:
         """People in five-year bands to 85 and over, indexed by each band's first age."""
         people = self.counties["population"].groupby(lambda county: county[:2]).sum()

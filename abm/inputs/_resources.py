@@ -1,5 +1,6 @@
 """Find the presets, tables and experiments that ship with the package, and read TOML files."""
 
+import functools
 import tomllib
 from pathlib import Path
 from typing import Any, Literal
@@ -22,8 +23,9 @@ def shipped_files(folder: Literal["params", "experiments"]) -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped(folder).glob("*.toml"))}
 
 
+@functools.cache
 def shared_parameters(name: str) -> dict[str, Any]:
-    """Parameter values that belong to no one model, from params/common/."""
+    """Parameter values that belong to no one model, from params/common/. They are read once, so never change them."""
     return read_toml(shipped("params") / "common" / f"{name}.toml")
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 import pydantic
 from pydantic import BaseModel, ConfigDict, Field
 
-from abm._errors import InputError, suggestion
+from abm._errors import InputError, percentage_hint, suggestion
 
 # Strict, so that `true` or "0.5" is never taken for a number.
 Number = Annotated[float, Field(strict=True)]
@@ -53,8 +53,7 @@ def _explain(schema: type[Schema], problem: Mapping[str, Any]) -> str:
     if kind in ("model_type", "dict_type"):
         return f"it should be a table of keys and values, not {value!r:.60}."
     requirement = problem["msg"].replace("Input", "it").replace("Tuple", "it").replace("tuple", "list")
-    is_percentage = kind == "less_than_equal" and problem["ctx"]["le"] == 1 and 2 <= float(value) <= 100
-    hint = f" For {float(value):g}%, write {float(value) / 100:g}." if is_percentage else ""
+    hint = percentage_hint(float(value)) if kind == "less_than_equal" and problem["ctx"]["le"] == 1 else ""
     return f"{value!r:.60} will not do: {requirement.removesuffix('.')}.{hint}"
 
 

@@ -20,7 +20,7 @@ def estimate_imports(line_list: DataFile, context: Context, global_cases: DataFi
     settings = shared_parameters("importation")
     table = read_table(line_list, {"reporting_date", "location", "international_traveler", "domestic_traveler"})
     reported = table.dates("reporting_date")
-    last_report = min(reported.max(), pd.Timestamp(context.as_of or "2200-01-01") - pd.Timedelta(days=1))
+    last_report = min(reported.max(), context.first_unseen_date - pd.Timedelta(days=1))
     cases = within_state(table.where(reported <= last_report), context.region)
     died = ~cases.codes("death").isin(["", "0"]).to_numpy()
     timing = _source_incidence(global_cases, settings["china_until"])[:last_report]
@@ -33,9 +33,7 @@ def estimate_imports(line_list: DataFile, context: Context, global_cases: DataFi
         totals = _draw_totals(int((travelled & ~died).sum()), int((travelled & died).sum()), settings, random)
         imports += totals.mean() * timing[origin] / timing[origin].sum()
     if context.region.is_county:  # the list names states only
-        imports *= (
-            context.region.counties["population"].sum() / find_region(context.region.state).counties["population"].sum()
-        )
+        imports *= context.region.people / find_region(context.region.state).people
     return imports
 
 

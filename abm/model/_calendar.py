@@ -1,6 +1,7 @@
 """The [calendar] table: the days on which schools and workplaces are open."""
 
 import datetime as dt
+from calendar import FRIDAY, MONDAY, WEDNESDAY
 from collections.abc import Iterable
 from typing import Annotated, Any, NamedTuple
 
@@ -8,11 +9,10 @@ import numpy as np
 from pydantic import BeforeValidator, PlainValidator
 
 from abm._kernels import Array
-from abm.inputs import Context, Schema, shared_parameters, to_date
+from abm.inputs import Context, Schema, on_or_after, shared_parameters, to_date
 
 Span = tuple[dt.date, dt.date]  # first and last days
 WEEKDAY_SHARE = 5 / 7
-_MONDAY, _WEDNESDAY, _FRIDAY = 0, 2, 4
 _LONGEST_SUMMER_DAYS = 120
 
 
@@ -44,7 +44,7 @@ class OpenDays(NamedTuple):
     @classmethod
     def weekdays(cls, context: Context) -> "OpenDays":
         """Monday to Friday, all year."""
-        is_weekday = (context.start.weekday() + np.arange(context.days)) % 7 <= _FRIDAY
+        is_weekday = (context.start.weekday() + np.arange(context.days)) % 7 <= FRIDAY
         return cls(is_weekday, is_weekday, np.zeros(context.days, bool))
 
 
@@ -100,23 +100,22 @@ def _federal_holidays(years: range) -> list[Span]:
 
 
 def _first(weekday: int, year: int, month_and_day: list[int]) -> dt.date:
-    date = dt.date(year, *month_and_day)
-    return date + dt.timedelta((weekday - date.weekday()) % 7)
+    return on_or_after(weekday, dt.date(year, *month_and_day))
 
 
 def _us_school_year(year: int) -> Span:
     usual = shared_parameters("calendar")
-    return _first(_MONDAY, year, usual["opens"]), _first(_FRIDAY, year + 1, usual["closes"])
+    return _first(MONDAY, year, usual["opens"]), _first(FRIDAY, year + 1, usual["closes"])
 
 
 def _us_breaks(year: int) -> list[Span]:
     """Of the school year that starts in this year."""
     usual = shared_parameters("calendar")
-    autumn = _first(_WEDNESDAY, year, usual["thanksgiving_break"])
+    autumn = _first(WEDNESDAY, year, usual["thanksgiving_break"])
     winter_first, winter_last = usual["winter_break"]
-    spring = _first(_MONDAY, year + 1, usual["spring_break"])
+    spring = _first(MONDAY, year + 1, usual["spring_break"])
     return [
-        (autumn, autumn + dt.timedelta(_FRIDAY - _WEDNESDAY)),
+        (autumn, autumn + dt.timedelta(FRIDAY - WEDNESDAY)),
         (dt.date(year, *winter_first), dt.date(year + 1, *winter_last)),
-        (spring, spring + dt.timedelta(_FRIDAY - _MONDAY)),
+        (spring, spring + dt.timedelta(FRIDAY - MONDAY)),
     ]

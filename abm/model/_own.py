@@ -64,10 +64,9 @@ class OwnSimulator(Simulator):
 
 
 def _people_in_region(given: Given, name: str) -> float:
-    region = given.context.region
-    if region is None:
+    if given.context.region is None:
         raise InputError(f'region: {name} needs one, as in region = "MN", or else a field `population`.')
-    return given.context.store.get(("people", region), lambda: int(region.counties["population"].sum()))
+    return given.context.region.people
 
 
 def _columns(table: Any, days: int) -> dict[str, Array]:

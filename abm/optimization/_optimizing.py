@@ -1,9 +1,7 @@
 """`abm optimize`: search, then run the winner on fresh random numbers beside the experiment's own scenarios."""
 
 import dataclasses
-import datetime as dt
 import itertools
-import json
 import math
 import time
 from collections.abc import Iterator
@@ -18,6 +16,7 @@ from abm.experiment import (
     Plan,
     Scenario,
     Task,
+    as_cell,
     file_digest,
     files_in,
     open_session,
@@ -108,7 +107,7 @@ def _policies_table(trials: Trials, winner: Policy, fresh: Runs) -> pd.DataFrame
         is_sure = stage == "confirm" or not (trials.problem.is_uncertain and goal.bounds)
         is_sure = is_sure or (stage == "check" and not goal.fails_the_check(runs))
         meets = (True if is_sure else None) if goal.holds_in(runs) else False
-        row = {path: _cell(value) for path, value in space.values(policy).items()}
+        row = {path: as_cell(value) for path, value in space.values(policy).items()}
         row |= {"cost": goal.cost(runs), "meets_limits": meets}
         for name, bound in zip(_limit_columns(goal), goal.bounds, strict=True):
             row |= {f"{name}_probability": bound.kept(runs).mean(), f"{name}_quantile": bound.reached(runs)}
@@ -117,19 +116,6 @@ def _policies_table(trials: Trials, winner: Policy, fresh: Runs) -> pd.DataFrame
         distance = goal.excess(runs) if meets is False else 0
         ranked.append(((policy != winner, (True, None, False).index(meets), distance, row["cost"], policy), row))
     return pd.DataFrame([row for _, row in sorted(ranked, key=lambda entry: entry[0])])
-
-
-def _cell(value: Any) -> Any:
-    """Lists and tables are written as TOML, which --set reads."""
-    return _inline(value) if isinstance(value, list | dict) else value
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_inline(inner)}' for key, inner in value.items())} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
-    return str(value) if isinstance(value, dt.date) else json.dumps(value, ensure_ascii=False)
 
 
 def _record(trials: Trials, winner: Policy, fresh: Runs) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.model import CalendarSettings
+from abm.model._calendar import CalendarSettings
 from tests.helpers import assert_mean, assert_same, context, daily_of, model_of, refused, town
 
 # Two weeks from Monday 2 March 2020, a week's break, and a term with a holiday on its first Tuesday.

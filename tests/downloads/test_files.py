@@ -8,8 +8,7 @@ import pytest
 import abm
 from abm.cli import main
 from abm.downloads._http import settings
-from abm.inputs import download_hint
-from tests.helpers import refused
+from tests.helpers import context, refused
 
 DEATHS = b"date,state,fips,cases,deaths\n2020-03-02,Delaware,10,1,0\n2020-03-03,Delaware,10,5,1\n"
 ADMISSIONS = b"date,location,value\n2024-01-06,10,30\n"
@@ -107,7 +106,8 @@ def test_names_and_regions_are_checked_before_any_request(publisher):
 
 
 def test_a_missing_file_names_its_download():
-    assert "abm download nyt-states" in download_hint("deaths")
+    with refused("abm download nyt-states"):
+        context().file("deaths")
 
 
 def test_published_files_pass_their_checks(shared, publisher):

@@ -55,6 +55,25 @@ def test_an_unfinished_epidemic_is_noted_on_the_figures_that_more_days_would_cha
     assert notes(long) == []
 
 
+class Trickle(abm.Model):
+    """A wave on days 10 to 19, and then three imports a day. One in ten dies, so many days later."""
+
+    delay_days: int = 10
+
+    def simulate(self, setup):
+        imports = np.full(setup.days, 3.0)
+        infections = imports + 300 * np.isin(np.arange(setup.days), range(10, 20))
+        deaths = 0.1 * np.pad(infections, (self.delay_days, 0))[: setup.days]
+        return {"new_infections": infections, "new_imports": imports, "new_deaths": deaths}
+
+
+@pytest.mark.parametrize(("delay_days", "figures"), [(10, []), (85, [["deaths"]])])
+def test_deaths_that_lag_are_unfinished_but_a_trickle_from_imports_is_not(delay_days, figures):
+    model = {"preset": Trickle, "delay_days": delay_days}
+    results = abm.run(abm.Experiment(region="DE", start=MONDAY, days=100, model=model))
+    assert [note["figures"] for note in notes(results, "unfinished")] == figures
+
+
 def test_peaks_are_noted_only_while_they_may_grow():
     peak = int(smooth().summary.at[0, "peak_day"])
     assert "peak_beds" in notes(smooth(peak - 10), "still_rising")[0]["figures"]

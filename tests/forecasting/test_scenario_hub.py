@@ -33,7 +33,7 @@ def test_whole_weeks_are_summed_and_paired_by_replicate(results, tmp_path):
     }
 
 
-def test_mistakes_are_named_and_nothing_is_written(results, tmp_path):
+def test_mistakes_are_named_and_nothing_is_written(results, write, tmp_path):
     out = tmp_path / "hub.csv"
     with refused("origin_date", "Sunday"):
         abm.export(results, out=out, origin_date="2025-08-11")
@@ -41,6 +41,8 @@ def test_mistakes_are_named_and_nothing_is_written(results, tmp_path):
         abm.export(results, out=out, origin_date=SUNDAY, scenarios={"usul": "A"})
     with refused("same place"):
         abm.export(results, results, out=out, origin_date=SUNDAY)
+    with refused("not valid JSON", "line 1"):
+        abm.export(results, out=out, tasks=write('{"rounds": [],}', "tasks.json"))
     assert not out.exists()
 
 
@@ -49,13 +51,14 @@ def test_the_hubs_own_rules_are_applied(results, shared, tmp_path):
         abm.export(results, out=tmp_path / "hub.csv", tasks=shared / "data/influenza/scenario_hub/tasks.json")
 
 
-def test_a_file_holds_only_what_the_hub_takes(results, write, tmp_path):
+def test_a_file_holds_only_what_the_hub_takes(results, write, tmp_path, caplog):
     def task(target, location, horizons):
         values = {"origin_date": [str(SUNDAY)], "scenario_id": ["usual", "more"], "age_group": ["0-130"]}
         values |= {"target": [target], "location": [location], "horizon": horizons}
         return {"task_ids": {name: {"optional": own} for name, own in values.items()}, "output_type": {"sample": {}}}
 
-    tasks = [task("inc hosp", "10", [1]), task("inc death", "US", [1]), task("S0", "10", None)]
+    tasks = [task("inc hosp", "10", [1.0]), task("inc death", "US", [1]), task("S0", "10", None)]
     path = write(json.dumps({"rounds": [{"model_tasks": tasks}]}), "tasks.json")
     table = pd.read_csv(abm.export(results, out=tmp_path / "hub.csv", tasks=path))
     assert table["target"].value_counts().to_dict() == {"inc hosp": 4, "S0": 4}
+    assert "the hub takes no deaths for Delaware" in caplog.text

@@ -112,6 +112,21 @@ def test_a_models_mistakes_are_reported(write, old, new, message):
         daily_of(own(f"{write(SIR.replace(old, new), 'sir.py')}:Sir"))
 
 
+def test_a_stochastic_model_is_not_taken_for_agents():
+    class Sized(Coin):
+        population: float = 1e5
+
+    assert len(abm.run(abm.Experiment(start="2020-03-02", days=20, model={"preset": Sized})).summary) == 1
+    with refused("compare starts from an agent model"):
+        abm.compare(own(Coin))
+
+
+@pytest.mark.filterwarnings("ignore:Field name")
+def test_a_field_may_not_take_the_name_of_a_method(write):
+    with refused("has a field 'varies'", "Rename it"):
+        own(f"{write(SIR.replace('infectious_days', 'varies'), 'sir.py')}:Sir")
+
+
 def test_it_refuses_what_it_does_not_honour(sir):
     with refused("Sir cannot honour school_closure"):
         daily_of(own(sir, interventions={"x": {"type": "school_closure"}}))

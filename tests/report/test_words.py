@@ -2,6 +2,7 @@ import datetime as dt
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
 
@@ -10,6 +11,7 @@ from abm import report
 from abm.cli._display import print_results
 from abm.interventions import TYPES
 from abm.report._differences import troughs
+from abm.report.words._finding import _range_of_effects
 from abm.report.words._measures import Measure
 from abm.report.words._scenarios import common_sentence, scenario_sentences
 from abm.report.words._wording import difference, digits_to_part, percent, plain_note, plain_path, rounded, span
@@ -93,6 +95,19 @@ def test_many_scenarios_are_given_by_their_extremes():
     levels = {f"at {level}": with_order(level=level) for level in (0.2, 0.4, 0.1, 0.3)}
     first, _ = report.finding(smooth({"none": {}} | levels)._run)
     assert re.search(r"other 4 scenarios range from about [\d,]+ fewer deaths \(at 0.4\) to .* \(at 0.1\)\.$", first)
+
+
+@pytest.mark.parametrize(
+    ("margins", "words"),
+    [
+        ((90, 1, 1, 90), "clear differences among the other 4 scenarios range from about 20 fewer deaths (b; 95%"),
+        ((90, 1, 90, 90), "the only clear difference that a scenario makes is about 20 fewer deaths (b; 95%"),
+    ],
+)
+def test_extremes_that_are_both_unclear_give_way_to_the_clear_differences(margins, words):
+    rows = pd.DataFrame({"scenario": list("abcd"), "mean": [-50, -20, 10, 40]})
+    rows = rows.assign(lower=rows["mean"] - margins, upper=rows["mean"] + margins, is_clear=np.equal(margins, 1))
+    assert words in _range_of_effects(smooth({"none": {}}, days=30)._run, rows, "deaths")
 
 
 def test_a_swept_level_is_not_given_as_the_one_that_was_written():

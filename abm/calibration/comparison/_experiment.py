@@ -8,8 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from abm._errors import InputError
-from abm.calibration.comparison._figures import figures, listed, ranking
+from abm._errors import InputError, listed
+from abm.agents import AgentParameters
+from abm.calibration.comparison._figures import figures, ranking
 from abm.calibration.comparison._fitted_models import Fitter
 from abm.calibration.comparison._own_models import comparable_models
 from abm.compartmental import comparison_defaults
@@ -112,10 +113,11 @@ def _check_comparable(plan: Plan) -> None:
     with definition.naming():
         if definition.settings.sweep:
             raise InputError("compare: it takes one set of values. Remove `sweep`, and set the values that you want.")
-        if not all(plan.scenario(Task(name, 0, 0)).is_stochastic for name in definition.scenario_names):
-            raise InputError('model.preset: compare starts from an agent model. Give one, such as "fred".')
         for name in definition.scenario_names:
-            if plan.scenario(Task(name, 0, 0)).settings.outputs.age_bands != AGE_BAND_STARTS:
+            scenario = plan.scenario(Task(name, 0, 0))
+            if not (scenario.is_stochastic and isinstance(scenario.parameters, AgentParameters)):
+                raise InputError('model.preset: compare starts from an agent model. Give one, such as "fred".')
+            if scenario.settings.outputs.age_bands != AGE_BAND_STARTS:
                 raise InputError("outputs.age_bands: the models are compared in bands of ten years. Remove it.")
         context, settings = _baseline_context(plan), definition.settings.compare
         last_day = context.days - 1 if settings.fit_until is None else context.day_number(settings.fit_until)

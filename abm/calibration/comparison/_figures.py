@@ -1,11 +1,12 @@
 """Each model's headline figures, and whether the models agree."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from abm._errors import listed
 from abm._kernels import Array
 from abm.results import RunTables, paired_effects, weekly_mean
 
@@ -67,7 +68,7 @@ def ranking(runs: Mapping[str, RunTables]) -> str:
             f"but {listed(reversals[:3])}{more}."
         )
     if close := [f"{one} from {other}" for one, other in itertools.pairwise(own.index) if (one, other) not in clear]:
-        text += f" The agents' runs do not tell {listed(close, 'or')}."
+        text += f" The agents' runs do not tell {listed(close, last=' or ')}."
     if partial := [model for model, total in totals.items() if len(total) < len(own)]:
         text += f" Only some of the scenarios could be run in {listed(partial)}."
     return text
@@ -81,9 +82,3 @@ def _clear_pairs(agents: RunTables, figure: str, totals: pd.Series) -> list[tupl
         # A single replicate has no interval, and so is taken at its word.
         pairs += [(better, worse) for better in averted["scenario"][averted["ci_lower"].fillna(averted["mean"]) > 0]]
     return pairs
-
-
-def listed(words: Iterable[str], conjunction: str = "and") -> str:
-    """As in a sentence."""
-    *others, last = words
-    return f"{', '.join(others)} {conjunction} {last}" if others else last

@@ -17,7 +17,7 @@ from abm.experiment import Definition, Document, Scenario
 from abm.inputs import Store
 from abm.results import RunTables, weekly_mean
 
-_SHARED_KEYS = ("region", "start", "days")
+SHARED_KEYS = ("region", "start", "days")  # every model takes these from the agents' baseline
 _FOLLOWED_KEYS = ("interventions", "capacity")  # a scenario may differ from the baseline in these alone
 _NEAR_BOUND = 0.01
 _FAR_OFF = 0.25  # of the agents' peak
@@ -48,7 +48,7 @@ class Fitter:
         twin, left_out = self._twin, self.left_out(model)
         scenarios = {own: self._scenario(model, own) for own in twin.scenario_names if own not in left_out}
         document = self._baseline.document
-        common = {key: document[key] for key in _SHARED_KEYS if key in document} | {"baseline": twin.baseline}
+        common = {key: document[key] for key in SHARED_KEYS if key in document} | {"baseline": twin.baseline}
 
         def definition(values: dict[str, float], scenarios: Document) -> Definition:
             tables = common | model.tables(self._facts, values) | {"scenarios": scenarios}

@@ -7,9 +7,10 @@ import numpy as np
 
 from abm._errors import InputError
 from abm._kernels import Array
+from abm.calibration.comparison._fitted_models import SHARED_KEYS
 from abm.compartmental import COMPARABLE, AgentFacts, Comparable, Unknown, comparison_defaults
 from abm.experiment import Scenario
-from abm.inputs import Store, find_class, names_code
+from abm.inputs import Store, find_class
 from abm.interventions import Intervention
 from abm.model import Model
 
@@ -20,7 +21,7 @@ def comparable_models(names: tuple[str, ...], baseline: Scenario, store: Store) 
     """By the name under which each is reported."""
     models: dict[str, Comparable] = {}
     for name in dict.fromkeys(names):
-        if not names_code(name) and name in COMPARABLE:
+        if name in COMPARABLE:
             models[name] = COMPARABLE[name]
             continue
         kind = find_class(name, dict.fromkeys(COMPARABLE, ""), Model, "compare.models", store)
@@ -70,7 +71,7 @@ class _OwnModel(Comparable):
         return super().cannot_represent(order) if "contact_reduction" in self._kind.honours else "a cut in contacts"
 
     def _infections(self, values: dict[str, float]) -> Array:
-        document = {key: value for key, value in self._baseline.document.items() if key in ("region", "start", "days")}
+        document = {key: value for key, value in self._baseline.document.items() if key in SHARED_KEYS}
         document |= {"model": self._table | values, "seeding": {"initial_infections": _TRIAL_SEED_SHARE * self._people}}
         return (
             Scenario.from_document(document, self._baseline.context.store).build().simulate(0).daily["new_infections"]

@@ -1,5 +1,6 @@
 """The MGH COVID-19 Simulator: an SEIR model driven by a stepwise effective reproduction number."""
 
+from calendar import SUNDAY
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -12,7 +13,7 @@ from abm._kernels import Array
 from abm.compartmental._common import assemble_outcome, people_by_five_years, steps_per_day
 from abm.compartmental._estimates import cori_rt, falling_fatality, joinpoints, project_rt
 from abm.compartmental.mgh import _kernels as kernels
-from abm.inputs import Context, Count, Day, NonNegative, Positive, Probability, Schema, Whole, read_counts
+from abm.inputs import Context, Count, Day, NonNegative, Positive, Probability, Schema, Whole, on_or_after, read_counts
 from abm.interventions import Abilities, Intervention, Seeding, build_schedule
 from abm.model import Given, Model, Simulator
 from abm.results import Outcome
@@ -20,7 +21,6 @@ from abm.results import Outcome
 _ABILITIES = Abilities("mgh", kernels.MEASURES[:-2], ("contact_reduction",))
 _Days = Annotated[Positive, Field(ge=0.05)]
 _R = Annotated[NonNegative, Field(le=50)]
-_SUNDAY = 6
 
 
 def _none_for(word: str) -> BeforeValidator:
@@ -187,7 +187,7 @@ class MghModel(Simulator):
             )
         if start is None:
             latest = self._reported("cases").index[-1]
-            start = (latest + pd.Timedelta(days=(_SUNDAY - latest.day_of_week - 1) % 7 + 1)).date()
+            start = on_or_after(SUNDAY, (latest + pd.Timedelta(days=1)).date())
         if context.day_number(start) < 0:
             raise InputError("model.strategies_start: it is before day 0. Give a later day.")
         return context.day_number(start)

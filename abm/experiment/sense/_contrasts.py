@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
-from abm.experiment._definition import leaves
+from abm.experiment._documents import leaves
 from abm.experiment._plan import Plan, Task
 from abm.experiment._scenario import Scenario
 from abm.experiment.sense._evidence import Evidence

@@ -44,7 +44,7 @@ def unfinished(record: Record, context: Context, people_per_agent: int, *, wanes
             "deaths that seem averted may only be delayed. Raise days.",
             figures=_TOTALS,
         )
-    elif _still_to_come(record.endings["deaths"], _DAYS_OF_DEATHS) > _SHARE_TO_COME * record.totals["deaths"]:
+    elif _still_to_come(_deaths_that_lag(record), _DAYS_OF_DEATHS) > _SHARE_TO_COME * record.totals["deaths"]:
         text = f"the epidemic is not over when the run ends ({end}): its last deaths are still to come. Raise days."
         yield Finding("unfinished", text, figures=("deaths",))
 
@@ -64,6 +64,12 @@ def unfinished(record: Record, context: Context, people_per_agent: int, *, wanes
         what = "peaks" if any(figure.startswith("peak") for figure in figures) else "days over capacity"
         text = f"{listed(states)} on the last day, so the {what} are not final. Raise days."
         yield Finding("still_rising", text, figures=tuple(figures))
+
+
+def _deaths_that_lag(record: Record) -> Array:
+    """Those beyond what the same days' infections will cause. Steady imports keep up a trickle that no run outlasts."""
+    fatality = record.totals["deaths"] / max(record.totals["infections"], _ROUNDING_PEOPLE)
+    return record.endings["deaths"] - fatality * record.endings["infections"]
 
 
 def _last_two_stretches(ending: Array, days: int) -> tuple[float, float, int]:

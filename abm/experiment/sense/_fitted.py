@@ -1,12 +1,11 @@
 """Which values a fit supplies, whether it was made for this experiment, and how far its intervals hold."""
 
-import json
 import math
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from abm.experiment._documents import get_value, split_path
+from abm.experiment._designs import effective_sample_size, fit_folder
+from abm.experiment._documents import as_json, get_value, split_path
 from abm.experiment._plan import Plan
 from abm.experiment._scenario import Scenario
 from abm.experiment.sense._contrasts import differences
@@ -24,7 +23,7 @@ class FitChecks:
         assert plan.fitted is not None
         self._plan, self._sets, self._interval = plan, plan.fitted, interval
         settings = plan.definition.settings
-        self._earlier = _manifest_of(settings.fitted) if settings.fitted else None
+        self._earlier = RunTables(fit_folder(settings.fitted)).manifest if settings.fitted else None
         self._method = self._earlier["fit"]["method"] if self._earlier else settings.fit and settings.fit.method
         self._common = [*self._whose_values(), *self._understated()]
 
@@ -66,7 +65,7 @@ class FitChecks:
         if self._method in _OPTIMISERS:
             text = f"the intervals span the optima that {self._method} found, and so understate the parameters'"
             yield Finding("interval_too_narrow", f'{text} uncertainty. Fit with method = "smc".', "method")
-        elif (count := self._sets.effective_count) < _FEWEST_EFFECTIVE_SETS:
+        elif (count := effective_sample_size(self._sets.weights)) < _FEWEST_EFFECTIVE_SETS:
             text = f"the fit's sets are worth only {count:.1f} of equal weight, so the intervals understate the"
             yield Finding("interval_too_narrow", f"{text} parameters' uncertainty. Fit with more samples.", "sets")
 
@@ -78,7 +77,7 @@ class FitChecks:
             yield Finding("fitted_elsewhere", f"{text} {now.name if now else 'this population'}. Fit again.", "region")
         # A scenario is held against its namesake in the fit: what it changed there too is a question, not a slip.
         before = earlier["scenarios"].get(name) or earlier["scenarios"][fitted_name]
-        after = json.loads(json.dumps(self._plan.definition.scenario(name, self._plan.store).resolved(), default=str))
+        after = as_json(self._plan.definition.scenario(name, self._plan.store).resolved())
         before, after = ({key: own.get(key) for key in ("start", "model", "seeding")} for own in (before, after))
         fitted = [f"{path}." for path in (*self._sets.paths, *self._plan.set_over_fitted)]
         changed = [
@@ -89,7 +88,3 @@ class FitChecks:
         if changed:
             text = f"the fit was made with another {listed(changed)}, so these runs need not match its data."
             yield Finding("fitted_elsewhere", text, "settings")
-
-
-def _manifest_of(fitted: Path) -> dict[str, Any]:
-    return RunTables(fitted.parent if fitted.suffix == ".csv" else fitted).manifest

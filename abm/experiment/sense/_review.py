@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 
+from abm.agents import AgentParameters
 from abm.biology import Biology
 from abm.experiment._plan import Plan, Task
 from abm.experiment._scenario import Scenario
@@ -79,8 +80,8 @@ def _wanes(scenario: Scenario) -> bool:
 
 
 def _people_per_agent(scenario: Scenario) -> int:
-    """0 for a model without agents, whose counts have no grain and so no noise."""
-    if not scenario.is_stochastic:
-        return 0
+    """0 for a deterministic model, whose counts have no grain and so no noise. A user's own counts people."""
+    if not (scenario.is_stochastic and isinstance(scenario.parameters, AgentParameters)):
+        return int(scenario.is_stochastic)
     key = ("people_per_agent", repr(scenario.settings.population), scenario.context.region)
     return scenario.context.store.get(key, lambda: scenario.population().people_per_agent, travels=False)

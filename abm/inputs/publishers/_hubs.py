@@ -1,6 +1,7 @@
 """The observations of the forecast hubs: the COVID-19 Forecast Hub, FluSight and the hubs that follow its format."""
 
 import re
+from calendar import SATURDAY
 
 import pandas as pd
 
@@ -12,7 +13,6 @@ from abm.inputs.publishers._layout import Layout
 from abm.inputs.tables._table import Table, tidy_name
 
 _TARGET_WORDS = {"deaths": "death", "cases": "case", "admissions": "hosp|admi"}
-_SATURDAY = 5
 
 
 class ForecastHub(Layout):
@@ -94,6 +94,6 @@ def _latest_version(table: Table, context: Context) -> tuple[Table, str]:
 def _published(table: Table, column: str, versions: pd.Series) -> pd.Series:
     """The day from which each row's version could be had. The hubs publish, and take forecasts, on Wednesdays."""
     if column != table.find("as_of"):  # a reference date, which is the Saturday after
-        return versions - pd.to_timedelta(3 * (versions.dt.day_of_week == _SATURDAY), "D")
+        return versions - pd.to_timedelta(3 * (versions.dt.day_of_week == SATURDAY), "D")
     # FluSight names a version by its own last week, which had not been counted on that day.
-    return versions + pd.to_timedelta((versions.dt.day_of_week == _SATURDAY).astype(int), "D")
+    return versions + pd.to_timedelta((versions.dt.day_of_week == SATURDAY).astype(int), "D")

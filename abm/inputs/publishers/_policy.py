@@ -36,11 +36,10 @@ def read_policy(file: DataFile, context: Context, policy: str) -> list[tuple[dt.
     else:
         prefix = _IHME_PREFIXES.get(_key(policy), tidy_name(policy))
         enacted, ended = table.dates(f"{prefix}_start_date"), table.dates(f"{prefix}_end_date")
-    horizon = pd.Timestamp(context.as_of or "2200-01-01")
     spans = [
-        (first.date(), (end - pd.Timedelta(days=1)).date() if end < horizon else None)
+        (first.date(), (end - pd.Timedelta(days=1)).date() if end < context.first_unseen_date else None)
         for row, first, end in zip(enacted.index, enacted, ended, strict=True)
-        if row in own.cells.index and first < horizon
+        if row in own.cells.index and first < context.first_unseen_date
     ]
     if not spans:
         context.store.note(f"{file.path.name}: no statewide {policy} order there, so it is never in force.")
@@ -60,7 +59,7 @@ def _washington_dates(table: Table, own: Table, policy: str, context: Context) -
         raise InputError(f"{table.file}: no policy '{policy}'. {suggestion(policy, names)}")
     enacted = table.dates("dateenacted")
     wanted = (names.map(_key) == _key(policy)).to_numpy() & table.cells.index.isin(own.cells.index)
-    wanted &= (enacted < pd.Timestamp(context.as_of or "2200-01-01")).to_numpy()
+    wanted &= (enacted < context.first_unseen_date).to_numpy()
     if table.has("statewide"):
         wanted &= table.flags("statewide")
     mandatory = table.flags("mandate") if table.has("mandate") else np.ones(len(table), dtype=bool)

@@ -195,7 +195,9 @@ def _workbook_rows(file: DataFile, known_columns: Collection[str]) -> list[list[
     except (KeyError, ValueError, SyntaxError) as error:
         raise InputError(f"{file}: the workbook is corrupt ({error}). Save it again.") from None
     if file.member is None:
-        return max(sheets.values(), key=lambda rows: _find_header(rows[:50], known_columns)[0][0])
+        return max(
+            sheets.values(), key=lambda rows: _find_header(rows[:_ROWS_SEARCHED_FOR_HEADER], known_columns)[0][0]
+        )
     if file.member not in sheets:
         raise InputError(f"{file.path}: no sheet '{file.member}'. {suggestion(file.member, sheets)}")
     return sheets[file.member]

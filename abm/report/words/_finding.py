@@ -126,12 +126,20 @@ def _range_of_effects(run: RunTables, rows: pd.DataFrame, harm: str) -> str:
     until = f"by {long_date(end_date(run, run.baseline))}"
     if not rows["is_clear"].any():
         return f"None of {others} makes a clear difference to {noun(harm)} {until}."
+    until += " and across the sweep" * ("point" in rows)
+    if not _extremes(rows)["is_clear"].any():  # the noisiest scenarios can lie furthest out
+        rows, others = rows[rows["is_clear"]], f"the clear differences among {others}"
     ends = []
-    for row in (rows.loc[rows["mean"].idxmin()], rows.loc[rows["mean"].idxmax()]):
+    for row in _extremes(rows).to_dict("records"):
         size = f"about {_size(row)} {noun(harm)}" if row["is_clear"] else "no clear difference"
         ends.append(size + _interval(run, row, row["scenario"]))
-    across = " and across the sweep" * ("point" in rows)
-    return sentence(f"{until}{across}, {others} range from {ends[0]} to {ends[1]}")
+    if len(rows) == 1:
+        return sentence(f"{until}, the only clear difference that a scenario makes is {ends[0]}")
+    return sentence(f"{until}, {others} range from {ends[0]} to {ends[1]}")
+
+
+def _extremes(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.loc[[rows["mean"].idxmin(), rows["mean"].idxmax()]]
 
 
 def _scale(run: RunTables, harm: str, is_compared: bool) -> str:
