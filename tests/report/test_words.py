@@ -106,7 +106,8 @@ def test_many_scenarios_are_given_by_their_extremes():
 )
 def test_extremes_that_are_both_unclear_give_way_to_the_clear_differences(margins, words):
     rows = pd.DataFrame({"scenario": list("abcd"), "mean": [-50, -20, 10, 40]})
-    rows = rows.assign(lower=rows["mean"] - margins, upper=rows["mean"] + margins, is_clear=np.equal(margins, 1))
+    margins = np.array(margins)
+    rows = rows.assign(lower=rows["mean"] - margins, upper=rows["mean"] + margins, is_clear=margins == 1)
     assert words in _range_of_effects(smooth({"none": {}}, days=30)._run, rows, "deaths")
 
 

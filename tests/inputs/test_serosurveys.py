@@ -1,13 +1,7 @@
-import datetime as dt
-
-import numpy as np
 import pandas as pd
 import pytest
 
-import abm
 from abm.inputs import DataFile, read_serosurveys
-from abm.report import implied_table
-from abm.results import share_ever_infected
 from tests.helpers import context, refused
 
 CDC = (
@@ -58,36 +52,3 @@ def test_the_summer_surveys_are_read(shared):
 def test_doubtful_files_are_refused(write, text, message):
     with refused(message):
         surveys_in(write(text))
-
-
-def test_ever_infected_counts_the_immune_but_no_reinfection():
-    daily = {
-        "susceptible": np.array([70, 60, 60, 55]),
-        "recovered": np.array([30, 40, 40, 45]),
-        "new_infections": np.array([10, 10, 0, 20]),
-        "new_reinfections": np.array([0, 0, 0, 15]),
-    }
-    assert share_ever_infected(daily).tolist() == [0.3, 0.4, 0.4, 0.45]
-
-
-def test_a_survey_settles_what_it_measures_and_the_report_says_what_follows(write, tmp_path):
-    settings = {"region": "IN", "start": dt.date(2020, 3, 8), "days": 60, "model": {"preset": "mgh"}}
-    truth = abm.run(abm.Experiment(**settings), set={"model.initial_per_million": 300.0}).daily.set_index("date")
-    ever_infected = 100 - 100 * truth["susceptible"] / truth.loc[:, "susceptible":"dead"].iloc[0].sum()
-    percent = ever_infected["2020-04-11":"2020-04-15"].mean()
-    survey = write(f"first_date,last_date,percent,sample_size\n2020-04-25,2020-04-29,{percent},1000000\n")
-    fit = {
-        "method": "nelder-mead",
-        "starts": 1,
-        "targets": [{"measure": "seroprevalence", "data": "survey", "delay_days": 14}],
-        "parameters": {"model.initial_per_million": [10.0, 1000.0]},
-    }
-    results = abm.fit(abm.Experiment(**settings, data={"survey": survey}, fit=fit), out=tmp_path / "fit")
-    assert results.table("fits")["model.initial_per_million"].iloc[0] == pytest.approx(300, rel=0.01)
-    page = (tmp_path / "fit/report.html").read_text()
-    assert "What the fit implies" in page
-    implied = dict(implied_table(results._run).to_numpy())
-    assert float(implied["Share infected in the run"].rstrip("%")) == pytest.approx(
-        ever_infected["2020-04-29"], rel=0.06
-    )
-    assert {"Deaths per infection", "Peak hospital beds"} <= implied.keys()

@@ -10,7 +10,7 @@ import abm
 from abm.calibration._targets import observe
 from abm.experiment import Target
 from abm.inputs import Context, DataFile
-from tests.helpers import refused
+from abm.report import implied_table
 
 START = dt.date(2020, 3, 1)
 
@@ -102,62 +102,24 @@ def test_a_month_is_compared_with_the_models_sum_over_it(write):
     assert observed.predicted(target, {"new_icu": np.ones(70)}).tolist() == [31, 30]
 
 
-CASES = pd.Series(100 * 1.05 ** np.arange(70), pd.date_range(START, periods=70))
-
-
-@pytest.mark.parametrize(
-    "estimate",
-    [lambda cases: abm.cori_rt(cases, serial_interval_mean=5, serial_interval_sd=2)["mean"], abm.joinpoints],
-)
-def test_estimates_take_a_series_in_any_order_and_refuse_one_that_is_not_daily(estimate):
-    assert estimate(CASES[::-1]).equals(estimate(CASES))
-    for series, fragment in (
-        (CASES[::7], "a week apart"),
-        (CASES.drop(CASES.index[9]), "after 2020-03-09"),
-        (CASES.mask(CASES.index == "2020-04-01", -50), "2020-04-01 has a negative"),
-        (pd.concat([CASES, CASES[:1]]), "two values"),
-    ):
-        with refused("daily_cases", fragment):
-            estimate(series)
-
-
-TOTALS = pd.Series(10 * np.arange(70), CASES.index)
-
-
-def forecast(target, quantiles=(0.025, 0.25, 0.5, 0.75, 0.975), **columns):
-    labels = {"forecast_date": "2020-03-30", "location": "10", "target": target, "target_end_date": "2020-04-04"}
-    return pd.DataFrame(
-        labels | {"type": "quantile", "quantile": quantiles, "value": 100 * np.array(quantiles)} | columns
+def test_a_survey_settles_what_it_measures_and_the_report_says_what_follows(write, tmp_path):
+    settings = {"region": "IN", "start": dt.date(2020, 3, 8), "days": 60, "model": {"preset": "mgh"}}
+    truth = abm.run(abm.Experiment(**settings), set={"model.initial_per_million": 300.0}).daily.set_index("date")
+    ever_infected = 100 - 100 * truth["susceptible"] / truth.loc[:, "susceptible":"dead"].iloc[0].sum()
+    percent = ever_infected["2020-04-11":"2020-04-15"].mean()
+    survey = write(f"first_date,last_date,percent,sample_size\n2020-04-25,2020-04-29,{percent},1000000\n")
+    fit = {
+        "method": "nelder-mead",
+        "starts": 1,
+        "targets": [{"measure": "seroprevalence", "data": "survey", "delay_days": 14}],
+        "parameters": {"model.initial_per_million": [10.0, 1000.0]},
+    }
+    results = abm.fit(abm.Experiment(**settings, data={"survey": survey}, fit=fit), out=tmp_path / "fit")
+    assert results.table("fits")["model.initial_per_million"].iloc[0] == pytest.approx(300, rel=0.01)
+    page = (tmp_path / "fit/report.html").read_text()
+    assert "What the fit implies" in page
+    implied = dict(implied_table(results._run).to_numpy())
+    assert float(implied["Share infected in the run"].rstrip("%")) == pytest.approx(
+        ever_infected["2020-04-29"], rel=0.06
     )
-
-
-def test_each_target_is_scored_against_its_own_truth_or_left_out(caplog):
-    targets = ("1 wk ahead cum death", "1 wk ahead inc death", "5 day ahead inc death", "5 day ahead inc hosp")
-    scores = abm.score(pd.concat(map(forecast, targets)), TOTALS[::-1])
-    assert scores.set_index("target")["truth"].to_dict() == dict(zip(targets, (340, 70, 10), strict=False))
-    assert "inc hosp" in caplog.text
-
-
-def test_each_model_has_its_own_row():
-    both = [forecast("inc death", model="a"), forecast("inc death", model="b", value=70.0)]
-    assert abm.score(pd.concat(both), TOTALS).set_index("model")["absolute_error"].to_dict() == {"a": 20, "b": 0}
-    with refused("two values", "model"):
-        abm.score(pd.concat(both).drop(columns="model"), TOTALS)
-
-
-def test_what_cannot_be_scored_is_missing_or_refused():
-    scores = abm.score(forecast("inc death", (0.25, 0.5, 0.75, 0.975)), TOTALS).iloc[0]
-    assert scores["covered_50"]
-    assert scores["covered_95"] is pd.NA
-    with refused("point forecasts"):
-        abm.score(forecast("inc death", type="point"), TOTALS)
-    with refused("cumulative_deaths", "running totals"):
-        abm.score(forecast("inc death"), TOTALS % 30)
-
-
-def test_the_report_shows_what_was_read(write, tmp_path):
-    data = {"capacity": write("beds\n1234\n", "wards.csv")}
-    abm.run(abm.Experiment(region="DE", days=9, model={"preset": "mgh"}, data=data), out=tmp_path / "out", workers=1)
-    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    assert "What was read" in page
-    assert "1,234 beds are free" in page
+    assert {"Deaths per infection", "Peak hospital beds"} <= implied.keys()

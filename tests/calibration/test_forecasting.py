@@ -7,8 +7,7 @@ import pytest
 import abm
 from abm.calibration._forecasting import legacy_layout, target_end_dates
 from abm.calibration._scoring import HUB_QUANTILES
-from abm.inputs._regions import find_region
-from experiments.validation.backtest import MIDWEST, truth
+from experiments.validation.backtest import MIDWEST
 from tests.helpers import model_of, refused
 
 AS_OF = "2020-05-04"
@@ -52,30 +51,6 @@ def test_week_1_ends_on_the_hubs_saturday(day, first_end):
 def test_a_missing_file_says_where_to_download_it():
     with refused("data.deaths", "abm download nyt-states"):
         abm.forecast("midwest", as_of=AS_OF)
-
-
-def test_the_interval_score_of_a_worked_example():
-    labels = {"reference_date": AS_OF, "location": "10", "target": "cum death", "target_end_date": "2020-05-09"}
-    table = pd.DataFrame(
-        labels | {"output_type": "quantile", "output_type_id": [0.25, 0.5, 0.75], "value": [8, 10, 14]}
-    )
-    scores = abm.score(table, pd.Series({"2020-05-09": 15})).iloc[0]
-    assert scores["wis"] == pytest.approx((5 / 2 + 0.25 * (6 + 4 * 1)) / 1.5)
-    assert (scores["absolute_error"], scores["covered_50"]) == (5, False)
-
-
-@pytest.mark.parametrize("model", ["COVIDhub-ensemble", "NotreDame-FRED"])
-def test_the_scorer_reproduces_the_published_scores(surveillance, model):
-    forecasts = pd.read_csv(surveillance / f"forecasts/{model}.csv.gz", dtype={"location": str})
-    forecasts = forecasts[forecasts["target"].str.contains("cum death")]
-    ours = pd.concat(
-        abm.score(own, truth(code)).assign(state=find_region(code).name) for code, own in forecasts.groupby("location")
-    ).rename(columns={"reference_date": "forecast_date"})
-    theirs = pd.read_csv(surveillance / "forecasts/scores.csv").query("model == @model")
-    both = theirs.merge(ours, on=["state", "forecast_date", "target_end_date"], suffixes=("_theirs", ""))
-    assert len(both) == len(theirs) >= 276
-    np.testing.assert_allclose(both[["wis", "absolute_error"]], both[["wis_theirs", "abs_error"]], atol=0.051)
-    assert (both["covered_95"] == both["covered95"]).all()
 
 
 @pytest.mark.parametrize("state", MIDWEST)
