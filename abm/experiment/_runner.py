@@ -26,9 +26,10 @@ from abm.inputs import Store
 from abm.model import Simulator
 from abm.population import available_bytes
 from abm.results import (
-    Finished,
+    Batch,
     Outcome,
     as_published,
+    in_batches,
     paired_effects,
     summarise,
     write_csv,
@@ -70,8 +71,7 @@ def run_plan(plan: Plan, session: Session, default_interval: float = DEFAULT_INT
     folder.start_writing()
     measures, counts = _measures_and_counts(session, [originals.of(task) for task in tasks])
     evidence = Evidence()
-    finished = _finished(plan, session, tasks, originals, counts)
-    replicates = write_tables(folder.path, measures, map(evidence.add, finished))
+    replicates = write_tables(folder.path, measures, map(evidence.add, _batches(plan, session, originals, counts)))
     interval = definition.settings.interval or default_interval
     notes = review(plan, evidence, interval, lambda task: _stored_outcome(session, originals.of(task)))
     tell(notes, plan.store)
@@ -128,17 +128,20 @@ def _measures_and_counts(session: Session, tasks: list[Task]) -> tuple[list[str]
     return list(measures), list(counts)
 
 
-def _finished(
-    plan: Plan, session: Session, tasks: list[Task], originals: Originals, counts: list[str]
-) -> Iterator[Finished]:
+def _batches(plan: Plan, session: Session, originals: Originals, counts: list[str]) -> Iterator[Batch]:
     labels = point_labels(plan.points)
-    for task in tasks:
-        if task.replicate == 0:
-            scenario = plan.scenario(task)
-            start, capacity = scenario.settings.start, scenario.capacity()
-        outcome = _stored_outcome(session, originals.of(task))
-        outcome.daily.update({name: np.zeros(scenario.settings.days) for name in counts if name not in outcome.daily})
-        yield Finished(task.scenario, task.replicate, labels[task.point], start, capacity, outcome)
+    for (name, point), count in plan.check().items():
+        scenario = plan.scenario(Task(name, point, 0))
+        start, capacity = scenario.settings.start, scenario.capacity()
+        outcomes = (_stored_outcome(session, originals.of(Task(name, point, number))) for number in range(count))
+        for replicates, own in in_batches(_with_counts(outcome, counts) for outcome in outcomes):
+            yield Batch(name, labels[point], start, capacity, replicates, own)
+
+
+def _with_counts(outcome: Outcome, counts: list[str]) -> Outcome:
+    days = len(outcome.daily["susceptible"])
+    outcome.daily.update({name: np.zeros(days) for name in counts if name not in outcome.daily})
+    return outcome
 
 
 def _details(plan: Plan, name: str) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Charts of what happened in each scenario."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 
@@ -99,6 +101,7 @@ def has_curve(run: RunTables, measure: str) -> bool:
     return bool((_steady_rt(run) if measure == "rt" else run.bands(measure))["mean"].fillna(0).any())
 
 
+@functools.lru_cache(maxsize=1)
 def _steady_rt(run: RunTables) -> pd.DataFrame:
     """For agents, averaged over a week, and blank on days with so few infected that it is mostly noise."""
     table = run.bands("rt").merge(run.means("daily", ["scenario", "date"], ["new_infections"]), how="right")

@@ -31,7 +31,7 @@ def county_map(run: RunTables) -> Spec:
     if not run.has("shapes"):
         table = table.assign(area=table["area"].str[:5]).groupby(["scenario", "date", "area"], as_index=False).sum()
     table = table[table["area"].isin(shapes.index)]
-    first, areas = table["date"].min(), sorted(set(table["area"]))
+    first, areas = table["date"].min(), sorted(table["area"].unique())
     day = (table["date"] - first).dt.days
     period_days = 7 * int(np.ceil(len(areas) * len(names) * (day.max() + 1) / 7 / _MOST_VALUES))
     rates = (

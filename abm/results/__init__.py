@@ -1,5 +1,6 @@
 """The result tables and their files."""
 
+from abm.results._batches import Batch, in_batches
 from abm.results._notes import Note, as_published
 from abm.results._outbreaks import SCHOOL_OUTBREAK, outbreak_chances, school_risks
 from abm.results._outcome import (
@@ -19,7 +20,7 @@ from abm.results._ranking import ranking
 from abm.results._sensitivity import points_for_indices, sensitivity_indices
 from abm.results._summary import EFFECTS, FIGURES, PER_DOSE, paired_effects, replicate_figures, summarise, weekly_mean
 from abm.results._tables import MANIFEST, TABLES, RunTables, manifest_text, read_manifest
-from abm.results._writer import Finished, write_csv, write_parquet, write_tables
+from abm.results._writer import write_csv, write_parquet, write_tables
 
 __all__ = [
     "AGE_BAND_STARTS",
@@ -33,14 +34,15 @@ __all__ = [
     "SCHOOL_OUTBREAK",
     "SETTINGS",
     "TABLES",
+    "Batch",
     "Breakdown",
-    "Finished",
     "InfectionProfile",
     "Note",
     "Outcome",
     "RunTables",
     "age_band_labels",
     "as_published",
+    "in_batches",
     "levels_in_force",
     "manifest_text",
     "outbreak_chances",

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -96,7 +97,7 @@ class Outcome:
         offset = contents.index(b"\n") + 1
         header, arrays = json.loads(contents[:offset]), []
         for dtype, shape in header["arrays"]:
-            arrays.append(np.frombuffer(contents, dtype, int(np.prod(shape)), offset).reshape(shape))
+            arrays.append(np.frombuffer(contents, dtype, math.prod(shape), offset).reshape(shape))
             offset += arrays[-1].nbytes
         rows = iter(arrays.pop(0))
         daily, full_scale = ({name: next(rows) for name in header.get(key, ())} for key in ("measures", "full_scale"))

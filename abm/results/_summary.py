@@ -1,5 +1,7 @@
 """Headline figures: of each replicate, of each scenario, and of each scenario's effect against the baseline."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -52,52 +54,63 @@ _TAKE_OFF_SHARE = 0.01  # a run that ends before infecting this share of people 
 
 
 def weekly_mean(daily: Array) -> Array:
-    """A centred seven-day mean, over the days that there are."""
-    week = np.ones(7)
-    return (np.convolve(daily, week) / np.convolve(np.ones(len(daily)), week))[3 : 3 + len(daily)]
+    """A centred seven-day mean along the last axis, over the days that there are."""
+    week, days = np.ones(7), daily.shape[-1]
+    sums = np.array([np.convolve(run, week) for run in daily.reshape(-1, days)])
+    return (sums / np.convolve(np.ones(days), week))[:, 3 : 3 + days].reshape(daily.shape)
 
 
-def replicate_figures(
-    daily: dict[str, Array], first_weekday: int, capacity: dict[str, float | None]
-) -> dict[str, float]:
-    """NaN stands for what the model does not have. The attack rate counts someone who is infected twice once."""
-    days = len(daily["susceptible"])
-    people = sum(daily[name][0] for name in COMPARTMENTS if name in daily)
-    infections, smoothed = daily["cumulative_infections"][-1], weekly_mean(daily["new_infections"])
-    absent = np.full(days, np.nan)
-    caught_here = infections - daily.get("new_imports", np.zeros(1)).sum()
-    is_weekday = (first_weekday + np.arange(days)) % 7 < 5
+def replicate_figures(daily: dict[str, Array], first_weekday: int, capacity: dict[str, float | None]) -> dict[str, Any]:
+    """Numbers from measures by day, or arrays from measures by [replicate, day].
+
+    NaN stands for what the model does not have. The attack rate counts someone who is infected twice once.
+    """
+    absent = np.full(daily["susceptible"].shape, np.nan)
+    weekdays = np.flatnonzero((first_weekday + np.arange(absent.shape[-1])) % 7 < 5)
+
+    def total(name: str) -> Any:
+        return daily.get(name, absent).sum(axis=-1)
+
+    def on_weekdays(name: str) -> Any:
+        return daily.get(name, absent).take(weekdays, axis=-1).sum(axis=-1)
+
+    def on_day(name: str, day: int) -> Any:
+        return daily.get(name, absent).take(day, axis=-1)
+
+    def days_over(name: str, beds: float | None) -> Any:
+        is_known = name in daily and beds is not None
+        return (daily[name] > beds).sum(axis=-1, dtype=float) if is_known else absent.take(0, axis=-1)
+
+    people = sum(on_day(name, 0) for name in COMPARTMENTS if name in daily)
+    infections, smoothed = on_day("cumulative_infections", -1), weekly_mean(daily["new_infections"])
+    imports, repeats = (total(name) if name in daily else 0.0 for name in ("new_imports", "new_reinfections"))
     if_counted = {
-        "work_days_lost": daily.get("workers_kept_home", absent)[is_weekday].sum(),
-        "days_at_home": daily.get("people_kept_home", absent).sum(),
-        "doses": daily.get("new_doses", absent).sum(),
-        "tests": daily.get("new_tests", absent).sum(),
+        "work_days_lost": on_weekdays("workers_kept_home"),
+        "days_at_home": total("people_kept_home"),
+        "doses": total("new_doses"),
+        "tests": total("new_tests"),
     }
     still_infected = (
-        sum(daily[name][-1] for name in ("exposed", "infectious") if name in daily)
+        sum(on_day(name, -1) for name in ("exposed", "infectious") if name in daily)
         if "infectious" in daily
-        else smoothed[-1]
+        else smoothed[..., -1]
     )
     return {
-        "attack_rate": (infections - daily.get("new_reinfections", np.zeros(1)).sum()) / people,
+        "attack_rate": (infections - repeats) / people,
         "infections": infections,
-        "peak_infections": smoothed.max(),
-        "peak_day": float(smoothed.argmax()),
-        "deaths": daily.get("dead", absent)[-1],
-        "admissions": daily.get("new_admissions", absent).sum(),
-        "peak_beds": daily.get("hospitalized", absent).max(),
-        "peak_icu_beds": daily["icu"].max() if "icu" in daily else np.nan,
-        "days_over_capacity": _days_over(daily.get("hospitalized"), capacity["beds"]),
-        "days_over_icu_capacity": _days_over(daily.get("icu"), capacity["icu_beds"]),
-        "school_days_lost": daily.get("pupils_out_of_school", absent)[is_weekday].sum(),
-        "shelter_days": daily.get("people_sheltering", absent).sum(),
-        **{name: value for name, value in if_counted.items() if not np.isnan(value)},
-        "died_out": bool(still_infected < 0.5 and caught_here < _TAKE_OFF_SHARE * people),
+        "peak_infections": smoothed.max(axis=-1),
+        "peak_day": smoothed.argmax(axis=-1).astype(float),
+        "deaths": on_day("dead", -1),
+        "admissions": total("new_admissions"),
+        "peak_beds": daily.get("hospitalized", absent).max(axis=-1),
+        "peak_icu_beds": daily.get("icu", absent).max(axis=-1),
+        "days_over_capacity": days_over("hospitalized", capacity["beds"]),
+        "days_over_icu_capacity": days_over("icu", capacity["icu_beds"]),
+        "school_days_lost": on_weekdays("pupils_out_of_school"),
+        "shelter_days": total("people_sheltering"),
+        **{name: value for name, value in if_counted.items() if not np.isnan(value).all()},
+        "died_out": (still_infected < 0.5) & (infections - imports < _TAKE_OFF_SHARE * people),
     }
-
-
-def _days_over(occupied: Array | None, beds: float | None) -> float:
-    return np.nan if occupied is None or beds is None else float((occupied > beds).sum())
 
 
 def _intervals(values: pd.DataFrame, groups: list[pd.Series], level: float) -> dict[str, pd.DataFrame]:
@@ -155,21 +168,23 @@ def paired_effects(replicates: pd.DataFrame, baseline: str, level: float) -> pd.
     pairs = replicates[~is_baseline].merge(
         replicates[is_baseline], on=[*keys[1:], "replicate"], suffixes=("", "_baseline")
     )
-    groups, tables, differences = [pairs[key] for key in keys], {}, {}
-    for effect, (figure, sign) in EFFECTS.items():
-        if figure not in replicates:
-            continue
-        own, other = pairs[figure], pairs[f"{figure}_baseline"]
-        differences[effect] = sign * (own - other) + 0.0
-        difference = differences[effect].to_frame("value")
-        table = pd.DataFrame({kind: values["value"] for kind, values in _intervals(difference, groups, level).items()})
-        unpaired = own.groupby(groups).var() + other.groupby(groups).var()
-        paired = difference["value"].groupby(groups).var()
-        table["variance_reduction"] = 1 - paired / unpaired.where(unpaired > 0)
-        labels = {name: pairs[name].groupby(groups).first() for name in swept}
-        tables[effect] = table.assign(
-            **labels, baseline=baseline, effect=effect, pairs=difference["value"].groupby(groups).count()
-        )
+    groups = [pairs[key] for key in keys]
+    known = {effect: (figure, sign) for effect, (figure, sign) in EFFECTS.items() if figure in replicates}
+    own, other = (
+        pd.DataFrame({effect: pairs[figure + suffix] for effect, (figure, _) in known.items()})
+        for suffix in ("", "_baseline")
+    )
+    differences = (own - other) * [sign for _, sign in known.values()] + 0.0
+    unpaired, paired = own.groupby(groups).var() + other.groupby(groups).var(), differences.groupby(groups)
+    statistics = _intervals(differences, groups, level)
+    variants = statistics["mean"].index
+    statistics["variance_reduction"] = (1 - paired.var() / unpaired.where(unpaired > 0)).reindex(variants)
+    statistics["pairs"] = paired.count().reindex(variants)
+    labels = {name: pairs[name].groupby(groups).first().reindex(variants) for name in swept} | {"baseline": baseline}
+    tables = {
+        effect: pd.DataFrame({kind: table[effect] for kind, table in statistics.items()} | labels | {"effect": effect})
+        for effect in known
+    }
     if "doses_given" in tables:
         doses = differences["doses_given"]
         are_enough = doses.groupby(groups).transform("mean") > _FEWEST_EXTRA_DOSES * pairs["doses"].groupby(

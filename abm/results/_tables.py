@@ -2,15 +2,20 @@
 
 import functools
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
+from pandas.api.typing import SeriesGroupBy
 
 from abm._errors import InputError, suggestion
 from abm.inputs import intact, parse_manifest
+from abm.results._grouping import beside, groups_of, means_by
 from abm.results._notes import Note, as_published
 from abm.results._summary import paired_effects, summarise
 
@@ -26,6 +31,7 @@ TABLES = {
     **dict.fromkeys(("summary", "effects", "fits", "collinearity", "forecast", "comparison"), "csv"),
     **dict.fromkeys(("policies", "sensitivity", "ranking"), "csv"),
 }
+_ROWS_PER_PIECE = 2**17
 _REMEDY = "Run the same command again, which rewrites it."
 _HOW_TO_GET = {
     "line_list": "Set outputs.line_list = true, with an agent model.",
@@ -64,6 +70,8 @@ class RunTables:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, read_manifest(folder)
+        self._bands: dict[str, pd.DataFrame] = {}
+        self._effects: dict[str, pd.DataFrame] = {}
         if not self.manifest.get("complete"):
             raise InputError(
                 f"{folder}: this run did not finish. Run the same command again, and it goes on where it stopped."
@@ -88,15 +96,12 @@ class RunTables:
     def read(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """A table, by the name of its file."""
         path = self._path(name)
-        with intact(path, _REMEDY):
-            if path.suffix == ".csv":
-                return pd.read_csv(
-                    path,
-                    dtype=dict.fromkeys(("location", "scenario", "lower", "higher", "name", "county"), str),
-                    low_memory=False,
-                )
-            with pq.ParquetFile(path, page_checksum_verification=True) as parquet:
-                return parquet.read(columns, use_threads=False).to_pandas(date_as_object=False)
+        if path.suffix == ".csv":
+            texts = dict.fromkeys(("location", "scenario", "lower", "higher", "name", "county"), str)
+            with intact(path, _REMEDY):
+                return pd.read_csv(path, dtype=texts, low_memory=False)
+        with self._parquet(name) as parquet:
+            return parquet.read(columns, use_threads=False).to_pandas(date_as_object=False)
 
     def measures(self) -> list[str]:
         """The columns of daily.parquet that are measures."""
@@ -111,27 +116,19 @@ class RunTables:
 
     def bands(self, measure: str) -> pd.DataFrame:
         """By scenario and date: the mean over replicates, and the interval that holds most of them."""
-        grouped = self.read("daily", ["scenario", "date", measure]).groupby(["scenario", "date"], sort=False)[measure]
-        tail = (1 - self.interval) / 2
-        return (
-            pd.DataFrame({"mean": grouped.mean(), "lower": grouped.quantile(tail), "upper": grouped.quantile(1 - tail)})
-            .dropna()
-            .reset_index()
-        )
+        if measure not in self._bands:
+            labels, runs = self._grouped("daily", ["scenario", "date"], measure)
+            tail = (1 - self.interval) / 2
+            lower, upper = runs.quantile(np.array([tail, 1 - tail])).to_numpy().reshape(-1, 2).T
+            bands = beside(labels, {"mean": runs.mean().to_numpy(), "lower": lower, "upper": upper})
+            self._bands[measure] = bands.dropna().reset_index(drop=True)
+        return self._bands[measure].copy()
 
     def means(self, name: str, keys: list[str], values: list[str]) -> pd.DataFrame:
         """Means over replicates, taken a piece at a time, as these tables can be larger than memory."""
-        total = pd.DataFrame()
-        with (
-            intact(self._path(name), _REMEDY),
-            pq.ParquetFile(self._path(name), page_checksum_verification=True) as parquet,
-        ):
-            for batch in parquet.iter_batches(2**17, columns=[*keys, *values], use_threads=False):
-                piece = batch.to_pandas(date_as_object=False).assign(rows=1)
-                total = (
-                    pd.concat([total, piece] if len(total) else [piece]).groupby(keys, sort=False, as_index=False).sum()
-                )
-        return total.assign(**{value: total[value] / total["rows"] for value in values}).drop(columns="rows")
+        with self._parquet(name, keys) as parquet:
+            pieces = parquet.iter_batches(_ROWS_PER_PIECE, columns=[*keys, *values], use_threads=False)
+            return means_by(pieces, keys, values)
 
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
@@ -141,7 +138,8 @@ class RunTables:
     @functools.cached_property
     def intervention_levels(self) -> pd.DataFrame:
         """The mean level of each scenario's interventions on each date."""
-        return self.means("interventions", ["scenario", "intervention", "date"], ["level"])
+        labels, levels = self._grouped("interventions", ["scenario", "intervention", "date"], "level")
+        return beside(labels, {"level": levels.mean().to_numpy()})
 
     def effects(self, baseline: str | None = None) -> pd.DataFrame:
         """As effects.csv, against any scenario."""
@@ -149,8 +147,28 @@ class RunTables:
             raise InputError(
                 f"{self.folder}: there is no scenario '{baseline}'. {suggestion(baseline, self.scenarios)}"
             )
-        effects = paired_effects(self.read("replicates"), baseline or self.baseline, self.interval)
-        return as_published(effects, self.notes, self.is_fitted)
+        baseline = baseline or self.baseline
+        if baseline not in self._effects:
+            effects = paired_effects(self.read("replicates"), baseline, self.interval)
+            self._effects[baseline] = as_published(effects, self.notes, self.is_fitted)
+        return self._effects[baseline].copy()
+
+    def _grouped(self, name: str, keys: list[str], column: str) -> tuple[pa.Table, SeriesGroupBy]:
+        """Each group's keys, and one whole column by group."""
+        with self._parquet(name, keys) as parquet:
+            table = parquet.read([*keys, column], use_threads=False)
+        labels, group = groups_of(table, keys)
+        return labels, pd.Series(table[column].to_numpy()).groupby(group, sort=False)
+
+    @contextmanager
+    def _parquet(self, name: str, coded: list[str] | None = None) -> Iterator[pq.ParquetFile]:
+        """Text in the `coded` columns is read as it is stored: a number for each row, and a list of the labels."""
+        path = self._path(name)
+        with (
+            intact(path, _REMEDY),
+            pq.ParquetFile(path, page_checksum_verification=True, read_dictionary=coded) as parquet,
+        ):
+            yield parquet
 
     def _path(self, name: str) -> Path:
         if not self.has(name):

@@ -1,36 +1,27 @@
-"""Write a run's tables a replicate at a time, so that memory does not grow with their number."""
+"""Write a run's tables a batch of replicates at a time, so that memory does not grow with their number."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from abm._kernels import Array
 from abm._storage import replacing, write_text
-from abm.results._outcome import BY_SCHOOL_COLUMNS, COMPARTMENTS, LINE_LIST_PLACES, Breakdown, Outcome
+from abm.results._batches import Batch
+from abm.results._outcome import BY_SCHOOL_COLUMNS, COMPARTMENTS, LINE_LIST_PLACES
 from abm.results._summary import replicate_figures
 
+_Columns: TypeAlias = dict[str, Any]  # arrays of numpy or Arrow
 _ROWS_PER_GROUP = 2**16
+_EPOCH = dt.date(1970, 1, 1)  # from which Arrow counts dates
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-@dataclass(frozen=True)
-class Finished:
-    """A replicate's outcome, and what labels it."""
-
-    scenario: str
-    replicate: int
-    swept: Mapping[str, Any]  # its point's number and values; empty without a sweep
-    start: dt.date
-    capacity: dict[str, float | None]
-    outcome: Outcome
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -49,80 +40,96 @@ def write_parquet(table: pd.DataFrame, path: Path) -> None:
         pq.write_table(pa.Table.from_pandas(table, preserve_index=False), scratch, write_page_checksum=True)
 
 
-def write_tables(folder: Path, measures: Iterable[str], replicates: Iterable[Finished]) -> pd.DataFrame:
+def write_tables(folder: Path, measures: Iterable[str], batches: Iterable[Batch]) -> pd.DataFrame:
     """Write daily.parquet and its companions, and return each replicate's headline figures."""
     ordered = list(dict.fromkeys([*(name for name in COMPARTMENTS if name in measures), *measures]))
-    figures = []
+    figures: list[dict[str, Any]] = []
     with ExitStack() as stack:
         files: dict[str, _TableFile] = {}
-        for finished in replicates:
-            for name, columns in _tables(finished, ordered).items():
+        for batch in batches:
+            for name, columns in _tables(batch, ordered):
                 if name not in files:
                     files[name] = _TableFile(stack.enter_context(replacing(folder / f"{name}.parquet")))
                     stack.callback(files[name].close)
-                files[name].append(_labelled(finished, columns))
-            own = replicate_figures(
-                finished.outcome.daily | finished.outcome.full_scale, finished.start.weekday(), finished.capacity
-            )
-            peak_date = finished.start + dt.timedelta(own["peak_day"])
-            figures.append(
-                {
-                    "scenario": finished.scenario,
-                    "replicate": finished.replicate,
-                    **finished.swept,
-                    **own,
-                    "peak_date": peak_date,
-                }
-            )
+                files[name].append(_labelled(batch, columns))
+            figures += _figures(batch)
+        for file in files.values():  # so that their last row groups are compressed side by side
+            file.flush()
     return pd.DataFrame(figures)
 
 
-def _tables(finished: Finished, measures: list[str]) -> dict[str, dict[str, Any]]:
-    outcome = finished.outcome
-    days = len(outcome.daily["susceptible"])
-    absent = np.full(days, np.nan)
-    tables = {"daily": {"day": np.arange(days), **{name: outcome.daily.get(name, absent) for name in measures}}}
-    tables |= {name: _breakdown_columns(table) for name, table in outcome.breakdowns.items() if table.labels}
-    if outcome.by_school is not None:
-        tables["by_school"] = dict(zip(BY_SCHOOL_COLUMNS, outcome.by_school.T, strict=True))
-    if outcome.line_list is not None:
-        person, infector, day, onset_day, place, age = outcome.line_list.T
-        tables["line_list"] = {
-            "day": day,
-            "person": person,
-            "age": age,
-            "infector": pa.array(infector, mask=infector < 0),
-            "place": pa.array(LINE_LIST_PLACES).take(place),
-            "onset_day": pa.array(onset_day, mask=onset_day < 0),
-        }
-    return tables
+def _figures(batch: Batch) -> Iterator[dict[str, Any]]:
+    """The rows of replicates.parquet."""
+    figures = replicate_figures(batch.daily_at_full_scale, batch.start.weekday(), batch.capacity)
+    for replicate, *values in zip(batch.replicates, *figures.values(), strict=True):
+        own = dict(zip(figures, values, strict=True))
+        peak_date = batch.start + dt.timedelta(own["peak_day"])
+        yield {"scenario": batch.scenario, "replicate": replicate, **batch.swept, **own, "peak_date": peak_date}
 
 
-def _breakdown_columns(table: Breakdown) -> dict[str, Any]:
-    days, groups, _ = table.values.shape
-    values, group = table.values.astype(float), np.tile(np.arange(groups), days)
-    columns = {"day": np.repeat(np.arange(days), groups), table.column: pa.array(table.labels).take(group)}
-    columns |= {name: values[:, :, index].ravel() for index, name in enumerate(table.measures)}
-    if table.people is not None:
-        columns |= {
-            "cumulative_infections": values[:, :, 0].cumsum(axis=0).ravel(),
-            "people": table.people.astype(float)[group],
-        }
+def _tables(batch: Batch, measures: list[str]) -> Iterator[tuple[str, _Columns]]:
+    first, replicates = batch.outcomes[0], np.array(batch.replicates, np.int32)
+    yield "daily", _daily_columns(batch, replicates, measures)
+    for name, table in first.breakdowns.items():
+        if table.labels:
+            yield name, _breakdown_columns(batch, replicates, name)
+    if first.by_school is not None:
+        replicate, columns = _end_to_end(replicates, [outcome.by_school for outcome in batch.outcomes])
+        yield "by_school", {"replicate": replicate} | dict(zip(BY_SCHOOL_COLUMNS, columns, strict=True))
+    if first.line_list is not None:
+        yield "line_list", _line_list_columns(batch, replicates)
+
+
+def _each_day(replicates: Array, days: int, groups: int = 1) -> _Columns:
+    """The first columns of a table with a row for each replicate, day and group."""
+    day = np.arange(days, dtype=np.int32).repeat(groups)
+    return {"replicate": replicates.repeat(len(day)), "day": np.tile(day, len(replicates))}
+
+
+def _daily_columns(batch: Batch, replicates: Array, measures: list[str]) -> _Columns:
+    absent = np.full(batch.daily["susceptible"].shape, np.nan)
+    return _each_day(replicates, absent.shape[1]) | {name: batch.daily.get(name, absent).ravel() for name in measures}
+
+
+def _breakdown_columns(batch: Batch, replicates: Array, name: str) -> _Columns:
+    tables = [outcome.breakdowns[name] for outcome in batch.outcomes]
+    first, values = tables[0], np.moveaxis(batch.breakdown(name), -1, 0).astype(float, order="C")
+    _, count, days, groups = values.shape
+    columns = _each_day(replicates, days, groups)
+    columns[first.column] = pa.array(first.labels).take(np.tile(np.arange(groups), count * days))
+    columns |= {measure: own.ravel() for measure, own in zip(first.measures, values, strict=True)}
+    if first.people is not None:
+        columns["cumulative_infections"] = values[0].cumsum(axis=1).ravel()
+        columns["people"] = np.array([table.people for table in tables], float).repeat(days, axis=0).ravel()
     return columns
 
 
-def _labelled(finished: Finished, columns: dict[str, Any]) -> pa.Table:
-    rows, dates = len(next(iter(columns.values()))), {}
-    if "day" in columns:  # a table of whole runs has none
-        day = columns["day"].astype(np.int32)
-        dates = {"day": day, "date": np.datetime64(finished.start, "D") + day}
-    labels = {
-        "scenario": pa.repeat(finished.scenario, rows),
-        "replicate": np.full(rows, finished.replicate, np.int32),
-        **dates,
-        **{name: pa.repeat(value, rows) for name, value in finished.swept.items()},
+def _line_list_columns(batch: Batch, replicates: Array) -> _Columns:
+    replicate, columns = _end_to_end(replicates, [outcome.line_list for outcome in batch.outcomes])
+    person, infector, day, onset_day, place, age = columns
+    return {
+        "replicate": replicate,
+        "day": day.astype(np.int32),
+        "person": person,
+        "age": age,
+        "infector": pa.array(infector, mask=infector < 0),
+        "place": pa.array(LINE_LIST_PLACES).take(place),
+        "onset_day": pa.array(onset_day, mask=onset_day < 0),
     }
-    return pa.table(labels | {name: values for name, values in columns.items() if name != "day"})
+
+
+def _end_to_end(replicates: Array, lists: list[Any]) -> tuple[Array, Array]:
+    """Each row's replicate, and the [column, row] of all their lists."""
+    return replicates.repeat([len(rows) for rows in lists]), np.concatenate(lists).T
+
+
+def _labelled(batch: Batch, columns: _Columns) -> pa.Table:
+    rows = len(columns["replicate"])
+    labels = {"scenario": pa.repeat(batch.scenario, rows), "replicate": columns["replicate"]}
+    if "day" in columns:  # a table of whole runs has none
+        labels |= {"day": columns["day"], "date": pa.array(columns["day"] + (batch.start - _EPOCH).days, pa.date32())}
+    labels |= {name: pa.repeat(value, rows) for name, value in batch.swept.items()}
+    return pa.table(labels | columns)
 
 
 class _TableFile:
@@ -141,15 +148,15 @@ class _TableFile:
         self._waiting.append(table)
         self._rows += len(table)
         if self._rows >= _ROWS_PER_GROUP:
-            self._flush()
+            self.flush()
 
     def close(self) -> None:
         if self._writer:
             with self._writer, self._thread:
-                self._flush()
+                self.flush()
                 self._finish_writing()
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         if self._writer and self._waiting:
             self._finish_writing()  # so at most two row groups are in memory
             self._writing = self._thread.submit(self._writer.write_table, pa.concat_tables(self._waiting))

@@ -8,7 +8,7 @@ import numpy as np
 
 from abm._kernels import Array
 from abm.experiment.sense._finding import Variant
-from abm.results import Finished, Outcome, weekly_mean
+from abm.results import Batch, Outcome, weekly_mean
 
 ENDING_DAYS = 28
 _COMPARED = ("new_infections", "new_symptomatic", "hospitalized", "icu", "dead")
@@ -47,13 +47,13 @@ class Record:
 class Evidence(dict[Variant, Record]):
     """A record for each variant."""
 
-    def add(self, finished: Finished) -> Finished:
-        """Count a replicate in, and hand it on."""
-        record = self.setdefault(Variant(finished.scenario, finished.swept.get("point", 0)), Record())
-        daily = finished.outcome.daily
+    def add(self, batch: Batch) -> Batch:
+        """Count some replicates in, and hand them on."""
+        record, daily = self.setdefault(Variant(batch.scenario, batch.swept.get("point", 0)), Record()), batch.daily
         infections = daily["new_infections"]
-        imports = daily.get("new_imports", np.zeros(len(infections)))
-        record.digests.append(digest(finished.outcome, len(infections)) + repr(finished.capacity).encode())
+        imports = daily.get("new_imports", np.zeros(infections.shape))
+        days, capacity = infections.shape[1], repr(batch.capacity).encode()
+        record.digests += [digest(outcome, days) + capacity for outcome in batch.outcomes]
         series = {
             "infections": infections,
             "local_infections": infections - imports,
@@ -67,17 +67,16 @@ class Evidence(dict[Variant, Record]):
         }
         for name, values in series.items():
             record.totals[name] += values.sum()
-            record.endings[name] = record.endings.get(name, 0) + values[-ENDING_DAYS:]
-        record.peak_infections += weekly_mean(infections).max()
-        record.peak_icu_beds += daily["icu"].max() if "icu" in daily else 0
-        took_off = np.append((infections - imports).cumsum() > imports.cumsum(), True).argmax()
-        record.first_seeds += imports[: took_off + 1].sum()
-        record.runs["without_infection"] += not daily["cumulative_infections"][-1] > 0
-        for measure, beds in (("hospitalized", "beds"), ("icu", "icu_beds")):
-            if measure in daily and (capacity := finished.capacity[beds]) is not None:
-                record.runs[f"{measure}_ends_over_capacity"] += bool(daily[measure][-1] > capacity)
-        _add_orders(record, finished)
-        return finished
+            record.endings[name] = record.endings.get(name, 0) + values[:, -ENDING_DAYS:].sum(axis=0)
+        record.peak_infections += weekly_mean(infections).max(axis=1).sum()
+        record.peak_icu_beds += daily["icu"].max(axis=1).sum() if "icu" in daily else 0
+        record.first_seeds += _first_seeds(series["local_infections"], imports)
+        record.runs["without_infection"] += int(np.count_nonzero(~(daily["cumulative_infections"][:, -1] > 0)))
+        for measure, kind in (("hospitalized", "beds"), ("icu", "icu_beds")):
+            if measure in daily and (beds := batch.capacity[kind]) is not None:
+                record.runs[f"{measure}_ends_over_capacity"] += int(np.count_nonzero(daily[measure][:, -1] > beds))
+        _add_orders(record, batch)
+        return batch
 
 
 def digest(outcome: Outcome, days: int) -> bytes:
@@ -86,14 +85,24 @@ def digest(outcome: Outcome, days: int) -> bytes:
     return hashlib.blake2b(course.tobytes(), digest_size=8).digest()
 
 
-def _add_orders(record: Record, finished: Finished) -> None:
-    table = finished.outcome.breakdowns.get("interventions")
-    for index, name in enumerate(table.labels) if table else ():
-        assert table is not None
-        order, in_force = record.orders[name], table.values[:, index, 0] > 0
-        order.runs_in_force += bool(in_force.any())
-        if (lifted := np.flatnonzero(in_force[:-1] & ~in_force[1:])).size:
+def _first_seeds(local_infections: Array, imports: Array) -> float:
+    so_far = imports.cumsum(axis=1)
+    has_taken_off = local_infections.cumsum(axis=1) > so_far
+    has_taken_off[:, -1] = True  # a run that never does counts all its imports
+    return float(so_far[np.arange(len(so_far)), has_taken_off.argmax(axis=1)].sum())
+
+
+def _add_orders(record: Record, batch: Batch) -> None:
+    table = batch.outcomes[0].breakdowns.get("interventions")
+    if not (table and table.labels):
+        return
+    levels = batch.breakdown("interventions")
+    for index, name in enumerate(table.labels):
+        order, in_force = record.orders[name], levels[:, :, index, 0] > 0
+        order.runs_in_force += int(in_force.any(axis=1).sum())
+        if (lifted := np.flatnonzero((in_force[:, :-1] & ~in_force[:, 1:]).any(axis=0))).size:
             order.first_lifted_day = min(order.first_lifted_day, lifted[0] + 1)
-        met = (finished.outcome.daily["new_infections"] * in_force).cumsum()
+        met_in_each = (batch.daily["new_infections"] * in_force).cumsum(axis=1)
+        met = met_in_each[busiest := int(met_in_each[:, -1].argmax())]
         if met[-1] > order.busiest[0]:
-            order.busiest = (float(met[-1]), finished.replicate, int(np.searchsorted(met, met[-1] / 10)))
+            order.busiest = (float(met[-1]), batch.replicates[busiest], int(np.searchsorted(met, met[-1] / 10)))
