@@ -1,7 +1,7 @@
 """What the presets of every agent family share."""
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -32,6 +32,10 @@ class AgentParameters(Model, Biology):
         if self.age_bands[0] != 0 or (np.diff(self.age_bands) <= 0).any():
             raise ValueError("age_bands lists each band's first age. Start it at 0 and make it increase.")
         return self
+
+    @abc.abstractmethod
+    def engine(self) -> Callable[..., None]:
+        """The entry point that advances a replicate of this family. Most of the wait for compiling is for it."""
 
     @abc.abstractmethod
     def disease(self, population: Population, context: Context) -> Disease:

@@ -9,20 +9,22 @@ import functools
 import os
 import subprocess
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from abm._kernels import is_compiled
 from abm._storage import cache_root
-from abm.experiment._workers import usable_cores
+from abm._threads import usable_cores
 from abm.inputs import shipped_files
 
 _REHEARSE = "import sys; from abm.experiment._scenario import rehearse; rehearse(sys.argv[1])"
 
 
 @functools.cache
-def compile_beside(preset: str, family_package: str) -> None:
+def compile_beside(preset: str, engine: Callable[..., None]) -> None:
     """Start the second process, if it would save time. Should it fail, the run compiles for itself."""
-    if preset not in shipped_files("params") or usable_cores() == 1 or is_compiled(f"{family_package}._entry.advance"):
+    name = f"{engine.__module__}.{engine.__name__}"
+    if preset not in shipped_files("params") or usable_cores() == 1 or is_compiled(name):
         return
     try:
         helper = subprocess.Popen(

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from abm._errors import InputError
+from abm.agents import AgentParameters
 from abm.experiment._documents import Document, overlay
 from abm.experiment._presets import load_preset, model_parameters, model_values
 from abm.experiment._rehearsal import compile_beside
@@ -56,7 +57,8 @@ class Scenario:
 
     def population(self, replicate: int = 0) -> Population:
         """Of an agent model or its twin."""
-        compile_beside(self.settings.model["preset"], type(self.parameters).__module__.rpartition(".")[0])
+        if isinstance(self.parameters, AgentParameters):
+            compile_beside(self.settings.model["preset"], self.parameters.engine())
         return population_for(self.settings.population, self.context.region, self.context.store, replicate)
 
     def build(self, replicate: int = 0, population: Population | None = None) -> Simulator:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -81,6 +82,9 @@ class FredParameters(AgentParameters):
         self.check_by_band("hospital.p_hospital", self.hospital.p_hospital)
         self.check_by_band("hospital.p_icu", self.hospital.p_icu)
         return self
+
+    def engine(self) -> Callable[..., None]:
+        return advance
 
     def disease(self, population: Population, context: Context) -> Disease:
         if self.twin and self.fatality_multiplier.constant is None:

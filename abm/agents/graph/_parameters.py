@@ -1,10 +1,12 @@
 """The parameters of a graph of states that spreads in peer groups, as the Georgia presets do."""
 
+from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from abm.agents.engine import Disease
+from abm.agents.graph._entry import advance
 from abm.agents.graph._states import StateGraph
 from abm.inputs import MAX_AGE, Context, Count, Positive, Probability, Schema, Whole
 from abm.population import Population
@@ -38,6 +40,9 @@ class GraphParameters(StateGraph):
                 'each of theta and omega fixes one infectivity. Give as many as there are "solved" states.'
             )
         return self
+
+    def engine(self) -> Callable[..., None]:
+        return advance
 
     def disease(self, population: Population, context: Context) -> Disease:
         from abm.agents.graph._tables import graph_disease  # which is built from these parameters

@@ -1,5 +1,6 @@
 """The parameters of a graph of states that spreads in the population's own places. See docs/models/places.md."""
 
+from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -7,6 +8,7 @@ from pydantic import Field, model_validator
 from abm.agents._neighbourhoods import NeighbourhoodRules
 from abm.agents.engine import Disease
 from abm.agents.graph._states import StateGraph
+from abm.agents.places._entry import advance
 from abm.inputs import Context, Curve, NonNegative, Positive, Probability, Schema
 from abm.population import Population
 
@@ -65,6 +67,9 @@ class PlacesParameters(StateGraph):
         if solved := self.solved_states():
             raise ValueError(f"states.{solved[0]}.infectivity: only the graph family solves for it. Give a number.")
         return self
+
+    def engine(self) -> Callable[..., None]:
+        return advance
 
     def disease(self, population: Population, context: Context) -> Disease:
         from abm.agents.places._tables import places_disease  # which is built from these parameters
