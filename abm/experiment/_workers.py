@@ -2,22 +2,19 @@
 
 import importlib.util
 import itertools
-import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
 from abm._errors import InputError
+from abm._threads import usable_cores
 
 _Argument = TypeVar("_Argument")
-_TASKS_QUEUED_PER_WORKER = 3  # enough that none waits, few enough that results do not pile up in memory
+# Enough tasks that no worker waits, and few enough that results do not pile up in memory.
+_FEWEST_QUEUED_PER_WORKER, _MOST_QUEUED_PER_WORKER = 3, 64
+_SECONDS_BETWEEN_LOOKS = 0.1  # to wake for every result would take a core, and the GIL, from a worker each time
 _MOST_THREADS = 1024
-
-
-def usable_cores() -> int:
-    """The processor cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Workers:
@@ -66,13 +63,16 @@ def _on_threads(
     # Kernels release the GIL, so threads share one population, and need no main guard or pickling.
     pool = ThreadPoolExecutor(threads)
     running: dict[Future[bytes], Any] = {}
+    done: list[Future[bytes]] = []
     try:
         while True:
-            for argument in itertools.islice(arguments, threads * _TASKS_QUEUED_PER_WORKER - len(running)):
+            # Quick tasks are queued deeper, so that they last until the next look.
+            wanted = min(threads * _FEWEST_QUEUED_PER_WORKER + 2 * len(done), threads * _MOST_QUEUED_PER_WORKER)
+            for argument in itertools.islice(arguments, max(wanted - len(running), 0)):
                 running[pool.submit(function, job, argument)] = argument
             if not running:
                 return
-            wait(running, return_when=FIRST_COMPLETED)
+            wait(running, _SECONDS_BETWEEN_LOOKS)
             done = [future for future in running if future.done()]
             for future in sorted(done, key=lambda future: future.exception() is not None):  # an error loses no result
                 yield running.pop(future), future.result()
