@@ -1,5 +1,8 @@
 """The commands and their options. Each imports the library only when it runs, so that --help is quick."""
 
+import atexit
+import functools
+import gc
 import importlib.util
 from pathlib import Path
 from typing import Annotated, Any
@@ -280,6 +283,18 @@ def show(folder: Folder) -> None:
     print(f"Charts: {population.show()}")
 
 
+@functools.cache
+def _load_library() -> None:
+    """Its objects last as long as the process. Python's searches among them for garbage would take most of a second."""
+    gc.disable()
+    try:
+        importlib.import_module("abm._api.commands")
+    finally:
+        gc.freeze()
+        gc.enable()
+    atexit.register(gc.freeze)  # for the searches that Python makes as it exits
+
+
 def _perform(
     command: str,
     experiment: str,
@@ -290,6 +305,7 @@ def _perform(
     overwrite: bool,
     as_of: str | None = None,
 ) -> None:
+    _load_library()
     from abm._api.commands import job_named
     from abm._api.experiment import definition_of
     from abm._api.progress import progress_bar
