@@ -22,6 +22,8 @@ def differences(run: RunTables) -> pd.DataFrame:
     After a fit the interval is the spread of the pairs of runs, each of which has a fitted set of its own. The
     error of their mean would shrink to nothing with more runs, however little the data say.
     """
+    if len(run.scenarios) == 1:
+        return pd.DataFrame(columns=["scenario", "figure", "mean", "lower", "upper", "is_clear"])
     effects, kind = run.effects(), "run" if run.is_fitted else "ci"
     effects = effects[effects["effect"].isin(EFFECTS)]
     sign = effects["effect"].map({effect: sign for effect, (_, sign) in EFFECTS.items()}).astype(float)

@@ -37,8 +37,6 @@ def summary_table(run: RunTables) -> pd.DataFrame:
 
 def effects_table(run: RunTables) -> pd.DataFrame:
     """A row a scenario: mean differences from the baseline, with the uncertainty of each."""
-    if len(run.scenarios) == 1:
-        return pd.DataFrame()
     table = differences(run)
     table = table[table["mean"].ne(0).groupby(table["figure"]).transform("any") | (table["figure"] == "infections")]
     if table.empty:

@@ -65,7 +65,7 @@ def replicate_figures(daily: dict[str, Array], first_weekday: int, capacity: dic
 
     NaN stands for what the model does not have. The attack rate counts someone who is infected twice once.
     """
-    absent = np.full(daily["susceptible"].shape, np.nan)
+    absent: Array = np.full(daily["susceptible"].shape, np.nan)
     weekdays = np.flatnonzero((first_weekday + np.arange(absent.shape[-1])) % 7 < 5)
 
     def total(name: str) -> Any:

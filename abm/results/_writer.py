@@ -87,7 +87,7 @@ def _each_day(replicates: Array, days: int, groups: int = 1) -> _Columns:
 
 
 def _daily_columns(batch: Batch, replicates: Array, measures: list[str]) -> _Columns:
-    absent = np.full(batch.daily["susceptible"].shape, np.nan)
+    absent: Array = np.full(batch.daily["susceptible"].shape, np.nan)
     return _each_day(replicates, absent.shape[1]) | {name: batch.daily.get(name, absent).ravel() for name in measures}
 
 
