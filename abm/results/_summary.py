@@ -56,7 +56,7 @@ _TAKE_OFF_SHARE = 0.01  # a run that ends before infecting this share of people 
 def weekly_mean(daily: Array) -> Array:
     """A centred seven-day mean along the last axis, over the days that there are."""
     week, days = np.ones(7), daily.shape[-1]
-    sums = np.array([np.convolve(run, week) for run in daily.reshape(-1, days)])
+    sums = np.array([np.convolve(run, week) for run in np.atleast_2d(daily)])
     return (sums / np.convolve(np.ones(days), week))[:, 3 : 3 + days].reshape(daily.shape)
 
 
