@@ -4,15 +4,24 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _ITEMS_AHEAD_PER_THREAD = 3  # enough that none waits, few enough that results do not pile up in memory
-_limit: ContextVar[int | None] = ContextVar("limit", default=None)
+
+
+class _Block(NamedTuple):
+    """The innermost `with thread_limit(...)`."""
+
+    most_threads: int
+    background: list[Future[None]]
+
+
+_block: ContextVar[_Block] = ContextVar("block")
 
 
 def usable_cores() -> int:
@@ -22,19 +31,24 @@ def usable_cores() -> int:
 
 @contextmanager
 def thread_limit(workers: int | None) -> Iterator[None]:
-    """Keep to the user's `workers`. A number that makes no sense is left for the run to refuse."""
-    token = _limit.set(workers if isinstance(workers, int) and workers > 0 else None)
+    """Keep to the user's `workers`, and at the end wait for what was left `in_background`."""
+    is_given = isinstance(workers, int) and workers > 0  # a number that makes no sense is left for the run to refuse
+    block = _Block(min(workers, usable_cores()) if workers and is_given else usable_cores(), [])
+    token = _block.set(block)
     try:
         yield
     finally:
-        _limit.reset(token)
+        _block.reset(token)
+        wait(block.background)
+    for step in block.background:
+        step.result()
 
 
 def usable_threads() -> int:
     """Any thread but the main one is taken to be a worker, whose fellows already fill the other cores."""
     if threading.current_thread() is not threading.main_thread():
         return 1
-    return min(usable_cores(), _limit.get() or usable_cores())
+    return block.most_threads if (block := _block.get(None)) else usable_cores()
 
 
 def map_on_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
@@ -58,3 +72,14 @@ def map_on_threads(function: Callable[[_Item], _Result], items: Iterable[_Item])
 def side_by_side(*steps: Callable[[], Any]) -> list[Any]:
     """The results of steps that do not depend on each other."""
     return list(map_on_threads(lambda step: step(), steps))
+
+
+def in_background(step: Callable[[], None]) -> None:
+    """Carry on while a step is taken. With one thread, or outside a `thread_limit`, it is taken at once."""
+    block = _block.get(None)
+    if block is None or usable_threads() == 1:
+        step()
+        return
+    pool = ThreadPoolExecutor(1)
+    block.background.append(pool.submit(step))
+    pool.shutdown(wait=False)

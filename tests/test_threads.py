@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from abm import _threads
-from abm._threads import map_on_threads, side_by_side, thread_limit, usable_threads
+from abm._threads import in_background, map_on_threads, side_by_side, thread_limit, usable_threads
 
 
 @pytest.fixture(autouse=True)
@@ -41,3 +41,25 @@ def test_a_worker_starts_no_threads_of_its_own():
 def test_an_error_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         list(map_on_threads(lambda number: 1 / number, [2, 1, 0, 3]))
+
+
+def test_a_step_in_the_background_ends_before_its_block_does():
+    may_end, ended = threading.Event(), []
+    with thread_limit(2):
+        in_background(lambda: ended.append(may_end.wait(60)))
+        assert not ended
+        may_end.set()
+    assert ended == [True]
+
+
+def test_without_a_spare_thread_or_a_block_a_step_is_taken_at_once():
+    threads = []
+    in_background(lambda: threads.append(threading.get_ident()))
+    with thread_limit(1):
+        in_background(lambda: threads.append(threading.get_ident()))
+    assert threads == [threading.get_ident()] * 2
+
+
+def test_an_error_in_the_background_is_not_lost():
+    with pytest.raises(ZeroDivisionError), thread_limit(2):
+        in_background(lambda: 1 / 0)

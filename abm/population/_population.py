@@ -99,11 +99,11 @@ class Population:
         age, school_sizes, work_sizes = roster.age, parameters()["schools"], parameters()["work"]
         classroom_size = np.full(len(AGES), school_sizes["classroom_size"])
         nobody, office_size = np.zeros(len(age), bool), np.array([work_sizes["office_size"]])
+        take = vars(roster).pop  # so that each array is freed as soon as it has been dealt
         classrooms, offices = side_by_side(
-            lambda: deal_rooms(roster.school, len(roster.schools), age, AGES, classroom_size, roster.is_staff),
-            lambda: deal_rooms(roster.workplace, len(roster.workplaces), age, 0 * AGES, office_size, nobody),
+            lambda: deal_rooms(take("school"), len(roster.schools), age, AGES, classroom_size, roster.is_staff),
+            lambda: deal_rooms(take("workplace"), len(roster.workplaces), age, 0 * AGES, office_size, nobody),
         )
-        del roster.school, roster.workplace
         return cls(
             age,
             subset_at(roster.household_start),

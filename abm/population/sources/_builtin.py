@@ -1,8 +1,10 @@
 """The built-in populations: any state or county, or the nation, at 2019 totals."""
 
+import functools
 import hashlib
 import logging
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +13,16 @@ from filelock import FileLock
 
 from abm._errors import InputError
 from abm._storage import cache_folder
+from abm._threads import in_background
 from abm.inputs import Region, county_table, shipped
 from abm.population._population import Population
 from abm.population._storage import MANIFEST, load_population, save_population
 from abm.population.sources._areas import assumed_households, state_shares
 from abm.population.sources._codes import zip_areas
 from abm.population.synthesis._targets import SIZE_COLUMNS
+
+# The thread that saves a population releases its lock. Given no limit, filelock would take a wait for it as a deadlock.
+_LONGEST_WAIT_SECONDS = 7 * 24 * 3600
 
 
 def builtin_areas(region: Region) -> pd.DataFrame:
@@ -38,20 +44,26 @@ def builtin_areas(region: Region) -> pd.DataFrame:
 
 
 def cached(name: str, build: Callable[[], Population]) -> Population:
-    """The population saved under this name, built and saved first if need be. Concurrent runs wait for one build."""
+    """The population saved under this name, built and saved if need be. Concurrent runs wait for one build."""
     folder = cache_folder("populations") / f"{name}-{recipe_digest()}"
-    with FileLock(f"{folder}.lock"):
+    with ExitStack() as lock:
+        lock.enter_context(FileLock(f"{folder}.lock", timeout=_LONGEST_WAIT_SECONDS, thread_local=False))
         if (folder / MANIFEST).exists():
             try:
                 return load_population(folder)
             except InputError:
                 logging.getLogger("abm").info("The cached population is damaged, and will be rebuilt.")
         population = build()
+        in_background(functools.partial(_save_and_unlock, population, folder, lock.pop_all()))
+        return population
+
+
+def _save_and_unlock(population: Population, folder: Path, lock: ExitStack) -> None:
+    with lock:
         try:
             save_population(population, folder)
         except OSError as error:
             logging.getLogger("abm").info("The population could not be cached (%s).", error)
-        return population
 
 
 def recipe_digest() -> str:
