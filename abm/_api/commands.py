@@ -168,8 +168,11 @@ def new(name: str, *, out: PathLike | None = None) -> Path:
     return path
 
 
-def job_named(command: str, as_of: Any = None) -> Job:
-    """The others are imported only when they are wanted, as scipy's optimisers are slow to load."""
+def job_named(command: str, dates: Any = None) -> Job:
+    """`dates` is the one that a forecast is made as of, or a backtest's several.
+
+    Most jobs are imported only when they are wanted, as scipy's optimisers are slow to load.
+    """
     if command == "run":
         return run_experiment
     if command == "optimize":
@@ -179,17 +182,17 @@ def job_named(command: str, as_of: Any = None) -> Job:
     from abm import calibration, forecasting
 
     if command == "backtest":
-        return functools.partial(forecasting.backtest_experiment, dates=forecasting.dates_of(as_of))
+        return functools.partial(forecasting.backtest_experiment, dates=forecasting.dates_of(dates))
     if command != "forecast":
         return calibration.fit_experiment if command == "fit" else calibration.compare_experiment
     try:
-        date = to_date(as_of)
+        as_of = to_date(dates)
     except InputError as error:
         raise InputError(f"as_of: {error}") from None
 
     def forecast_by_its_method(definition: Definition, destination: Destination) -> Path:
         method = forecasting.track_experiment if definition.is_tracking else calibration.forecast_experiment
-        return method(definition, destination, date)
+        return method(definition, destination, as_of)
 
     return forecast_by_its_method
 

@@ -303,7 +303,7 @@ def _perform(
     workers: int | None,
     scheduler: str | None,
     overwrite: bool,
-    as_of: str | None = None,
+    dates: str | None = None,
 ) -> None:
     _load_library()
     from abm._api.commands import job_named
@@ -317,7 +317,7 @@ def _perform(
         if not equals:
             raise InputError(f"--set {path}: there is no value. Write it like --set model.transmissibility=0.8.")
         values[path.strip()] = parse_value(value.strip())
-    job, definition = job_named(command, as_of), definition_of(experiment, values)
+    job, definition = job_named(command, dates), definition_of(experiment, values)
     folder = out or Path("runs") / (definition.name if command == "run" else f"{definition.name}-{command}")
     with progress_bar(shown=True) as update, thread_limit(workers):
         results = abm.Results(job(definition, Destination(folder, out is None, overwrite, workers, scheduler, update)))

@@ -12,6 +12,7 @@ from abm._api.results import Results
 
 _MOST_ROWS, _MOST_PLACES = 30, 52
 _WIDTH_WHEN_PIPED = 160
+_FEWEST_COLUMNS, _COLUMN_GAP = 3, 3
 
 
 def print_results(results: Results) -> None:
@@ -68,11 +69,32 @@ def _print_table(title: str, cells: pd.DataFrame, most_rows: int = _MOST_ROWS) -
     console = Console()
     console.width = console.width if console.is_terminal else _WIDTH_WHEN_PIPED
     cells = report.upright(cells)
+    pieces = _fitting_pieces(cells.head(most_rows), console.width)
+    console.print(Text(title, style="bold"), *map(_as_rich_table, pieces), sep="\n")
+    if len(cells) > most_rows:
+        console.print(f"The first {most_rows} of {len(cells):,} rows.")
+
+
+def _fitting_pieces(cells: pd.DataFrame, width: int) -> list[pd.DataFrame]:
+    """As few as let every word stay whole."""
+    for most_columns in range(max(len(cells.columns), _FEWEST_COLUMNS), _FEWEST_COLUMNS - 1, -1):
+        pieces = report.in_pieces(cells, most_columns)
+        if max(map(_least_width, pieces)) <= width:
+            break
+    return pieces
+
+
+def _least_width(cells: pd.DataFrame) -> int:
+    """Rich narrows the widest columns first, so any may end up no wider than the longest word of all."""
+    columns = [[str(name), *column] for name, column in cells.items()]
+    longest_word = max(len(word) for column in columns for text in column for word in text.split())
+    return sum(min(max(map(len, column)), longest_word) + _COLUMN_GAP for column in columns)
+
+
+def _as_rich_table(cells: pd.DataFrame) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=False)
     for name in cells.columns:
         table.add_column(Text(name), overflow="fold")
-    for row in cells.head(most_rows).to_numpy():
+    for row in cells.to_numpy():
         table.add_row(*map(Text, row))  # as Text, so that a name in brackets is not taken for markup
-    console.print(Text(title, style="bold"), table, sep="\n")
-    if len(cells) > most_rows:
-        console.print(f"The first {most_rows} of {len(cells):,} rows.")
+    return table

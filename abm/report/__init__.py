@@ -5,7 +5,7 @@ from abm.report._contents import finding
 from abm.report._footnotes import footnotes, other_notes
 from abm.report._implied import implied_table
 from abm.report._labels import label
-from abm.report._outcome_tables import effects_table, summary_table, upright
+from abm.report._outcome_tables import effects_table, in_pieces, summary_table, upright
 from abm.report._page import chart_script, write_population_page, write_report
 from abm.report._progress_chart import progress_chart
 from abm.report._text_tables import (
@@ -30,6 +30,7 @@ __all__ = [
     "footnotes",
     "forecast_table",
     "implied_table",
+    "in_pieces",
     "is_tracked",
     "label",
     "other_notes",

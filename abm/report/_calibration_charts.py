@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from abm.report._specs import COLOURS, INK, Spec, band_and_line, colour, date, grid, label, mark, number, panel, tooltip
+from abm.report._labels import label
+from abm.report._specs import COLOURS, INK, Spec, band_and_line, colour, date, grid, mark, number, panel, tooltip
 from abm.report.words._wording import plain_path
 from abm.results import RunTables, weekly_mean
 

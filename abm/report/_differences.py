@@ -17,14 +17,10 @@ _WEEK = 7
 
 @functools.lru_cache(maxsize=1)
 def differences(run: RunTables) -> pd.DataFrame:
-    """The effects as the scenario less the baseline, with columns figure, mean, lower, upper and is_clear.
-
-    After a fit the interval is the spread of the pairs of runs, each of which has a fitted set of its own. The
-    error of their mean would shrink to nothing with more runs, however little the data say.
-    """
+    """The effects as the scenario less the baseline, with columns figure, mean, lower, upper and is_clear."""
     if len(run.scenarios) == 1:
         return pd.DataFrame(columns=["scenario", "figure", "mean", "lower", "upper", "is_clear"])
-    effects, kind = run.effects(), "run" if run.is_fitted else "ci"
+    effects, kind = run.effects(), run.quoted_interval
     effects = effects[effects["effect"].isin(EFFECTS)]
     sign = effects["effect"].map({effect: sign for effect, (_, sign) in EFFECTS.items()}).astype(float)
     ends = effects[[f"{kind}_lower", f"{kind}_upper"]].mul(sign, axis=0)

@@ -21,6 +21,7 @@ from abm.report._specs import (
     mark,
     number,
     panel,
+    thinned,
     tooltip,
 )
 from abm.results import SETTINGS, RunTables, weekly_mean
@@ -67,9 +68,7 @@ def scenarios(run: RunTables) -> Spec:
 
 def curve(run: RunTables, measure: str, with_timeline: bool = True) -> Spec:
     """A measure over time, with any capacity or threshold across it, and a few interventions marked beneath it."""
-    bands = _steady_rt(run) if measure == "rt" else run.bands(measure)
-    stride = 1 + len(bands) // _MOST_POINTS
-    bands = bands[bands.groupby("scenario").cumcount() % stride == 0]
+    bands = thinned(_steady_rt(run) if measure == "rt" else run.bands(measure), ["scenario"], _MOST_POINTS)
     layers = band_and_line(
         label(measure), "scenario", list(run.scenarios), axis={"format": "~%"} if measure.startswith("share") else {}
     )

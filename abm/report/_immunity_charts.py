@@ -1,9 +1,20 @@
 """Charts of who is immune, who is vaccinated, and which variant is spreading."""
 
-import pandas as pd
-
 from abm.report._epidemic_charts import has_bands
-from abm.report._specs import HEIGHT, WIDTH, Spec, band_and_line, colour, date, grid, mark, number, panel, tooltip
+from abm.report._specs import (
+    HEIGHT,
+    WIDTH,
+    Spec,
+    band_and_line,
+    colour,
+    date,
+    grid,
+    mark,
+    number,
+    panel,
+    thinned,
+    tooltip,
+)
 from abm.results import COMPARTMENTS, RunTables, weekly_mean
 
 _MOST_PANELS = 6
@@ -34,7 +45,7 @@ def variants(run: RunTables) -> Spec:
     by_line = table.groupby(["scenario", "variant"])["new_infections"]
     table["mean"] = by_line.transform(lambda daily: weekly_mean(daily.to_numpy()))
     shown = [name for name in run.scenarios if name in set(table["scenario"])][:_MOST_PANELS]
-    table = _thinned(table[table["scenario"].isin(shown)], ["scenario", "variant"])
+    table = thinned(table[table["scenario"].isin(shown)], ["scenario", "variant"], _MOST_POINTS)
     encoding = {
         "x": date(),
         "y": number(
@@ -56,11 +67,7 @@ def _share_of_people(run: RunTables, measure: str, title: str) -> Spec:
     run.check_measure(measure)
     compartments = [name for name in COMPARTMENTS if name in run.measures()]
     people = run.means("daily", ["scenario"], compartments).set_index("scenario").sum(axis=1)
-    table, values = _thinned(run.bands(measure), ["scenario"]), ["mean", "lower", "upper"]
+    table, values = thinned(run.bands(measure), ["scenario"], _MOST_POINTS), ["mean", "lower", "upper"]
     table[values] = table[values].div(people[table["scenario"]].to_numpy(), axis=0)
     layers = band_and_line(title, "scenario", list(run.scenarios), axis={"format": "~%"})
     return panel("", table, layers if has_bands(run) else layers[1:], WIDTH, HEIGHT)
-
-
-def _thinned(table: pd.DataFrame, line: list[str]) -> pd.DataFrame:
-    return table[table.groupby(line).cumcount() % (1 + len(table) // _MOST_POINTS) == 0].copy()

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from abm.report.words._wording import long_date, percent, rounded
+from abm.report.words._wording import long_date, percent, rounded, with_range
 from abm.results import COMPARTMENTS, RunTables, share_ever_infected
 
 _MEASURES = (*COMPARTMENTS, "new_infections", "new_reinfections", "new_admissions", "new_deaths")
@@ -22,8 +22,7 @@ def implied_table(run: RunTables) -> pd.DataFrame:
     tail, rows = (1 - run.interval) / 2, {}
     for name, values in runs.items():
         form = rounded if name == "Peak hospital beds" else percent
-        mean, lower, upper = map(form, (values.mean(), values.quantile(tail), values.quantile(1 - tail)))
-        rows[name] = f"{mean} ({lower} to {upper})" if lower != upper else mean
+        rows[name] = with_range(*map(form, (values.mean(), values.quantile(tail), values.quantile(1 - tail))))
     rows |= _ages_at_death(run, scenario, (last_date - daily["date"].min()).days)
     return pd.DataFrame(rows.items(), columns=["Figure", f"By {long_date(last_date.date())}"])
 

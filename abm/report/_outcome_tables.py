@@ -1,14 +1,25 @@
 """The scenarios' headline figures and their differences, as text for the page and the terminal alike."""
 
+import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from abm.report._differences import differences, peak_waves
 from abm.report._footnotes import marked
 from abm.report._labels import label
 from abm.report.words._scenarios import swept_paths
-from abm.report.words._wording import difference, digits_to_part, percent, plain_path, plain_value, rounded, span
+from abm.report.words._wording import (
+    FEWER_OR_MORE,
+    difference_and_span,
+    percent,
+    plain_path,
+    plain_value,
+    rounded,
+    short_date,
+    with_range,
+)
 from abm.results import EFFECTS, FIGURES, RunTables
 
 _COSTS = {figure for figure, sign in EFFECTS.values() if sign > 0} - {"peak_day"}  # shown as differences alone
@@ -19,7 +30,7 @@ _MOST_AS_COLUMNS = 4
 def summary_table(run: RunTables) -> pd.DataFrame:
     """A row a scenario: means, with the range that holds most runs."""
     summary, rows = run.summary, run.summary.to_dict("records")
-    columns = {"Scenario": _variant_names(run, summary), "Runs": summary["replicates"].astype(str)}
+    columns = {"Scenario": _row_names(run, summary), "Runs": summary["replicates"].astype(str)}
     for figure in FIGURES:
         if figure in summary and figure not in _COSTS:
             cell = _peak_date if figure == "peak_day" else _figure
@@ -42,7 +53,7 @@ def effects_table(run: RunTables) -> pd.DataFrame:
     if table.empty:
         return pd.DataFrame()
     texts = [marked(_difference(row), run, row) for row in table.to_dict("records")]
-    cells = table.assign(Scenario=_variant_names(run, table), text=texts)
+    cells = table.assign(Scenario=_row_names(run, table), text=texts)
     wide = cells.pivot_table("text", "Scenario", "figure", aggfunc="first", sort=False)
     if "peak_day" in wide and "point" not in table:
         wide["peak_day"] = wide["peak_day"].fillna("not comparable")
@@ -57,7 +68,17 @@ def upright(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_index("Scenario").T.rename_axis("").reset_index()
 
 
-def _variant_names(run: RunTables, table: pd.DataFrame) -> pd.Series:
+def in_pieces(table: pd.DataFrame, most_columns: int) -> list[pd.DataFrame]:
+    """Narrower tables, each of which repeats the columns that tell the rows apart. It takes at least three."""
+    count = len(table.columns)
+    if count <= most_columns:
+        return [table]
+    keys = 2 if table.iloc[:, 0].duplicated().any() else 1
+    groups = np.array_split(np.arange(keys, count), math.ceil((count - keys) / (most_columns - keys)))
+    return [table.iloc[:, [*range(keys), *group]] for group in groups]
+
+
+def _row_names(run: RunTables, table: pd.DataFrame) -> pd.Series:
     """The scenario, and the values of the sweep's point."""
     names = table["scenario"]
     for path in swept_paths(run):
@@ -72,19 +93,15 @@ def _figure(run: RunTables, row: dict[str, Any], figure: str) -> str:
         "" if pd.isna(value) else percent(value, 3) if figure == "attack_rate" else rounded(value)
         for value in (row[figure], row[f"{figure}_run_lower"], row[f"{figure}_run_upper"])
     )
-    return f"{mean} ({lower} to {upper})" if lower != upper else mean
+    return with_range(mean, lower, upper)
 
 
 def _peak_date(run: RunTables, row: dict[str, Any], figure: str) -> str:
     """The mean of peaks in two waves would fall in the trough between them."""
     if peak_waves(run).get(row["scenario"], 0) is None:
         return "varies by run"
-    return f"{row['peak_date'].day} {row['peak_date']:%b %Y}" if row["peak_infections"] else ""
+    return short_date(row["peak_date"]) if row["peak_infections"] else ""
 
 
 def _difference(row: dict[str, Any]) -> str:
-    ways = _WAYS.get(row["figure"], ("fewer", "more"))
-    digits = digits_to_part(row["lower"], row["upper"], 3)
-    mean = difference(row["mean"], digits, ways)
-    interval = f" ({span(row['lower'], row['upper'], digits, ways)})" if row["upper"] > row["lower"] else ""
-    return ("no change" if mean == "0" else mean) + interval
+    return difference_and_span(row["mean"], row["lower"], row["upper"], _WAYS.get(row["figure"], FEWER_OR_MORE))

@@ -1,13 +1,11 @@
 """Assemble tables and charts into one HTML file that needs no network."""
 
 import functools
-import math
 import re
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
@@ -15,11 +13,11 @@ from abm._storage import cache_folder, write_text
 from abm.population import Population
 from abm.report import _text_tables as text_tables, _tracked_runs as tracked_runs
 from abm.report._contents import finding, parts
-from abm.report._outcome_tables import upright
+from abm.report._outcome_tables import in_pieces, upright
 from abm.report._population_charts import population_charts
 from abm.report._section import Section
 from abm.report._specs import finished
-from abm.report.sections._limits import other_notes
+from abm.report.sections._limits import input_notes
 from abm.report.words._finding import caveats, question
 from abm.report.words._scenarios import common_sentence, end_date, scenario_sentences, start_date
 from abm.report.words._wording import long_date, plain_note, plain_value
@@ -45,7 +43,7 @@ def write_report(run: RunTables, path: Path) -> None:
         for note in run.notes
         if note.figures and note.text not in lettered and plain_note(note.text) not in qualifiers
     ]
-    if count := len(other_notes(run)):
+    if count := len(input_notes(run)):
         qualifiers.append(f"The technical notes at the end have {count} more {'notes' if count > 1 else 'note'}.")
     sentences = scenario_sentences(run)
     opening = {
@@ -102,14 +100,8 @@ def _write(
 
 
 def _pieces(table: pd.DataFrame) -> list[pd.DataFrame]:
-    """A table in pieces that each fit on paper. Each repeats the columns that tell its rows apart."""
-    table = upright(table).head(_MOST_ROWS)
-    count = len(table.columns)
-    if count <= _MOST_COLUMNS:
-        return [table]
-    keys = 2 if table.iloc[:, 0].duplicated().any() else 1
-    groups = np.array_split(np.arange(keys, count), math.ceil((count - keys) / (_MOST_COLUMNS - keys)))
-    return [table.iloc[:, [*range(keys), *group]] for group in groups]
+    """As many as it takes for each to fit on paper."""
+    return in_pieces(upright(table).head(_MOST_ROWS), _MOST_COLUMNS)
 
 
 def _breakable(text: str) -> Markup:

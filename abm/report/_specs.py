@@ -23,6 +23,11 @@ def data(table: pd.DataFrame) -> Spec:
     return {"values": text, "format": {"type": "csv", "parse": kinds}}
 
 
+def thinned(table: pd.DataFrame, line: list[str], most_points: int) -> pd.DataFrame:
+    """Every so many rows of each line, which these columns tell apart."""
+    return table[table.groupby(line).cumcount() % (1 + len(table) // most_points) == 0].copy()
+
+
 def number(field: str, title: str | None = None, **options: Any) -> Spec:
     """A quantitative channel."""
     return {"field": field, "type": "quantitative", "title": title, **options}

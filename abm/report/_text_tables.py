@@ -9,7 +9,7 @@ import pandas as pd
 from abm.population import Population, fit_to_targets
 from abm.report._footnotes import marked
 from abm.report._labels import label
-from abm.report.words._wording import difference, plain_path, rounded
+from abm.report.words._wording import difference, plain_path, rounded, short_date, with_range
 from abm.results import EFFECTS, RunTables
 
 
@@ -18,8 +18,8 @@ def formatted(value: Any, name: str = "") -> str:
     if pd.isna(value):
         return ""
     if name.endswith("date"):
-        return f"{pd.Timestamp(value).day} {pd.Timestamp(value):%b %Y}"
-    if name in ("attack_rate", "share_died_out"):
+        return short_date(pd.Timestamp(value))
+    if name == "attack_rate":
         return f"{value:.1%}"
     if not isinstance(value, int | float | np.number):
         return str(value)
@@ -34,8 +34,7 @@ def _abbreviated(value: Any, name: str) -> str:
 
 
 def _with_interval(row: pd.Series | dict[str, Any], name: str, lower: str, upper: str) -> str:
-    mean, *ends = (_abbreviated(row.get(column), name) for column in (name, lower, upper))
-    return f"{mean} ({ends[0]} to {ends[1]})" if ends[0] != ends[1] else mean
+    return with_range(*(_abbreviated(row.get(column), name) for column in (name, lower, upper)))
 
 
 def fit_table(run: RunTables) -> pd.DataFrame:

@@ -24,7 +24,7 @@ def trade_off(run: RunTables) -> Spec:
 
 
 def _panel(run: RunTables, cost: str) -> Spec:
-    effects, ends = run.effects().set_index(["effect", "scenario"]), "run" if run.is_fitted else "ci"
+    effects, ends = run.effects().set_index(["effect", "scenario"]), run.quoted_interval
     table = effects.loc["infections_averted", ["mean", f"{ends}_lower", f"{ends}_upper"]]
     table = table.set_axis(["mean", "lower", "upper"], axis=1).assign(cost=effects.loc[f"extra_{cost}", "mean"])
     table = table.dropna(subset="cost").reset_index()

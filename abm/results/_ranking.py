@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.results._summary import FIGURES
+from abm.results._summary import FIGURES, margin_of_mean
 
 _MOST_FOR_ALL_PAIRS = 12  # with more scenarios, each is held against the next only
 _ROUNDING = 1e-6  # a solver's errors must not pass for a difference
@@ -15,7 +15,7 @@ _COLUMNS = ("figure", "lower", "higher", "mean_difference", "points", "points_ho
 _PLACE_COLUMNS = ("reversed_parameter", "reversed_from", "reversed_to")
 
 
-def ranking(replicates: pd.DataFrame, paths: list[str], level: float) -> pd.DataFrame:
+def ranking(replicates: pd.DataFrame, paths: list[str], interval: float) -> pd.DataFrame:
     """A row for each figure and pair of scenarios, of which `lower` has less of it on average over the sweep.
 
     A point counts for or against that order only if the interval of its paired difference leaves out 0.
@@ -26,7 +26,7 @@ def ranking(replicates: pd.DataFrame, paths: list[str], level: float) -> pd.Data
         order = list(runs.groupby("point").mean().mean().dropna().sort_values(kind="stable").index)
         pairs = itertools.combinations(order, 2) if len(order) <= _MOST_FOR_ALL_PAIRS else itertools.pairwise(order)
         for lower, higher in pairs:
-            mean, margin = _paired_difference(runs[higher] - runs[lower], level)
+            mean, margin = _paired_difference(runs[higher] - runs[lower], interval)
             margin = np.maximum(margin, _ROUNDING * max(runs[higher].abs().max(), 1))
             is_reversed = mean < -margin
             counts = (len(mean), int((mean > margin).sum()), int(is_reversed.sum()))
@@ -34,14 +34,10 @@ def ranking(replicates: pd.DataFrame, paths: list[str], level: float) -> pd.Data
     return pd.DataFrame(rows, columns=[*_COLUMNS, *_PLACE_COLUMNS])
 
 
-def _paired_difference(differences: pd.Series, level: float) -> tuple[pd.Series, pd.Series]:
+def _paired_difference(differences: pd.Series, interval: float) -> tuple[pd.Series, pd.Series]:
     """At each point, the mean and the half-width of its interval. A single pair is taken at its word."""
-    from scipy.special import stdtrit
-
     grouped = differences.groupby("point")
-    count = grouped.count()
-    margin = stdtrit(count.where(count > 1) - 1, (1 + level) / 2) * grouped.std() / np.sqrt(count)
-    return grouped.mean(), margin.fillna(0)
+    return grouped.mean(), margin_of_mean(grouped.std(), grouped.count(), interval).fillna(0)
 
 
 def _place(swept: pd.DataFrame, is_reversed: pd.Series) -> tuple[Any, ...]:

@@ -113,13 +113,18 @@ def replicate_figures(daily: dict[str, Array], first_weekday: int, capacity: dic
     }
 
 
-def _intervals(values: pd.DataFrame, groups: list[pd.Series], level: float) -> dict[str, pd.DataFrame]:
-    """The mean; its uncertainty (ci), which more runs would narrow; and the spread of runs, which they would not."""
+def margin_of_mean(sd: Any, count: Any, interval: float) -> Any:
+    """Half the width of Student's interval. It is NaN for a single run."""
     from scipy.special import stdtrit
 
-    grouped, tail = values.groupby(groups, sort=False), (1 - level) / 2
+    return stdtrit(count.where(count > 1) - 1, 1 - (1 - interval) / 2) * sd / np.sqrt(count)
+
+
+def _intervals(values: pd.DataFrame, groups: list[pd.Series], interval: float) -> dict[str, pd.DataFrame]:
+    """The mean; its uncertainty (ci), which more runs would narrow; and the spread of runs, which they would not."""
+    grouped, tail = values.groupby(groups, sort=False), (1 - interval) / 2
     mean, count = grouped.mean(), grouped.count()
-    margin = stdtrit(count.where(count > 1) - 1, 1 - tail) * grouped.std() / np.sqrt(count)
+    margin = margin_of_mean(grouped.std(), count, interval)
     spread = {
         "run_lower": grouped.quantile(tail).where(count > 1),
         "run_upper": grouped.quantile(1 - tail).where(count > 1),
@@ -127,27 +132,27 @@ def _intervals(values: pd.DataFrame, groups: list[pd.Series], level: float) -> d
     return {"mean": mean, "ci_lower": mean - margin, "ci_upper": mean + margin, **spread}
 
 
-def _ratios(gain: pd.Series, cost: pd.Series, groups: list[pd.Series], level: float) -> dict[str, pd.Series]:
+def _ratios(gain: pd.Series, cost: pd.Series, groups: list[pd.Series], interval: float) -> dict[str, pd.Series]:
     """A ratio of means, as a run may have no cost. Its interval is by the delta method."""
     mean_cost = cost.groupby(groups).transform("mean")
     ratio = gain.groupby(groups).transform("mean") / mean_cost
     values = pd.DataFrame({"linear": ratio + (gain - ratio * cost) / mean_cost, "own": gain / cost.where(cost > 0)})
-    statistics = _intervals(values, groups, level)
+    statistics = _intervals(values, groups, interval)
     return {kind: table["own" if kind.startswith("run") else "linear"] for kind, table in statistics.items()}
 
 
 def _labels(replicates: pd.DataFrame) -> tuple[list[str], list[str]]:
-    """The columns that identify a variant, and the swept values that go with them."""
+    """The columns that identify a scenario at a point, and the swept values that go with them."""
     keys = [name for name in ("scenario", "point") if name in replicates]
     return keys, [name for name in replicates if name not in (*keys, *FIGURES, "replicate", "died_out", "peak_date")]
 
 
-def summarise(replicates: pd.DataFrame, level: float) -> pd.DataFrame:
+def summarise(replicates: pd.DataFrame, interval: float) -> pd.DataFrame:
     """A row for each scenario and sweep point."""
     keys, swept = _labels(replicates)
     figures = [name for name in FIGURES if name in replicates and replicates[name].notna().any()]
     grouped = replicates.groupby(keys, sort=False)
-    statistics = _intervals(replicates[figures], [replicates[key] for key in keys], level)
+    statistics = _intervals(replicates[figures], [replicates[key] for key in keys], interval)
     columns = {name: grouped[name].first() for name in swept} | {"replicates": grouped.size()}
     for name in figures:
         columns |= {name if kind == "mean" else f"{name}_{kind}": table[name] for kind, table in statistics.items()}
@@ -161,7 +166,7 @@ def summarise(replicates: pd.DataFrame, level: float) -> pd.DataFrame:
     return pd.DataFrame(columns | {"share_died_out": grouped["died_out"].mean()}).reset_index()
 
 
-def paired_effects(replicates: pd.DataFrame, baseline: str, level: float) -> pd.DataFrame:
+def paired_effects(replicates: pd.DataFrame, baseline: str, interval: float) -> pd.DataFrame:
     """A row for each effect of each other scenario, from replicates that share their random numbers."""
     keys, swept = _labels(replicates)
     is_baseline = replicates["scenario"] == baseline
@@ -176,7 +181,7 @@ def paired_effects(replicates: pd.DataFrame, baseline: str, level: float) -> pd.
     )
     differences = (own - other) * [sign for _, sign in known.values()] + 0.0
     unpaired, paired = own.groupby(groups).var() + other.groupby(groups).var(), differences.groupby(groups)
-    statistics = _intervals(differences, groups, level)
+    statistics = _intervals(differences, groups, interval)
     variants = statistics["mean"].index
     statistics["variance_reduction"] = (1 - paired.var() / unpaired.where(unpaired > 0)).reindex(variants)
     statistics["pairs"] = paired.count().reindex(variants)
@@ -192,7 +197,7 @@ def paired_effects(replicates: pd.DataFrame, baseline: str, level: float) -> pd.
         ).transform("mean")
         for name, effect in PER_DOSE.items():
             if effect in tables:
-                ratios = _ratios(differences[effect], doses.where(are_enough) / 1000, groups, level)
+                ratios = _ratios(differences[effect], doses.where(are_enough) / 1000, groups, interval)
                 tables[name] = tables[effect].assign(**ratios, effect=name, variance_reduction=np.nan)
     effects = pd.concat(tables.values()).dropna(subset="mean").reset_index()
     numbers = ["mean", "ci_lower", "ci_upper", "run_lower", "run_upper", "pairs", "variance_reduction"]

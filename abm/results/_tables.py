@@ -89,6 +89,15 @@ class RunTables:
             return bool(self.manifest["fitted_paths"])
         return self.has("fits") or "fitted" in self.manifest["experiment"]
 
+    @property
+    def quoted_interval(self) -> str:
+        """Which of an effect's two intervals a reader should quote: "ci", or after a fit "run".
+
+        Each pair of runs then has a fitted set of its own, and the error of their mean would shrink to nothing with
+        more runs, however little the data say.
+        """
+        return "run" if self.is_fitted else "ci"
+
     def has(self, name: str) -> bool:
         """Whether the run made this table."""
         return name in self.manifest.get("tables", ())

@@ -2,10 +2,11 @@ import shlex
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 import abm
-from abm.cli import main
+from abm.cli import _display, main
 
 SMALL = "--set region=DE --set population.people_per_agent=50 --set replicates=2 --set days=40"
 
@@ -81,3 +82,15 @@ def test_help_imports_nothing_heavy():
     finished = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "forecast" in finished.stdout
     assert not any(name in finished.stderr for name in ("numba", "numpy", "pandas"))
+
+
+@pytest.mark.parametrize("width", [80, 100, 160])
+def test_a_wide_table_is_printed_in_pieces_and_breaks_no_word(width, monkeypatch, capsys):
+    monkeypatch.setattr(_display, "_WIDTH_WHEN_PIPED", width)
+    names = ["reactive_closure", "close_schools", "cohorts", "screening", "tracing"]
+    figures = {f"Figure{number}": "5,059,000 more (5,057,000 to 5,061,000 more)" for number in range(10)}
+    _display._print_table("Differences", pd.DataFrame({"Scenario": names} | figures))
+    words = capsys.readouterr().out.split()
+    assert words.count("reactive_closure") == words.count("Scenario") > 1
+    assert words.count("(5,057,000") == 50
+    assert set(figures) <= set(words)

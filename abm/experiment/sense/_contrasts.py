@@ -8,7 +8,7 @@ from abm.experiment._documents import leaves
 from abm.experiment._plan import Plan, Task
 from abm.experiment._scenario import Scenario
 from abm.experiment.sense._evidence import Evidence
-from abm.experiment.sense._finding import Finding, Variant, listed
+from abm.experiment.sense._finding import Finding, Row, listed
 
 _Key = TypeVar("_Key")
 
@@ -24,31 +24,31 @@ def differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str
     return list(dict.fromkeys(paths))
 
 
-def alike_scenarios(plan: Plan, evidence: Evidence) -> Iterator[tuple[Variant, Finding]]:
+def alike_scenarios(plan: Plan, evidence: Evidence) -> Iterator[tuple[Row, Finding]]:
     """The note goes on the copy, never the baseline, whose notes would qualify every effect."""
     names = sorted(plan.definition.scenario_names, key=lambda name: name != plan.definition.baseline)
     for point in range(len(plan.points)):
-        for name, first in _repeats({name: [evidence[Variant(name, point)].digests] for name in names}):
+        for name, first in _repeats({name: [evidence[Row(name, point)].digests] for name in names}):
             documents = (plan.scenario(Task(own, point, 0)).resolved() for own in (first, name))
             if paths := [path for path in differences(*documents) if path != "replicates"]:
                 text = f"every run is the same as in {first}, although the two scenarios differ in {listed(paths)}."
-                yield Variant(name, point), Finding("same_results", text, first)
+                yield Row(name, point), Finding("same_results", text, first)
             else:
                 text = f"the settings are the same as in {first}, so the two scenarios cannot differ."
-                yield Variant(name, point), Finding("same_settings", text, first)
+                yield Row(name, point), Finding("same_settings", text, first)
 
 
-def alike_points(plan: Plan, evidence: Evidence) -> Iterator[tuple[Variant, Finding]]:
+def alike_points(plan: Plan, evidence: Evidence) -> Iterator[tuple[Row, Finding]]:
     """A sweep is often meant for one scenario, so a point is a repeat only if it is one in all of them."""
     names = plan.definition.scenario_names
-    digests = {point: [evidence[Variant(name, point)].digests for name in names] for point in range(len(plan.points))}
+    digests = {point: [evidence[Row(name, point)].digests for name in names] for point in range(len(plan.points))}
     for point, first in _repeats(digests):
         if paths := [path for path, value in plan.points[point].items() if value != plan.points[first][path]]:
             text = f"every run is the same as at an earlier point: the change in {listed(paths)} has no effect."
             finding = Finding("same_results", text, f"sweep of {paths}")
         else:
             finding = Finding("same_settings", "the values repeat those of an earlier point.", "sweep")
-        yield from ((Variant(name, point), finding) for name in names)
+        yield from ((Row(name, point), finding) for name in names)
 
 
 def unlike_the_baseline(scenario: Scenario, baseline: Scenario) -> Iterator[Finding]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from abm._kernels import Array
-from abm.experiment.sense._finding import Variant
+from abm.experiment.sense._finding import Row
 from abm.results import Batch, Outcome, weekly_mean
 
 ENDING_DAYS = 28
@@ -27,7 +27,7 @@ class OrderRecord:
 
 @dataclass
 class Record:
-    """Sums over the replicates of one variant, in people."""
+    """Sums over the replicates of one row of the summary, in people."""
 
     digests: list[bytes] = field(default_factory=list)
     totals: dict[str, float] = field(default_factory=lambda: defaultdict(float))
@@ -44,12 +44,12 @@ class Record:
         return len(self.digests)
 
 
-class Evidence(dict[Variant, Record]):
-    """A record for each variant."""
+class Evidence(dict[Row, Record]):
+    """A record for each row of the summary."""
 
     def add(self, batch: Batch) -> Batch:
         """Count some replicates in, and hand them on."""
-        record, daily = self.setdefault(Variant(batch.scenario, batch.swept.get("point", 0)), Record()), batch.daily
+        record, daily = self.setdefault(Row(batch.scenario, batch.swept.get("point", 0)), Record()), batch.daily
         infections = daily["new_infections"]
         imports = daily.get("new_imports", np.zeros(infections.shape))
         days, capacity = infections.shape[1], repr(batch.capacity).encode()

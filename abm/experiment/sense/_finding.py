@@ -14,7 +14,7 @@ from abm.results import FIGURES, Note
 _MOST_NAMED = 4
 
 
-class Variant(NamedTuple):
+class Row(NamedTuple):
     """A scenario at one point of a sweep: a row of the summary."""
 
     scenario: str
@@ -44,11 +44,11 @@ def listed(values: Iterable[object]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def gathered(findings: Iterable[tuple[Variant, Finding]], plan: Plan) -> list[Note]:
+def gathered(findings: Iterable[tuple[Row, Finding]], plan: Plan) -> list[Note]:
     """One note for what holds at several points, and then for what holds alike in several scenarios."""
     by_point: dict[tuple[str, Finding], dict[int, str]] = defaultdict(dict)
-    for variant, finding in findings:
-        by_point[variant.scenario, dataclasses.replace(finding, text="")][variant.point] = finding.text
+    for row, finding in findings:
+        by_point[row.scenario, dataclasses.replace(finding, text="")][row.point] = finding.text
     alike: dict[tuple[Finding, tuple[int, ...]], list[str]] = defaultdict(list)
     for (scenario, finding), texts in by_point.items():
         text = next(iter(texts.values()))

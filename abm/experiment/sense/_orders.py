@@ -7,7 +7,7 @@ from abm.experiment._documents import overlay
 from abm.experiment._plan import Plan, Task
 from abm.experiment._scenario import Scenario
 from abm.experiment.sense._evidence import Evidence, OrderRecord, Record, digest
-from abm.experiment.sense._finding import Finding, Variant, dated
+from abm.experiment.sense._finding import Finding, Row, dated
 from abm.results import Outcome
 
 NEVER_IN_FORCE = "never_in_force"
@@ -17,7 +17,7 @@ _MOST_TRIALS = 20
 
 
 class OrderChecks:
-    """The checks of every variant's interventions, which share what their trial runs have shown."""
+    """The checks of every scenario's interventions, which share what their trial runs have shown."""
 
     def __init__(self, plan: Plan, evidence: Evidence, outcome_of: Callable[[Task], Outcome]) -> None:
         self._plan, self._outcome_of, self._trials = plan, outcome_of, 0
@@ -26,8 +26,8 @@ class OrderChecks:
         }
         self._shown_to_act: set[str] = set()
 
-    def findings(self, variant: Variant, scenario: Scenario, record: Record) -> Iterator[Finding]:
-        """Of one variant."""
+    def findings(self, row: Row, scenario: Scenario, record: Record) -> Iterator[Finding]:
+        """Of one scenario at one point."""
         for name, order in record.orders.items():
             settings, path = scenario.settings.interventions[name], f"interventions.{name}"
             if not order.runs_in_force:
@@ -41,7 +41,7 @@ class OrderChecks:
                 yield Finding("seldom_in_force", f"{text} The means include the others.", path)
             if settings.stop_when and order.first_lifted_day > _last_day(settings, scenario):
                 yield Finding("never_lifted", f"{path} is never lifted by its stop_when.", path)
-            if self._changes_nothing(variant, scenario, name, record):
+            if self._changes_nothing(row, scenario, name, record):
                 yield Finding(
                     "in_force_for_nobody",
                     f"{path} is in force but changes nothing: a run without it came out the same. Check that "
@@ -49,7 +49,7 @@ class OrderChecks:
                     path,
                 )
 
-    def _changes_nothing(self, variant: Variant, scenario: Scenario, name: str, record: Record) -> bool:
+    def _changes_nothing(self, row: Row, scenario: Scenario, name: str, record: Record) -> bool:
         """Tried only where there is a cause for doubt, since a trial costs up to a replicate."""
         orders, order = scenario.settings.interventions, record.orders[name]
         meets_no_infection = not order.busiest[0]
@@ -64,18 +64,18 @@ class OrderChecks:
         if not (is_in_doubt or meets_no_infection) or self._trials >= _MOST_TRIALS:
             return False
         self._trials += 1
-        if self._is_the_same_without(variant, name, order):
+        if self._is_the_same_without(row, name, order):
             return True
         self._shown_to_act.add(doubt)
         return False
 
-    def _is_the_same_without(self, variant: Variant, name: str, order: OrderRecord) -> bool:
+    def _is_the_same_without(self, row: Row, name: str, order: OrderRecord) -> bool:
         """Random numbers are keyed, so a run is exactly the same without an order that touched nobody.
 
         Most orders show themselves early, while a run is still cheap, so a short run is tried first.
         """
         _, replicate, early_day = order.busiest
-        task = Task(*variant, replicate)
+        task = Task(*row, replicate)
         scenario, outcome = self._plan.scenario(task), self._outcome_of(task)
         document = overlay(scenario.document, {"interventions": {name: {"level": 0}}})
         without, days = Scenario.from_document(document, self._plan.store, self._plan.as_of), scenario.context.days

@@ -1,4 +1,4 @@
-"""Put every variant of a finished experiment through every check."""
+"""Put every scenario of a finished experiment, at every point of its sweep, through every check."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ from abm.experiment.sense._calendar import BEFORE, days_outside, outside_the_run
 from abm.experiment.sense._contrasts import alike_points, alike_scenarios, unlike_the_baseline
 from abm.experiment.sense._ending import unfinished
 from abm.experiment.sense._evidence import Evidence
-from abm.experiment.sense._finding import Finding, Variant, gathered
+from abm.experiment.sense._finding import Finding, Row, gathered
 from abm.experiment.sense._fitted import FitChecks
 from abm.experiment.sense._orders import NEVER_IN_FORCE, OrderChecks
 from abm.experiment.sense._scale import too_few_agents
@@ -26,7 +26,7 @@ _KINDS_IN_A_FORECAST = (BEFORE, "after_the_data", "seeds_of_another_date", "fitt
 def review(plan: Plan, evidence: Evidence, interval: float, outcome_of: Callable[[Task], Outcome]) -> list[Note]:
     """The notes that the experiment's figures need."""
     findings = [
-        *_of_each_variant(plan, evidence, interval, outcome_of),
+        *_of_each_row(plan, evidence, interval, outcome_of),
         *alike_scenarios(plan, evidence),
         *alike_points(plan, evidence),
     ]
@@ -41,27 +41,27 @@ def tell(notes: list[Note], store: Store) -> None:
         logging.getLogger("abm.figures").warning(note.text)
 
 
-def _of_each_variant(
+def _of_each_row(
     plan: Plan, evidence: Evidence, interval: float, outcome_of: Callable[[Task], Outcome]
-) -> Iterator[tuple[Variant, Finding]]:
+) -> Iterator[tuple[Row, Finding]]:
     definition, settings = plan.definition, plan.definition.settings
     orders, fit = OrderChecks(plan, evidence, outcome_of), FitChecks(plan, interval) if plan.fitted else None
     targets = settings.fit.targets if settings.fit and plan.fitted and not settings.fitted else ()
     for point in range(len(plan.points)):
         scenarios = {name: plan.scenario(Task(name, point, 0)) for name in definition.scenario_names}
-        yield from ((Variant(name, point), finding) for name, finding in unused(scenarios))
+        yield from ((Row(name, point), finding) for name, finding in unused(scenarios))
         for name, scenario in scenarios.items():
-            variant = Variant(name, point)
-            record, scale = evidence[variant], _people_per_agent(scenario)
+            row = Row(name, point)
+            record, scale = evidence[row], _people_per_agent(scenario)
             with definition.naming(name):
-                found = list(orders.findings(variant, scenario, record))
+                found = list(orders.findings(row, scenario, record))
                 found += _unless_explained(outside_the_run(scenario), found)
                 found += days_outside(targets, "fit.targets", scenario.context)
                 found += unfinished(record, scenario.context, scale, wanes=_wanes(scenario))
                 found += too_few_agents(scenario, record, scale)
                 found += unlike_the_baseline(scenario, scenarios[definition.baseline])
                 found += fit.findings(name, scenario, record.replicates) if fit else ()
-            yield from ((variant, finding) for finding in found)
+            yield from ((row, finding) for finding in found)
 
 
 def _unless_explained(dates: Iterator[Finding], of_orders: list[Finding]) -> list[Finding]:

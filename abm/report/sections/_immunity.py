@@ -7,10 +7,8 @@ from abm.report._catalogue import chart
 from abm.report._footnotes import footnotes, marked
 from abm.report._immunity_charts import has_immunity
 from abm.report._section import Section
-from abm.report.words._wording import difference, digits_to_part, span
+from abm.report.words._wording import difference_and_span
 from abm.results import PER_DOSE, RunTables
-
-_WAYS = ("fewer", "more")
 
 
 def per_dose(run: RunTables) -> Iterator[Section]:
@@ -33,12 +31,7 @@ def per_dose(run: RunTables) -> Iterator[Section]:
 
 
 def _change(row: dict[str, Any], run: RunTables) -> str:
-    kind = "run" if run.is_fitted else "ci"
-    lower, upper = -row[f"{kind}_upper"], -row[f"{kind}_lower"]
-    digits = digits_to_part(lower, upper, 3)
-    return difference(-row["mean"], digits, _WAYS) + (
-        f" ({span(lower, upper, digits, _WAYS)})" if upper > lower else ""
-    )
+    return difference_and_span(-row["mean"], -row[f"{run.quoted_interval}_upper"], -row[f"{run.quoted_interval}_lower"])
 
 
 def sections(run: RunTables) -> Iterator[Section]:

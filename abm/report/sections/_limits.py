@@ -18,7 +18,7 @@ _OF_BEDS = "Hospital figures are the demand for beds, which can exceed the beds 
 _OF_FITS = "A fit cannot tell apart the effects of measures that began at about the same time."
 
 
-def other_notes(run: RunTables) -> list[str]:
+def input_notes(run: RunTables) -> list[str]:
     """Those on the inputs and the fit, which stand by no figure. Fitted values are named in plain words."""
     by_figures = {note.text for note in run.notes if note.figures}
     of_fit = run.manifest.get("fit", {}).get("warnings", ())
@@ -29,7 +29,7 @@ def other_notes(run: RunTables) -> list[str]:
 
 def sections(run: RunTables) -> Iterator[Section]:
     """Of every run."""
-    if notes := other_notes(run):
+    if notes := input_notes(run):
         yield Section("Notes on the inputs and the fit" if run.is_fitted else "Notes on the inputs", points=notes)
     limits = [*_ALWAYS, _OF_AGENTS if "population" in run.manifest["details"][run.baseline] else ""]
     limits += [_OF_BEDS * ("hospitalized" in run.measures()), _OF_FITS * run.is_fitted]

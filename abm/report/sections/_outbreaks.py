@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from abm._errors import listed
 from abm.report._catalogue import chart
 from abm.report._section import Section
-from abm.report.words._wording import listed, percent, rounded, sentence
+from abm.report.words._wording import percent, rounded, sentence
 from abm.results import SCHOOL_OUTBREAK, RunTables
 
 _LARGE = (10, 100)  # cases

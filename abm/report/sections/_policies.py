@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm._errors import listed
 from abm.experiment import parse_value, split_path
 from abm.report._catalogue import chart
 from abm.report._labels import label, noun
 from abm.report._policy_charts import cost_label
 from abm.report._section import Section
 from abm.report.words._finding import main_harm
-from abm.report.words._wording import listed, long_date, percent, plain_path, rounded, sentence
+from abm.report.words._wording import long_date, percent, plain_path, rounded, sentence
 from abm.results import RunTables
 
 _MOST_POLICIES = 10

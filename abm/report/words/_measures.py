@@ -6,10 +6,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from abm._errors import listed
 from abm.inputs import to_day
 from abm.interventions import Intervention, shipped_type
 from abm.report._labels import noun
-from abm.report.words._wording import listed, long_date, percent, plain_value
+from abm.report.words._wording import long_date, percent, plain_value
 
 _PLACES = {"household": "at home", "community": "in the community", "school": "at school", "work": "at work"}
 # Beside one of these the level only scales an amount, so a phrase that takes it for a share of people would mislead.

@@ -4,10 +4,11 @@ import datetime as dt
 from collections.abc import Mapping
 from typing import Any
 
-from abm.experiment import split_path
+from abm._errors import listed
+from abm.experiment import leaves, split_path
 from abm.inputs import to_date
 from abm.report.words._measures import Measure
-from abm.report.words._wording import listed, plain_path, plain_value, sentence
+from abm.report.words._wording import plain_path, plain_value, sentence
 from abm.results import RunTables
 
 _MOST_SETTINGS = 4  # in a sentence; the rest are counted
@@ -95,14 +96,13 @@ def swept_paths(run: RunTables) -> list[str]:
     return list(columns[2 : columns.get_loc("replicates")]) if "point" in columns else []
 
 
-def _settings(table: Mapping[str, Any], path: str = "") -> dict[str, Any]:
+def _settings(table: Mapping[str, Any]) -> dict[str, Any]:
     """Every value but the interventions and the number of runs, by dotted path."""
-    found: dict[str, Any] = {}
-    for key, value in table.items():
-        if path or key not in ("interventions", "replicates"):
-            inner = f'{path}"{key.replace(chr(34), "")}"'
-            found |= _settings(value, f"{inner}.") if isinstance(value, dict) else {inner: value}
-    return found
+    return {
+        ".".join(f'"{key.replace(chr(34), "")}"' for key in keys): value
+        for keys, value in leaves(dict(table)).items()
+        if keys[0] not in ("interventions", "replicates")
+    }
 
 
 def _own_settings(run: RunTables, name: str) -> dict[str, Any]:

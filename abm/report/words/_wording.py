@@ -3,12 +3,12 @@
 import datetime as dt
 import math
 import re
-from collections.abc import Iterable
 from typing import Any
 
 from abm.experiment import split_path
 from abm.report._labels import noun
 
+FEWER_OR_MORE = ("fewer", "more")
 _LEAST = 0.005  # of people or days: less is a solver's rounding
 
 
@@ -32,7 +32,7 @@ def percent(share: float, digits: int = 2) -> str:
     return "over 99%" if text == "100" and share < 1 - 1e-9 else f"{text}%"
 
 
-def difference(value: float, digits: int = 3, ways: tuple[str, str] = ("fewer", "more")) -> str:
+def difference(value: float, digits: int = 3, ways: tuple[str, str] = FEWER_OR_MORE) -> str:
     """As in "1,200 fewer"."""
     size = rounded(abs(value), digits)
     way = ways[int(value > 0)]
@@ -45,7 +45,7 @@ def digits_to_part(lower: float, upper: float, digits: int) -> int:
     return next(parting, digits) if upper > lower else digits
 
 
-def span(lower: float, upper: float, digits: int = 3, ways: tuple[str, str] = ("fewer", "more")) -> str:
+def span(lower: float, upper: float, digits: int = 3, ways: tuple[str, str] = FEWER_OR_MORE) -> str:
     """As in "900 to 1,500 fewer", or "30 fewer to 20 more"."""
     if lower < -_LEAST and upper > _LEAST:
         return f"{difference(lower, digits, ways)} to {difference(upper, digits, ways)}"
@@ -53,15 +53,26 @@ def span(lower: float, upper: float, digits: int = 3, ways: tuple[str, str] = ("
     return f"{rounded(abs(near), digits)} to {difference(far, digits, ways)}"
 
 
+def difference_and_span(mean: float, lower: float, upper: float, ways: tuple[str, str] = FEWER_OR_MORE) -> str:
+    """As in "1,200 fewer (900 to 1,500 fewer)"."""
+    digits = digits_to_part(lower, upper, 3)
+    size, interval = difference(mean, digits, ways), f" ({span(lower, upper, digits, ways)})" if upper > lower else ""
+    return ("no change" if size == "0" else size) + interval
+
+
+def with_range(middle: str, lower: str, upper: str) -> str:
+    """As in "12 (9 to 15)", unless the ends read alike."""
+    return f"{middle} ({lower} to {upper})" if lower != upper else middle
+
+
+def short_date(date: dt.date) -> str:
+    """As in "17 Nov 2020"."""
+    return f"{date.day} {date:%b %Y}"
+
+
 def long_date(date: dt.date, known_year: int | None = None) -> str:
     """As in "17 May 2020", without the year if the reader has it in mind."""
     return f"{date.day} {date:%B}" + ("" if date.year == known_year else f" {date.year}")
-
-
-def listed(parts: Iterable[str], separator: str = ", ", last: str = " and ") -> str:
-    """As in "a, b and c"."""
-    *first, final = parts
-    return f"{separator.join(first)}{last}{final}" if first else final
 
 
 def sentence(text: str) -> str:
