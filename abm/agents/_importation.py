@@ -13,7 +13,7 @@ from abm.agents._columns import Columns
 from abm.agents._shares import members_of_group
 from abm.agents.engine import IMPORT_ROW, Imports
 from abm.biology import Biology
-from abm.inputs import Context, read_county_cases, tidy_name
+from abm.inputs import Context, share_among_counties, tidy_name
 from abm.interventions import Introduction, Seeding
 from abm.population import Population
 
@@ -207,10 +207,8 @@ def _school_number(school: int | str, population: Population, path: str) -> int:
 
 def _cases_by_county(seeding: Seeding, population: Population, context: Context) -> Array:
     assert seeding.county_cases_on is not None
-    file = context.file("cases")
-    totals = context.read(read_county_cases, file)
-    known = totals[context.day_numbers(totals.index) <= context.day_number(seeding.county_cases_on)]
-    cases = known.tail(1).reindex(columns=list(population.counties)).sum().to_numpy(dtype=float)
+    file, day = context.file("cases"), context.day_number(seeding.county_cases_on)
+    cases = share_among_counties(file, context, day, population.counties).to_numpy(dtype=float)
     if not cases.sum() > 0:
         raise InputError(f"seeding.county_cases_on: {file} has no cases in these counties by then. Give a later date.")
     return cases

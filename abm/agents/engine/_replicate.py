@@ -1,6 +1,7 @@
 """One replicate in progress: its state, and the saving and restoring of it."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class Replicate:
     def __init__(self, disease: Disease, population: Population, run: Run, switches: Switches, keeps: Keeps) -> None:
         self.disease, self.population, self.run = disease, population, run
         self.people, self.tables = people_of(population), disease.tables()
-        self._typed_state: State | None = None
+        self._typed_entry: Callable[..., None] | None = None
         days, agents = len(switches.levels), len(population)
         days_before = int(run.imports.rows["days_ago"].max(initial=0))
         self.state = State(
@@ -72,10 +73,9 @@ class Replicate:
     def _call_engine(self, end_day: int) -> None:
         """numba works out its arguments' types at every call, which costs more than a quiet day. Once is enough."""
         entry: Any = self.disease.advance
-        if self._typed_state is self.state and len(entry.overloads) == 1:
-            entry = next(iter(entry.overloads.values())).entry_point
-        entry(self.tables, self.people, self.run, self.state, end_day)
-        self._typed_state = self.state
+        (self._typed_entry or entry)(self.tables, self.people, self.run, self.state, end_day)
+        if not self._typed_entry and len(entry.overloads) == 1:
+            self._typed_entry = next(iter(dict.values(entry.overloads))).entry_point  # its own values() hashes the types
 
     def cancel_attempts(self, infectors: Array) -> None:
         """Take all these people's attempts out of the calendar."""
@@ -98,6 +98,7 @@ class Replicate:
     def restore(self, snapshot: dict[str, Array], switches: Switches) -> None:
         """Continue from a snapshot. Raises ValueError if it does not fit this replicate."""
         self._check(snapshot)
+        self._typed_entry = None  # for `switches` come from outside
         logged = len(snapshot["log/person"])
         self.state = state = self.state._replace(switches=switches, log=log_with_room(self.state.log, logged))
         state.cursor["day"], state.cursor["logged"], state.history[:] = snapshot["day"], logged, snapshot["history"]

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from abm.experiment._definition import leaves
 from abm.experiment._scenario import Scenario
 from abm.experiment.sense._finding import Finding, dated, listed
-from abm.inputs import MAX_DAYS, Context, Curve, read_county_cases, share_among_counties
+from abm.inputs import MAX_DAYS, Context, Curve, read_county_cases
 
 AFTER, BEFORE = "after_the_run", "before_the_run"
 _MARGIN_DAYS = 2 * MAX_DAYS  # how far on either side of the run a file is looked at
@@ -115,7 +115,6 @@ def _county_cases(scenario: Scenario) -> Iterator[Finding]:
     if seeding.county_cases_on is None:
         return
     day, file = context.day_number(seeding.county_cases_on), context.file("cases")
-    share_among_counties(file, context, day, scenario.population().counties)  # for its notes
     last = int(context.day_numbers(context.read(read_county_cases, file).index).max())
     opening = f"{path} is {context.start + dt.timedelta(day)}, but"
     if day > last:
