@@ -1,10 +1,13 @@
 """The kernels behind a policy's questions and actions, each over an array of people."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from abm._kernels import Array, Key, entry_point, inlined, prefetch, uniform
+from abm._kernels import Array, Key, entry_point, inlined, prefetch, uniform, whole
 from abm.agents.engine import (
     COMMUNITY,
+    HOUSEHOLD,
     KEPT_HOME,
     PUPILS_KEPT_HOME,
     SCHOOL,
@@ -19,6 +22,15 @@ from abm.agents.engine import (
 from abm.population import is_member
 
 _PREFETCH_DISTANCE = 16
+
+
+class _Absence(NamedTuple):
+    """Where it is written and counted, its first day, and the day of return."""
+
+    away_until: Array
+    optional: Array
+    day: int
+    until: int
 
 
 @entry_point
@@ -42,33 +54,33 @@ def personal_levels(orders: Orders, order: int, levels: Array, people: People, p
 
 def send_home(replicate: Replicate, persons: Array, settings: int, days: int) -> None:
     """From today, out of the settings that have a bit in `settings`. Days that are already lost count once."""
-    state, day = replicate.state, replicate.day
     if len(persons) and days:
-        until = min(day + days, len(state.history))
-        _send_home(state.health.away_until, state.tallies.optional, replicate.people, persons, settings, day, until)
+        state, day = replicate.state, replicate.day
+        absence = _Absence(state.health.away_until, state.tallies.optional, day, min(day + days, len(state.history)))
+        _send_home(absence, replicate.people, persons, settings)
 
 
 @entry_point
-def _send_home(
-    away_until: Array, optional: Array, people: People, persons: Array, settings: int, day: int, until: int
-) -> None:
+def _send_home(absence: _Absence, people: People, persons: Array, settings: int) -> None:
     for index, person in enumerate(persons):
-        prefetch(away_until, away_until.shape[1] * persons[min(index + _PREFETCH_DISTANCE, len(persons) - 1)])
-        for setting in range(away_until.shape[1]):
-            first_day = max(away_until[person, setting], day)
-            if settings >> setting & 1 and first_day < until:
-                away_until[person, setting] = until
-                measure = _loss(people, person, setting)
-                if measure >= 0:
-                    optional[first_day, measure] += 1
-                    optional[until, measure] -= 1
+        ahead = persons[min(index + _PREFETCH_DISTANCE, len(persons) - 1)]
+        prefetch(absence.away_until, absence.away_until.shape[1] * ahead)
+        if settings >> HOUSEHOLD & 1:
+            _keep_away(absence, person, HOUSEHOLD, KEPT_HOME, False)
+        if settings >> COMMUNITY & 1:
+            _keep_away(absence, person, COMMUNITY, KEPT_HOME, True)
+        if settings >> SCHOOL & 1:
+            measure = WORKERS_KEPT_HOME if is_member(people.staff, person) else PUPILS_KEPT_HOME
+            _keep_away(absence, person, SCHOOL, measure, is_member(people.classrooms.enrolled, person))
+        if settings >> WORK & 1:
+            has_job = is_member(people.offices.enrolled, person) & (not is_member(people.residents, person))
+            _keep_away(absence, person, WORK, WORKERS_KEPT_HOME, has_job)
 
 
 @inlined
-def _loss(people: People, person: int, setting: int) -> int:
-    """The measure that counts this person's absence from a setting, or -1."""
-    if setting == SCHOOL and is_member(people.classrooms.enrolled, person):
-        return WORKERS_KEPT_HOME if is_member(people.staff, person) else PUPILS_KEPT_HOME
-    if setting == WORK and is_member(people.offices.enrolled, person) and not is_member(people.residents, person):
-        return WORKERS_KEPT_HOME
-    return KEPT_HOME if setting == COMMUNITY else -1
+def _keep_away(absence: _Absence, person: int, setting: int, measure: int, is_a_loss: bool) -> None:
+    """Without a branch: for someone who is away that long already, the entry and the exit cancel."""
+    returns = whole(absence.away_until[np.uint64(person), setting])
+    absence.away_until[np.uint64(person), setting] = max(returns, absence.until)
+    absence.optional[np.uint64(min(max(returns, absence.day), absence.until)), measure] += is_a_loss
+    absence.optional[np.uint64(absence.until), measure] -= is_a_loss

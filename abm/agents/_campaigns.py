@@ -157,10 +157,10 @@ def _cover(
                 group_of(coverage.membership, people, person, county),
             )
             low, high = 0, days - 1
-            if rank >= share_of(coverage, person, group, high) * reached[zone, high]:
-                continue
             if rank < share_of(coverage, person, group, low) * reached[zone, low]:
                 high = low
+            elif rank >= share_of(coverage, person, group, high) * reached[zone, high]:
+                continue
             while low < high:
                 middle = (low + high) // 2
                 is_covered = rank < share_of(coverage, person, group, middle) * reached[zone, middle]

@@ -54,7 +54,7 @@ class Columns:
         return [*_COLUMNS, *map(tidy_name, self._population.attributes)]
 
     def __getitem__(self, name: str) -> Array:
-        name, population = tidy_name(name), self._population
+        name, population = name if name in _COLUMNS else tidy_name(name), self._population
         if self._own_rooms and name in _ROOMS:
             rooms = self._own_rooms()[_ROOMS.index(name)]  # which the population keeps, so their id is theirs alone
             return population.derived(("column", id(rooms)), lambda: _fixed(rooms.rooms_of(_everyone(population))))

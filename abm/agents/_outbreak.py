@@ -1,6 +1,7 @@
 """One replicate with all that steers it from Python: policies, vaccination campaigns and test results."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from abm.inputs import Context, users_code
 from abm.interventions import Policy, Switches, decide_levels
 
 _INFECTED = [MEASURES.index(name) for name in ("exposed", "infectious", "ill", "hospitalized")]
+_ONSETS = MEASURES.index("new_symptomatic")
 
 
 class Outbreak:
@@ -35,7 +37,8 @@ class Outbreak:
         self.key = functools.lru_cache(maxsize=256)(functools.partial(key_for, labels))
         self.watch, self.laboratory = Watch(replicate), Laboratory(replicate, blueprint.parameters)
         self.memories: dict[str, dict[str, Any]] = {}
-        self.counts: dict[str, Array] = {}  # policies' own measures: agents by day
+        # Policies' own measures, in agents by day.
+        self.counts: dict[str, Array] = defaultdict(functools.partial(np.zeros, context.days))
         self._planners = planners
         self._planned = {planner.order: np.zeros_like(blueprint.schedule.levels[:, 0]) for planner in planners}
         self._planned_terms = {planner.order: planner.terms for planner in planners}
@@ -48,19 +51,22 @@ class Outbreak:
 
     def advance(self, end_day: int) -> None:
         """Simulate up to, but not including, `end_day`."""
-        schedule, is_triggered = self.blueprint.schedule, any(planner.is_triggered for planner in self._planners)
+        schedule, first_day = self.blueprint.schedule, self.day
+        triggered = [planner.order for planner in self._planners if planner.is_triggered]
         policies = {order: own for order, own in enumerate(schedule.interventions) if isinstance(own, Policy)}
         lags = [policy._days_to_respond() for policy in policies.values()]
-        quiet_days, first_day = None if None in lags else max(filter(None, lags), default=0), self.day
+        quiet_days = None if None in lags else max(filter(None, lags), default=0)
         while (day := self.day) < end_day:
-            self._open_the_day(plans=is_triggered or day == first_day)
-            levels = self.replicate.state.switches.levels[day]
-            for order, policy in policies.items():
-                if levels[order].any():
-                    with users_code(type(policy).each_day, f", on day {day}"):
-                        policy.each_day(AgentsToday(self, order))
-            may_act = bool(policies) and (quiet_days is None or not self._has_ended(day - quiet_days - 1))
-            self.replicate.advance(day + 1 if may_act or is_triggered or self.laboratory.is_waiting else end_day)
+            has_work = quiet_days is None or self._has_onsets(day - quiet_days - 1, day)
+            if has_work or triggered or day == first_day:
+                self._decide_levels()
+            if day == first_day or (triggered and self._has_switched(triggered)):  # nothing else changes a plan
+                self._plan_campaigns()
+            self.laboratory.deliver()
+            if has_work:
+                self._run_policies(policies)
+            may_act = bool(policies) and (has_work or not self._has_ended(day - 1))
+            self.replicate.advance(day + 1 if may_act or triggered or self.laboratory.is_waiting else end_day)
             self._given_today = {}
 
     def vaccinate(self, vaccine: int, persons: Array) -> Array:
@@ -73,7 +79,9 @@ class Outbreak:
         if self.day == self.context.days:
             raise InputError("today: the simulation has finished. Raise `days` to go on.")
         self.watch.check_complete("today")
-        self._open_the_day()
+        self._decide_levels()
+        self._plan_campaigns()
+        self.laboratory.deliver()
         return AgentsToday(self, None)
 
     def snapshot(self) -> dict[str, Array]:
@@ -116,20 +124,34 @@ class Outbreak:
                 self.memories.setdefault(owner, {})[item] = values if values.ndim else values.item()
         self._planned |= planned
 
+    def _run_policies(self, policies: dict[int, Policy]) -> None:
+        day = self.day
+        levels = self.replicate.state.switches.levels[day]
+        for order, policy in policies.items():
+            if np.count_nonzero(levels[order]):
+                with users_code(type(policy).each_day, f", on day {day}"):
+                    policy.each_day(AgentsToday(self, order))
+
+    def _has_onsets(self, first_day: int, end_day: int) -> bool:
+        """Whether these days may have had any. Those before day 0 are not in the history."""
+        return first_day < 0 or any(self.replicate.state.history[first_day:end_day, _ONSETS].tolist())
+
     def _has_ended(self, day: int) -> bool:
         """Whether nobody was still infected at the end of that day, and nobody is imported after it."""
         history, imports = self.replicate.state.history, self.replicate.run.imports
-        if day < 0 or any(history[day, column] for column in _INFECTED):
+        if any(history[day, column] for column in _INFECTED):
             return False
         return not imports.rows["agents"][imports.day_start[day + 1] :].any()
 
-    def _open_the_day(self, *, plans: bool = True) -> None:
-        """It may be done twice. Between two days of one advance, only a trigger can change a campaign's plan."""
+    def _has_switched(self, orders: list[int]) -> bool:
+        """Whether any of these interventions starts or stops somewhere today."""
+        in_force = self.replicate.state.switches.in_force
+        return any((in_force[self.day, order] != in_force[self.day - 1, order]).any() for order in orders)
+
+    def _decide_levels(self) -> None:
+        """Ahead of the engine, which does so again as it starts the day."""
         if self.blueprint.has_policies or self._planners:
             decide_levels(self.replicate.state.switches, self.replicate.state.history, self.day)
-        if plans:
-            self._plan_campaigns()
-        self.laboratory.deliver()
 
     def _plan_campaigns(self) -> None:
         """Doses are planned as if the triggers would stay as they are today, and again whenever that proves wrong."""

@@ -90,16 +90,18 @@ def _divide(membership: Membership, group: int, parts: Array, population: Popula
 def group_of(membership: Membership, people: People, person: int, county: int) -> int:
     """The group of someone who lives in this county."""
     if len(membership.by_person):
-        return membership.by_person[person]
-    return membership.by_county_and_age[county, people.age[person]]
+        return membership.by_person[np.uint64(person)]
+    return membership.by_county_and_age[county, people.age[np.uint64(person)]]
 
 
 @inlined
 def share_of(shares: PersonShares, person: int, group: int, day: int) -> float:
     """Their own, or else their group's on that day."""
-    if len(shares.own) and not np.isnan(shares.own[person]):
-        return shares.own[person]
-    return shares.by_day[group, day]
+    share = shares.by_day[group, np.uint64(day)]  # read first, so that choosing needs no branch
+    if len(shares.own):
+        own = shares.own[np.uint64(person)]
+        share = share if np.isnan(own) else own
+    return share
 
 
 def _cells(group: Group, population: Population, context: Context, path: str) -> Array:

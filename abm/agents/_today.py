@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from abm._errors import InputError, suggestion
 from abm._kernels import Array
 from abm.agents._actions import personal_draws, personal_levels, send_home
-from abm.agents._circles import distinct, first_rooms, members_in, ranges
+from abm.agents._circles import distinct, first_rooms, housemates_of, members_in, rooms_of
 from abm.agents._columns import Columns
 from abm.agents._outputs import RESERVED_NAMES, latest_measures
 from abm.agents._prophylaxis import treat
@@ -47,9 +47,10 @@ class AgentsToday(Today):
         self._outbreak, self._replicate, self._order = outbreak, outbreak.replicate, order
         self._population, schedule = outbreak.replicate.population, outbreak.blueprint.schedule
         self._policy = _BY_HAND if order is None else schedule.interventions[order]
-        self._levels = np.ones(1) if order is None else self._replicate.state.switches.levels[outbreak.day, order]
+        self.day = day = outbreak.day
+        self._levels = np.ones(1) if order is None else self._replicate.state.switches.levels[day, order]
         self._applies_its_level = False
-        self.day, self.date = outbreak.day, outbreak.context.start + dt.timedelta(outbreak.day)
+        self.date = outbreak.context.start + dt.timedelta(day)
         self.people = Columns(self._population, self._replicate.disease.own_rooms)
         self.people_per_agent = self._population.people_per_agent
         self._name = "" if order is None else schedule.names[order]
@@ -87,20 +88,18 @@ class AgentsToday(Today):
         return self._outbreak.watch.between(INFECTION)
 
     def housemates(self, people: ArrayLike) -> Array:
-        starts = self._population.derived("household_start", self._population.household_start)
-        households = distinct(self._population.households_of(self._persons(people)))
-        return ranges(starts[households], starts[households + 1])
+        return housemates_of(self._population, self._persons(people))
 
     def classmates(self, people: ArrayLike) -> Array:
-        return members_in(self._rooms[0], self._rooms[0].rooms_of(self._persons(people)), ROOM_START)
+        return members_in(self._rooms[0], rooms_of(self._rooms[0], self._persons(people)), ROOM_START)
 
     def schoolmates(self, people: ArrayLike) -> Array:
         rooms = self._population.classrooms
-        schools = distinct(rooms.places_of(self._persons(people)))
-        return members_in(rooms, first_rooms(rooms, schools[schools != NONE]), PLACE_START)
+        schools = rooms.place.take(rooms_of(rooms, self._persons(people)))
+        return members_in(rooms, first_rooms(rooms, schools), PLACE_START)
 
     def colleagues(self, people: ArrayLike) -> Array:
-        return members_in(self._rooms[1], self._rooms[1].rooms_of(self._persons(people)), ROOM_START)
+        return members_in(self._rooms[1], rooms_of(self._rooms[1], self._persons(people)), ROOM_START)
 
     def contacts(self, people: ArrayLike) -> Array:
         return distinct(np.concatenate([self.housemates(people), self.classmates(people), self.colleagues(people)]))
@@ -160,7 +159,7 @@ class AgentsToday(Today):
         return self._replicate.state.health.away_until[:, _setting(place)][self._persons(people)] > self.day
 
     def is_vaccinated(self, people: ArrayLike) -> Array:
-        codes = self._replicate.state.health.first_dose[:, self._persons(people)]
+        codes = self._replicate.state.health.first_dose.take(self._persons(people), axis=1)
         return np.asarray(((codes != NO_DOSE) & (codes <= ON_DAY_0 + self.day)).any(axis=0))
 
     def keep_home(self, people: ArrayLike, days: int) -> None:
@@ -216,9 +215,9 @@ class AgentsToday(Today):
         persons = outbreak.watch.alive(self._acted_on(people))
         persons = outbreak.vaccinate(sorted(vaccines).index(vaccine), persons)
         if prophylaxis := vaccines[vaccine].prophylaxis:
-            treat(
-                self._replicate, prophylaxis, persons, personal_draws(outbreak.key(f"prophylaxis {vaccine}"), persons)
-            )
+            draws = personal_draws(outbreak.key(f"prophylaxis {vaccine}"), persons)
+            treat(self._replicate, prophylaxis, persons, draws)
+            outbreak.watch.allow_for_new_courses()
 
     def count(self, name: str, number: float) -> None:
         if not isinstance(name, str) or not name.isidentifier() or name in RESERVED_NAMES:
@@ -227,7 +226,7 @@ class AgentsToday(Today):
             )
         if not isinstance(number, numbers.Real | np.bool_) or not np.isfinite(number):
             raise InputError(f"{number!r:.40} is not a number. Count with one, such as len(people).")
-        self._outbreak.counts.setdefault(name, np.zeros(self._outbreak.context.days))[self.day] += number
+        self._outbreak.counts[name][self.day] += number
 
     @functools.cached_property
     def _rooms(self) -> tuple[Rooms, Rooms]:
@@ -242,8 +241,7 @@ class AgentsToday(Today):
         send_home(self._replicate, members, 1 << setting, days)
 
     def _count_false(self, positive: Array, result_day: int) -> None:
-        end, days = self._outbreak.watch.latest_days(positive, END), self._outbreak.context.days
-        counts = self._outbreak.counts.setdefault("new_false_positives", np.zeros(days))
+        end, counts = self._outbreak.watch.latest_days(positive, END), self._outbreak.counts["new_false_positives"]
         counts[result_day : result_day + 1] += np.count_nonzero((end == NEVER) | (end < self.day))
 
     def _persons(self, people: ArrayLike) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm._errors import InputError
-from abm._kernels import Array
+from abm._kernels import Array, entry_point, prefetch
 from abm.agents.engine import (
     CASE,
     COMMUNITY,
@@ -18,14 +18,14 @@ from abm.agents.engine import (
     new_tallies,
 )
 
-_ROWS_AT_ONCE = 2**15
+_PREFETCH_DISTANCE = 16
 
 
 class Watch:
-    """The log is in order of infection, so a search starts at the oldest case that has not ended."""
+    """The log is in order of infection, so a search starts at the oldest case whose event has not passed."""
 
     def __init__(self, replicate: Replicate) -> None:
-        self._replicate, self._first_row = replicate, 0
+        self._replicate, self._first_rows = replicate, [0] * len(replicate.state.log.event_day)  # by event
 
     def check_complete(self, user: str) -> None:
         """Refuse a replicate that was resumed from a checkpoint without a log."""
@@ -39,14 +39,20 @@ class Watch:
 
     def between(self, first_event: int, last_event: int | None = None) -> Array:
         """The people whose first event was yesterday; or, given a last one, was by then while that was not."""
-        log, yesterday, rows = self._replicate.state.log, self._replicate.day - 1, self._rows()
+        log, yesterday = self._replicate.state.log, self._replicate.day - 1
+        rows = self._rows(first_event if last_event is None else END, yesterday)
         days = log.event_day[first_event, rows]
         found = (
             days == yesterday
             if last_event is None
             else (days <= yesterday) & (log.event_day[last_event, rows] > yesterday)
         )
-        return log.cases["person"][rows.start + np.flatnonzero(found)].astype(np.int64)
+        return _people_in(log.cases, rows.start, found.nonzero()[0])
+
+    def allow_for_new_courses(self) -> None:
+        """A case that has not ended may now have an event that it was never to have."""
+        first_row = self._rows(END, self._replicate.day - 1).start
+        self._first_rows = [min(own, first_row) for own in self._first_rows]
 
     def latest_days(self, people: Array, event: int) -> Array:
         """The day of an event in each person's latest infection, which may be in the future, or NEVER."""
@@ -70,13 +76,29 @@ class Watch:
         """Those of these people who have not died."""
         return people[self.latest_days(people, DEATH) >= self._replicate.day]
 
-    def _rows(self) -> slice:
+    def _rows(self, event: int, day: int) -> slice:
         replicate = self._replicate
-        ends, yesterday = replicate.state.log.event_day[END, : replicate.logged], replicate.day - 1
-        while self._first_row < len(ends) and ends[self._first_row] < yesterday:
-            goes_on = ends[self._first_row : self._first_row + _ROWS_AT_ONCE] >= yesterday
-            self._first_row += int(goes_on.argmax()) or len(goes_on)
-        return slice(self._first_row, len(ends))
+        event_day = replicate.state.log.event_day[event, : replicate.logged]
+        last_day = NEVER if event == END else NEVER - 1  # a case that never ends may still be ill
+        self._first_rows[event] = _first_within(event_day, self._first_rows[event], day, last_day)
+        return slice(self._first_rows[event], len(event_day))
+
+
+@entry_point
+def _first_within(event_day: Array, row: int, first_day: int, last_day: int) -> int:
+    """The first row, from this one on, whose event falls on one of these days."""
+    while row < len(event_day) and (event_day[row] < first_day) | (event_day[row] > last_day):
+        row += 1
+    return row
+
+
+@entry_point
+def _people_in(cases: Array, first_row: int, offsets: Array) -> Array:
+    people = np.empty(len(offsets), np.int64)
+    for index, offset in enumerate(offsets):
+        prefetch(cases, first_row + offsets[min(index + _PREFETCH_DISTANCE, len(offsets) - 1)])
+        people[index] = cases[first_row + offset].person
+    return people
 
 
 def recalled_cases(replicate: Replicate, rows: Array) -> Array:

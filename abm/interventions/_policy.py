@@ -174,5 +174,5 @@ class Policy(Intervention):
         return None
 
     def _days_to_respond(self) -> int | None:
-        """For a policy that only answers onsets: the most days that it waits. It rests once an outbreak is over."""
+        """For a policy that only answers onsets: the most days that it waits. It rests when there were none."""
         return None

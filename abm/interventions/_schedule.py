@@ -11,7 +11,7 @@ from abm.inputs import MAX_AGE, Context, read_policy
 from abm.interventions._defaults import defaults
 from abm.interventions._intervention import Intervention, Signal
 from abm.interventions._policy import Policy
-from abm.interventions._triggers import ABOVE, BELOW, CONTROL, HALF_AT, PAST_PEAK, Switches
+from abm.interventions._triggers import ABOVE, BELOW, CONTROL, HALF_AT, PAST_PEAK, PEAK, SIGNALS, SPELL, Switches
 
 _COMMON_KEYS, _KEYS_OF_SOME_TYPES = ("ages", "places", "counties", "who"), ("efficacy", "sustained")
 _KIND_OF_KEY = {"above": ABOVE, "below": BELOW, "days_past_peak": PAST_PEAK, "half_at": HALF_AT}
@@ -53,6 +53,8 @@ class Schedule:
             county_history=np.zeros((len(self.people), days, len(self.abilities.county_measures))),
             in_force=np.zeros(self.levels.shape, bool),
             levels=np.zeros(self.levels.shape),
+            spells=np.zeros(self.levels.shape[1:], SPELL),
+            peaks=np.zeros((*self.levels.shape[1:], len(SIGNALS)), PEAK),
         )
 
     def by_county(self, people: Array) -> "Schedule":
@@ -144,6 +146,7 @@ def _fill_control(control: Record, intervention: Intervention, abilities: Abilit
         control["fatigue_per_day"] = np.log(2) / intervention.reacts_to.fatigue_days
     for key, signal in intervention.signals().items():
         if signal:
+            control[key]["number"] = SIGNALS.index(key)
             _fill_signal(control[key], signal, abilities, f"{path}.{key}")
 
 

@@ -8,19 +8,26 @@ from abm._kernels import Array, Record, entry_point, kernel
 
 NOT_GIVEN, ABOVE, BELOW, PAST_PEAK, HALF_AT = range(5)
 # `column` is the measure's, in the region's history or, if `by_county`, in each county's.
+# `number` says which of its intervention's SIGNALS it is.
+SIGNALS = ("start_when", "stop_when", "reacts_to")
 SIGNAL = np.dtype(
     [
         ("threshold", "f8"),
-        *((name, "i4") for name in ("kind", "column", "average_days", "delay_days", "per_100k", "by_county")),
+        *((name, "i4") for name in ("number", "kind", "column", "average_days", "delay_days", "per_100k", "by_county")),
     ]
 )
 CONTROL = np.dtype(
     [
-        *((name, SIGNAL) for name in ("start_when", "stop_when", "reacts_to")),
+        *((name, SIGNAL) for name in SIGNALS),
         ("fatigue_per_day", "f8"),
         *((name, "i4") for name in ("min_days", "days_past_a_low_peak")),
     ]
 )
+# Running summaries of the past, so that no day need go over it again. From zeros they catch up, so none is saved.
+# Of the days before `day`: the latest ones out of force, those in force before them, and the sum of the levels.
+SPELL = np.dtype([("effort_days", "f8"), *((name, "i8") for name in ("day", "days_off", "days_on"))])
+# Of a signal, over so many rows from `first_row`: its highest value, and how many rows later that came.
+PEAK = np.dtype([("value", "f8"), *((name, "i8") for name in ("first_row", "rows", "after_rows"))])
 
 
 class Switches(NamedTuple):
@@ -33,6 +40,8 @@ class Switches(NamedTuple):
     county_history: Array  # [zone, day, flow]; it has no days unless some signal is by county
     in_force: Array  # [day, intervention, zone], filled in day by day
     levels: Array  # likewise
+    spells: Array  # [intervention, zone]
+    peaks: Array  # [intervention, zone, signal]
 
 
 class _View(NamedTuple):
@@ -43,11 +52,12 @@ class _View(NamedTuple):
     own_history: Array
     own_people: float
     last_row: int
+    peaks: Array
 
 
 @kernel
 def apply_triggers(switches: Switches, history: Array, last_row: int, day: int) -> None:
-    """Set the levels of `day`, from the daily measures in rows 0 to `last_row`. Doing it again changes nothing."""
+    """Set the levels of `day`, from the daily measures in rows 0 to `last_row`. Days go in order, and may repeat."""
     people = 0.0
     for zone in range(len(switches.people)):
         people += switches.people[zone]
@@ -55,14 +65,18 @@ def apply_triggers(switches: Switches, history: Array, last_row: int, day: int) 
         control, on, response = switches.controls[order], False, 1.0
         by_county = control.start_when.by_county or control.stop_when.by_county or control.reacts_to.by_county
         for zone in range(len(switches.people)):
+            spell = switches.spells[order, zone]
+            while spell.day < day:
+                _add_a_day(spell, switches.in_force[spell.day, order, zone], switches.levels[spell.day, order, zone])
             if zone == 0 or by_county:
-                view = _View(history, people, switches.county_history[zone], switches.people[zone], last_row)
-                on = switches.allowed[day, order] and _is_on(control, switches.in_force[:, order, zone], view, day)
+                own_history, peaks = switches.county_history[zone], switches.peaks[order, zone]
+                view = _View(history, people, own_history, switches.people[zone], last_row, peaks)
+                on = switches.allowed[day, order] and _is_on(control, spell.days_off, spell.days_on, view)
                 response = _response(control.reacts_to, view) if on else 0.0
             switches.in_force[day, order, zone] = on
             level = switches.planned[day, order, zone] * response
             if level and control.fatigue_per_day:
-                level *= _stamina(control.fatigue_per_day, switches.levels[:, order, zone], day)
+                level *= np.exp(-control.fatigue_per_day * spell.effort_days)
             switches.levels[day, order, zone] = level
 
 
@@ -73,15 +87,19 @@ def decide_levels(switches: Switches, history: Array, day: int) -> None:
 
 
 @kernel
-def _is_on(control: Record, in_force: Array, view: _View, day: int) -> bool:
+def _add_a_day(spell: Record, in_force: bool, level: float) -> None:
+    if in_force:
+        spell.days_on = 1 if spell.days_off else spell.days_on + 1
+    spell.days_off = 0 if in_force else spell.days_off + 1
+    spell.effort_days += level
+    spell.day += 1
+
+
+@kernel
+def _is_on(control: Record, days_off: int, days_on: int, view: _View) -> bool:
     start, stop = control.start_when, control.stop_when
     if start.kind == NOT_GIVEN and stop.kind == NOT_GIVEN:
         return True
-    days_off = days_on = 0
-    while days_off < day and not in_force[day - 1 - days_off]:
-        days_off += 1
-    while days_off + days_on < day and in_force[day - 1 - days_off - days_on]:
-        days_on += 1
     first_row = view.last_row - days_off - days_on  # what was known when it last began
     if days_on and not days_off:
         return days_on < control.min_days or not _stops(control, view, first_row)
@@ -141,12 +159,15 @@ def _holds(signal: Record, view: _View, first_row: int, row: int) -> bool:
 
 @kernel
 def _peak(signal: Record, view: _View, first_row: int, last_row: int) -> tuple[float, int]:
-    peak, peak_row = 0.0, first_row
-    for row in range(first_row, last_row + 1):
-        value = _value(signal, view, row)
-        if value > peak:
-            peak, peak_row = value, row
-    return peak, peak_row
+    peak = view.peaks[signal.number]
+    if peak.first_row != first_row or first_row + peak.rows > last_row + 1:
+        peak.value, peak.first_row, peak.rows, peak.after_rows = 0.0, first_row, 0, 0
+    while first_row + peak.rows <= last_row:
+        value = _value(signal, view, first_row + peak.rows)
+        if value > peak.value:
+            peak.value, peak.after_rows = value, peak.rows
+        peak.rows += 1
+    return peak.value, first_row + peak.after_rows
 
 
 @kernel
@@ -167,11 +188,3 @@ def _response(signal: Record, view: _View) -> float:
         return 1.0
     value = _value(signal, view, view.last_row)
     return value / (value + signal.threshold)
-
-
-@kernel
-def _stamina(fatigue_per_day: float, levels: Array, day: int) -> float:
-    effort_days = 0.0
-    for earlier in range(day):
-        effort_days += levels[earlier]
-    return np.exp(-fatigue_per_day * effort_days)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, kernel
+from abm._kernels import Array, kernel, prefetch
 from abm.agents.engine._cases import BATCH, RISKS
 from abm.agents.engine._layout import EVENTS
 
@@ -46,6 +46,8 @@ def log_with_room(log: Log, filled: int) -> Log:
 @kernel
 def log_cases(log: Log, first_row: int, cases: Array) -> None:
     """Append cases whose courses have been drawn."""
+    for index in range(len(cases)):
+        prefetch(log.latest, cases[index].person)
     for index in range(len(cases)):
         case, row = cases[index], first_row + index
         entry = log.cases[row]

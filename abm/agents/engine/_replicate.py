@@ -75,7 +75,9 @@ class Replicate:
         entry: Any = self.disease.advance
         (self._typed_entry or entry)(self.tables, self.people, self.run, self.state, end_day)
         if not self._typed_entry and len(entry.overloads) == 1:
-            self._typed_entry = next(iter(dict.values(entry.overloads))).entry_point  # its own values() hashes the types
+            self._typed_entry = next(
+                iter(dict.values(entry.overloads))
+            ).entry_point  # its own values() hashes the types
 
     def cancel_attempts(self, infectors: Array) -> None:
         """Take all these people's attempts out of the calendar."""
