@@ -16,6 +16,8 @@ from abm.inputs.tables._table import Table
 FEWEST_DAYS = 21  # three of each weekday, so that the weekly cycle can be told from the trend
 _DAYS_PER_KNOT = 5
 _ROUGHNESS_PENALTY = 0.3  # follows March 2020's two-week rise, but not a one-day holiday
+_MOST_DAYS_AT_ONCE = 1000  # a fit's cost grows with their cube; Google's reports have 974
+_OVERLAP_DAYS = 60  # by which the ends of a fit, where it is least sure, are kept from the join
 
 
 def read_mobility(file: DataFile, context: Context, category: str) -> pd.DataFrame:
@@ -61,11 +63,19 @@ def smooth(series: pd.Series) -> pd.Series:
     """A daily trend through a series with gaps, free of its weekly cycle.
 
     A penalised cubic spline (Eilers and Marx 1996) is fitted together with one effect for each weekday.
-    The effects sum to zero, so the trend is the level of an average day.
+    The effects sum to zero, so the trend is the level of an average day. A long series is fitted in pieces.
     """
+    observed = series.dropna()
+    if len(observed) <= _MOST_DAYS_AT_ONCE:
+        return _fitted_trend(observed)
+    half = len(observed) // 2
+    earlier, later = smooth(observed.iloc[: half + _OVERLAP_DAYS]), smooth(observed.iloc[half - _OVERLAP_DAYS :])
+    return pd.concat([earlier[earlier.index < observed.index[half]], later[observed.index[half] :]])
+
+
+def _fitted_trend(observed: pd.Series) -> pd.Series:
     from scipy.interpolate import BSpline
 
-    observed = series.dropna()
     dates = pd.date_range(observed.index[0], observed.index[-1])
     segments = max(1, round((len(dates) - 1) / _DAYS_PER_KNOT))
     knots = np.arange(-3, segments + 4) * len(dates) / segments
