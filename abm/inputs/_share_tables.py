@@ -119,9 +119,9 @@ def _read_shares(file: DataFile, context: Context) -> dict[str, list[_Series]]:
         raise InputError(f"{file}: it has no figure{before} for this region. Check `region` and `column`.")
     _refuse_overlaps(rows, file)
     by_place: dict[str, list[_Series]] = {}
-    for (place, youngest, oldest), own in rows.groupby(GROUP):
-        series = _Series(youngest, int(oldest), pd.DatetimeIndex(own["date"]), own["share"].to_numpy())
-        by_place.setdefault(place, []).append(series)
+    row_dates, shares = pd.DatetimeIndex(rows["date"]), rows["share"].to_numpy()
+    for (place, youngest, oldest), own in sorted(rows.groupby(GROUP).indices.items()):
+        by_place.setdefault(place, []).append(_Series(youngest, int(oldest), row_dates[own], shares[own]))
     last = [series.shares[-1] for groups in by_place.values() for series in groups]
     dates = [date.date() for date in rows["date"].dropna().iloc[[0, -1]]] if rows["date"].notna().any() else []
     meaning += f"; {'ending at ' if dates else ''}{min(last):.3g}" + f" to {max(last):.3g}" * (len(set(last)) > 1)

@@ -66,6 +66,14 @@ def test_smoothing_removes_the_weekly_cycle_and_bridges_gaps():
     np.testing.assert_allclose(smooth(observed), trend, atol=0.15)
 
 
+def test_a_long_series_is_smoothed_without_seams():
+    dates = pd.date_range("2020-02-15", periods=2500)
+    trend = 10 + 8 * np.sin(np.arange(2500) / 40)
+    observed = pd.Series(trend + np.where(dates.day_of_week < 5, 2, -5), dates).drop(dates[1247:1253])
+    assert smooth(observed).index.equals(dates)
+    np.testing.assert_allclose(smooth(observed), trend, atol=0.05)
+
+
 def test_mobility_is_scaled_to_its_peak_and_extended_as_asked(write):
     days = np.arange(80)
     change = np.interp(days, [0, 20, 40, 79], [0, 20, 20, 12])

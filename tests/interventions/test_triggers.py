@@ -10,19 +10,31 @@ from tests.helpers import context, model_of, refused, town
 WAVE = {"start_when": {"measure": "cases", "above": 5}, "stop_when": {"measure": "beds", "below": 4}}
 
 
-def levels_for(cases, beds=None, people=200_000, **keys):
+def levels_for(cases, beds=None, people=200_000, forgets=False, **keys):
     """Each day's level, given each day's measures. A day sees the rows before it."""
     history = np.column_stack([cases, cases if beds is None else beds]).astype(float)
     order = intervention_from({"type": "masks"} | keys, "order", Store())
     abilities = Abilities("toy", ("cases", "beds"), ("masks",))
     switches = build_schedule({"order": order}, context(days=len(history)), abilities, people).switches()
     for day in [*range(len(history)), len(history) - 1]:
+        if forgets:  # as on resuming from a checkpoint
+            switches.spells[:], switches.peaks[:] = 0, 0
         decide_levels(switches, history, day)
     return switches.levels[:, 0, 0]
 
 
 def days_on(*measures, **keys):
     return list(np.flatnonzero(levels_for(*measures, **keys)))
+
+
+@pytest.mark.parametrize("stop", [{"below": 4}, {"days_past_peak": 3, "average_days": 3}])
+def test_running_summaries_give_what_going_over_the_whole_past_gives(stop):
+    cases, beds = np.random.default_rng(0).poisson(5 + 4 * np.sin(np.arange(300) / 6), (2, 300))
+    keys = WAVE | {"stop_when": {"measure": "beds"} | stop}
+    keys |= {"reacts_to": {"measure": "cases", "half_at": 5, "fatigue_days": 50}}
+    levels = levels_for(cases, beds, **keys)
+    assert np.count_nonzero(np.diff(levels > 0)) > 4
+    np.testing.assert_array_equal(levels, levels_for(cases, beds, forgets=True, **keys))
 
 
 def test_a_stop_on_a_measure_that_lags_waits_for_it_to_come_down():
