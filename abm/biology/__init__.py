@@ -4,7 +4,7 @@ from abm.biology._biology import Biology
 from abm.biology._durations import QUANTILE_BITS, QUANTILES, Duration, Period, cumulative_probability, quantiles
 from abm.biology._tests import DiagnosticTest
 from abm.biology._vaccines import OUTCOMES, Prophylaxis, Vaccine
-from abm.biology._variants import ORIGINAL, Variant
+from abm.biology._variants import ORIGINAL
 
 __all__ = [
     "ORIGINAL",
@@ -17,7 +17,6 @@ __all__ = [
     "Period",
     "Prophylaxis",
     "Vaccine",
-    "Variant",
     "cumulative_probability",
     "quantiles",
 ]

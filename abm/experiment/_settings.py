@@ -16,6 +16,7 @@ from abm.inputs import (
     DataFile,
     Date,
     NonNegative,
+    OneOrMore,
     Probability,
     Schema,
     Whole,
@@ -25,10 +26,6 @@ from abm.model import OptionalCalendar, Outputs
 from abm.population import PopulationSettings
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 class Capacity(Schema):
@@ -60,7 +57,7 @@ class TrackedSettings(Schema):
     """All that an experiment has besides [forecast], if that tracks counts and so simulates no scenario."""
 
     description: str = ""
-    region: Annotated[tuple[RegionName, ...], BeforeValidator(_listed)] = ()
+    region: OneOrMore[RegionName] = ()
     seed: Annotated[Whole, Field(lt=2**63)] = 1
     data: dict[Name, DataFile] = Field(default_factory=dict)
 

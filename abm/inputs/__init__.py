@@ -23,7 +23,7 @@ from abm.inputs._regions import (
     state_table,
 )
 from abm.inputs._resources import read_toml, shared_parameters, shipped, shipped_files
-from abm.inputs._schema import Count, NonNegative, Number, Positive, Probability, Schema, Whole, validate
+from abm.inputs._schema import Count, NonNegative, Number, OneOrMore, Positive, Probability, Schema, Whole, validate
 from abm.inputs._series import read_series
 from abm.inputs._serosurveys import read_serosurveys
 from abm.inputs._share_tables import share_table
@@ -51,6 +51,7 @@ __all__ = [
     "GivenClass",
     "NonNegative",
     "Number",
+    "OneOrMore",
     "Positive",
     "Probability",
     "Reading",

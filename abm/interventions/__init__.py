@@ -3,7 +3,7 @@
 from abm.interventions._effects import Campaign, Rule, Unit, When
 from abm.interventions._groups import Group, GroupShare, RegionName, Shares
 from abm.interventions._intervention import TIMING_KEYS, Intervention
-from abm.interventions._policy import Persons, Policy, Today
+from abm.interventions._policy import Policy, Today
 from abm.interventions._registry import TYPES, intervention_from, shipped_type
 from abm.interventions._schedule import Abilities, Schedule, build_schedule
 from abm.interventions._seeding import Introduction, Seeding
@@ -18,7 +18,6 @@ __all__ = [
     "GroupShare",
     "Intervention",
     "Introduction",
-    "Persons",
     "Policy",
     "RegionName",
     "Rule",

@@ -38,7 +38,7 @@ def intervention_from(table: dict[str, Any], path: str, store: Store) -> Interve
     kind = find_class(name, TYPES, Policy if names_code(name) else Intervention, f"{path}.type", store)  # type: ignore[type-abstract]
     if inspect.isabstract(kind):
         raise InputError(f"{path}.type: {name} has no method each_day(self, today). Add it.")
-    if table.get("sustained") is False:  # which every type has always accepted
+    if table.get("sustained") is False:  # any type takes this, since it asks for nothing
         table = {key: value for key, value in table.items() if key != "sustained"}
     for key in sorted(table.keys() - kind.model_fields.keys()) if name in TYPES else ():
         if owners := [

@@ -1,6 +1,5 @@
 """The values in params/common/population.toml."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +12,6 @@ AGES = np.arange(MAX_AGE + 1)
 KINDS = ("ordinary", "college", "prison", "nursing_home", "military")
 
 
-@functools.cache
 def parameters() -> dict[str, Any]:
     """The file's contents."""
     return shared_parameters("population")

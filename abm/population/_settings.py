@@ -4,13 +4,13 @@ import functools
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import pandas as pd
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from abm._errors import InputError
-from abm.inputs import Count, DataFile, Reading, Region, Schema, Store, Whole, county_table, find_region
+from abm.inputs import Count, DataFile, OneOrMore, Reading, Region, Schema, Store, Whole, county_table, find_region
 from abm.population._memory import check_memory, release_memory
 from abm.population._population import Population, Roster
 from abm.population._storage import MANIFEST, load_population, read_manifest
@@ -30,14 +30,10 @@ from abm.population.synthesis._thinning import thin
 _LARGE_POPULATION = 2_000_000
 
 
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
 class PopulationSettings(Schema):
     """The [population] table."""
 
-    path: Annotated[tuple[DataFile, ...], BeforeValidator(_as_list)] = ()
+    path: OneOrMore[DataFile] = ()
     people_per_agent: Annotated[Count, Field(le=100_000)] | None = None  # by default 1, or as saved
     agents: Count | None = None  # instead: about how many there should be, for a built-in population
     staff: bool | None = None  # by default true, or as saved
@@ -64,7 +60,7 @@ def population_for(settings: PopulationSettings, region: Region | None, store: S
     if settings.agents:
         if settings.people_per_agent:
             raise InputError("population.agents: give this or people_per_agent, not both.")
-        people = store.get(("people", region), lambda: int(region.counties["population"].sum()))
+        people = store.get(("people", region), lambda: region.people)
         settings = settings.model_copy(update={"people_per_agent": max(1, round(people / settings.agents))})
     if settings.schools or settings.ages:
         if settings.per_replicate:
@@ -135,13 +131,13 @@ def _enrol(
 
 
 def _cached_builtin(name: str, region: Region, settings: PopulationSettings) -> Population:
-    check_memory(region.counties["population"].sum(), settings.people_per_agent or 1)
+    check_memory(region.people, settings.people_per_agent or 1)
     return cached(name, lambda: _builtin(region, settings, settings.seed))
 
 
 def _builtin(region: Region, settings: PopulationSettings, seed: int) -> Population:
     people_per_agent = settings.people_per_agent or 1
-    if region.counties["population"].sum() / people_per_agent > _LARGE_POPULATION:
+    if region.people / people_per_agent > _LARGE_POPULATION:
         logging.getLogger("abm").info("Building the population of %s.", region.name)
     roster = synthesise(builtin_areas(region), None, people_per_agent, seed)
     return _finish(

@@ -182,10 +182,10 @@ def paired_effects(replicates: pd.DataFrame, baseline: str, interval: float) -> 
     differences = (own - other) * [sign for _, sign in known.values()] + 0.0
     unpaired, paired = own.groupby(groups).var() + other.groupby(groups).var(), differences.groupby(groups)
     statistics = _intervals(differences, groups, interval)
-    variants = statistics["mean"].index
-    statistics["variance_reduction"] = (1 - paired.var() / unpaired.where(unpaired > 0)).reindex(variants)
-    statistics["pairs"] = paired.count().reindex(variants)
-    labels = {name: pairs[name].groupby(groups).first().reindex(variants) for name in swept} | {"baseline": baseline}
+    rows = statistics["mean"].index
+    statistics["variance_reduction"] = (1 - paired.var() / unpaired.where(unpaired > 0)).reindex(rows)
+    statistics["pairs"] = paired.count().reindex(rows)
+    labels = {name: pairs[name].groupby(groups).first().reindex(rows) for name in swept} | {"baseline": baseline}
     tables = {
         effect: pd.DataFrame({kind: table[effect] for kind, table in statistics.items()} | labels | {"effect": effect})
         for effect in known

@@ -4,7 +4,7 @@ import abc
 
 import numpy as np
 
-from abm._errors import InputError, suggestion
+from abm._errors import InputError
 from abm.biology import Biology
 from abm.interventions._intervention import Intervention
 from abm.interventions._policy import Persons, Policy, Today
@@ -89,9 +89,7 @@ class SchoolVaccination(SchoolResponse):
 
     def check_against(self, biology: Biology, others: dict[str, Intervention], path: str) -> None:
         super().check_against(biology, others, path)
-        if self.vaccine not in biology.vaccines:
-            remedy = suggestion(self.vaccine, biology.vaccines)
-            raise InputError(f"{path}.vaccine: there is no vaccine '{self.vaccine}'. {remedy}")
+        biology.check_defined("vaccine", self.vaccine, path)
         if self.places:
             raise InputError(f"{path}.places: a vaccine protects everywhere. Remove it.")
 

@@ -13,7 +13,7 @@ _PLACEHOLDER = r"(?:0+|8{2,}|9+[789])"  # numbers that surveys use for "none", b
 _STANDS_OUT = 3  # times the next largest place
 _FEWEST_TO_JUDGE = 20
 _MOST_IN_A_HOME = 100
-_MOST_PUPILS = 10_000  # the largest high schools have about 6,000
+MOST_PUPILS = 10_000  # the largest high schools have about 6,000
 _MOST_ON_A_SITE = 100_000  # the largest campuses and workplaces have about 80,000
 
 
@@ -55,7 +55,7 @@ def place_codes(table: Table, column: str, age: Array, store: Store) -> pd.Serie
         problem = f"is the {column} of {(codes == code).sum():,} people, far more than any other. {remedy}"
         table.refuse(codes == code, column, f"{problem} If it is real, give it another code.")
     members = ages[~none].groupby(codes[~none]).agg(["size", "median"])
-    most = (members["median"] < 18).map({True: _MOST_PUPILS, False: _MOST_ON_A_SITE})
+    most = (members["median"] < 18).map({True: MOST_PUPILS, False: _MOST_ON_A_SITE})
     for code, size in members["size"][members["size"] > most].items():
         table.refuse(
             codes == code, column, f"has {size:,} people, more than any real {column}. {remedy} Else split it."

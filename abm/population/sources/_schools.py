@@ -9,6 +9,7 @@ from abm._errors import InputError, examples
 from abm._kernels import Array
 from abm.inputs import DataFile, Reading, Store, Table, read_table, tidy_name
 from abm.population.sources._grades import grades_by_name, stated_grades
+from abm.population.sources._memberships import MOST_PUPILS
 from abm.population.sources._school_sites import LOCATION_COLUMNS, locate_schools
 
 _NAME = ("school_name", "sch_name", "school", "name", "facility_name", "building_name", "campus_name")
@@ -28,7 +29,6 @@ _KNOWN = (*_NAME, *_ENROLMENT, *_COVERAGE, *_GRADES, *_LOWEST, *_HIGHEST, *LOCAT
 _MISSING = r"(?i)(?:[†‡\u2013\u2014*]+|<null>|-[1-9](?:\.0*)?|suppressed|redacted|n/?r)"
 _ONLINE = r"(?i)\b(?:virtual|on-?line|cyber|e-?school|connections academy|insight school)\b"
 _TOTAL = r"(?i)(?:(?:state|county|district|grand) ?(?:wide)? )?totals?:?|statewide|all schools"
-_MOST_PUPILS = 10_000  # the largest high schools have about 6,000
 
 
 def read_schools(file: DataFile, areas: pd.DataFrame, store: Store) -> pd.DataFrame:
@@ -51,7 +51,7 @@ def read_schools(file: DataFile, areas: pd.DataFrame, store: Store) -> pd.DataFr
     schools["coverage"] = _coverage(table, coverage_column, is_percent, store) if coverage_column else np.nan
     schools = _with_pupils_on_site(schools, table, store)
     table = table.where(table.cells.index.isin(schools.index))
-    table.refuse(schools["enrolment"] > _MOST_PUPILS, size, "is more pupils than any real school has. Correct it.")
+    table.refuse(schools["enrolment"] > MOST_PUPILS, size, "is more pupils than any real school has. Correct it.")
     schools[["lowest_grade", "highest_grade"]] = _grades(table, schools["name"], store)
     schools = _without_repeats(schools, table, name, store)
 
