@@ -163,7 +163,10 @@ event.register("numba:compile", _CompilationNotice())
 
 @intrinsic
 def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """Start loading array[index] into the cache, so that a later read does not wait for memory."""
+    """Start loading array[index] into the cache while a loop does other work. Any index is safe.
+
+    A processor ignores these hints when many come at once, so a loop that does nothing else needs `fetch`.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
@@ -172,6 +175,19 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         function = cgutils.get_or_insert_function(builder.module, declaration, "llvm.prefetch.p0")
         address = builder.bitcast(builder.gep(data, [arguments[1]]), byte_pointer)
         builder.call(function, [address, flag(0), flag(3), flag(1)])  # read, keep close, data
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.int64), generate
+
+
+@intrinsic
+def fetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Load array[index], which must exist, into the cache. In a short loop of their own, many such loads overlap."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
+        builder.load_atomic(address, "acquire", 1)  # which LLVM keeps, though nothing uses its value
         return context.get_dummy_value()
 
     return numba.void(array, numba.int64), generate

@@ -21,7 +21,8 @@ _ATTEMPTS_OF_A_BATCH = 2**22  # at most; addresses are reserved for them, but no
 # `tick` counts from the start of the slot. `infector_day` is the day on which the infector was infected.
 # `place` has the variant in its upper bits.
 ATTEMPT = np.dtype([("infector", "u4"), ("target", "u4"), ("infector_day", "u2"), ("tick", "u1"), ("place", "u1")])
-_ATTEMPTS_PER_CACHE_LINE = 64 // ATTEMPT.itemsize + 1
+_ATTEMPT_BYTES, _CACHE_LINE_BYTES = ATTEMPT.itemsize, 64
+_ATTEMPTS_PER_CACHE_LINE = _CACHE_LINE_BYTES // _ATTEMPT_BYTES + 1
 _POOL = np.dtype([(name, "i8") for name in ("first_free", "first_unused", "reserve", "overflowed")])
 
 
@@ -118,6 +119,14 @@ def _add_block(calendar: Calendar, queue: int) -> int:
 def block_end(calendar: Calendar, queue: int, block: int) -> int:
     """One past the last attempt in one of a queue's blocks."""
     return calendar.end[queue] if calendar.next_block[block] == NO_BLOCK else (block + 1) * BLOCK
+
+
+@inlined
+def prefetch_next_block(calendar: Calendar, block: int) -> None:
+    """Start loading the block that follows this one in its queue, or any block if none does."""
+    first = max(calendar.next_block[block], 0) * BLOCK
+    for line in range(BLOCK * _ATTEMPT_BYTES // _CACHE_LINE_BYTES):
+        prefetch(calendar.attempts, first + (line * _CACHE_LINE_BYTES) // _ATTEMPT_BYTES + 1)
 
 
 @kernel

@@ -1,14 +1,14 @@
 """New cases and their contacts, which are handled a batch at a time.
 
 Each step loops over the whole batch before the next begins. The loops are short and nearly free of branches,
-and what one prefetches has arrived by the time the next reads it.
+and so the processor waits for many people's records at once, not for each in turn.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, Record, below, inlined, kernel, prefetch, whole
+from abm._kernels import Array, Key, Record, below, fetch, inlined, kernel, whole
 from abm.agents.engine._calendar import Calendar, file_attempt
 from abm.agents.engine._health import is_susceptible
 from abm.agents.engine._immunity import Immunity, is_immune
@@ -41,7 +41,8 @@ CASE = np.dtype(
     ]
 )
 # `target` starts as whatever leads to a person, such as a room. `bits` is a draw that a later step needs.
-CONTACT = np.dtype([("bits", "u8"), ("target", "u4"), ("tick", "u4"), ("case", "u4"), ("place", "u4")])
+# `last` is the position of the last member of the place, once that is known.
+CONTACT = np.dtype([("bits", "u8"), ("target", "u4"), ("last", "u4"), ("tick", "u4"), ("case", "u2"), ("place", "u2")])
 
 
 class Batch(NamedTuple):
@@ -82,12 +83,11 @@ def other_member(members: Array, first: int, end: int, person: int, bits: Key) -
 @inlined
 def may_catch(batch: Batch, person: int, variant: int, last_day: int) -> bool:
     """Whether contacts until then are worth drawing. Immunity only ever ends, so the last day settles it."""
-    if not is_susceptible(batch.infected, person):
-        return False
-    if not len(batch.last_infection):
-        return True
-    day = max(last_day, (batch.now + 1) // SLOTS_PER_DAY)
-    return not is_immune(batch.immunity, person, batch.last_infection[person], variant, day)
+    is_open = is_susceptible(batch.infected, person) == 1
+    if len(batch.last_infection):
+        day = max(last_day, (batch.now + 1) // SLOTS_PER_DAY)
+        is_open &= not is_immune(batch.immunity, person, batch.last_infection[person], variant, day)
+    return is_open
 
 
 @kernel
@@ -96,7 +96,7 @@ def file_contacts(batch: Batch, count: int, calendar: Calendar) -> None:
     contacts, kept = batch.contacts, 0
     first_tick, end_tick = (batch.now + 1) << TICK_BITS, calendar.slots << TICK_BITS
     for index in range(count):
-        prefetch(batch.infected, contacts[index].target >> 3)
+        fetch(batch.infected, contacts[index].target >> 3)
     for index in range(count if first_tick < end_tick else 0):
         contact = contacts[index]
         is_kept = is_susceptible(batch.infected, contact.target) & (contact.tick < end_tick)
@@ -116,7 +116,7 @@ def _without_the_immune(batch: Batch, count: int, first_tick: int) -> int:
     """Keep the contacts with people who, as things stand, will be open to the variant by then."""
     contacts, kept = batch.contacts, 0
     for index in range(count):
-        prefetch(batch.last_infection, contacts[index].target)
+        fetch(batch.last_infection, contacts[index].target)
     for index in range(count):
         contact = contacts[index]
         target, day = whole(contact.target), max(contact.tick, first_tick) // TICKS_PER_DAY

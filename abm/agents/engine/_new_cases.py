@@ -1,6 +1,6 @@
 """Make cases of the people just infected: look them up, weigh their risks, and record the courses drawn for them."""
 
-from abm._kernels import Array, Record, draw, entry_point, expanded, inlined, kernel, prefetch, whole
+from abm._kernels import Array, Record, draw, entry_point, expanded, fetch, inlined, kernel, whole
 from abm.agents.engine._health import ONSET_SLOT, RECOVERY_SLOT, Health, is_susceptible
 from abm.agents.engine._immunity import (
     Immunity,
@@ -47,8 +47,8 @@ def begin_case(case: Record, encounter: Encounter, place_and_variant: int, infec
 def look_up_cases(people: People, grouping: Grouping, keys: Keys, cases: Array, tallies: Tallies) -> None:
     """Find who the cases are, and count their infections."""
     for index in range(len(cases)):
-        prefetch(people.age, cases[index].person)
-        prefetch(people.householders, cases[index].person >> 5)
+        fetch(people.age, cases[index].person)
+        fetch(people.householders, cases[index].person >> 5)
     for index in range(len(cases)):
         case = cases[index]
         person = case.person

@@ -45,7 +45,7 @@ class Replicate:
             cursor=np.array([(0, OPENING, 0, 0, 0, 0)], CURSOR),
             cases=np.zeros(BATCH, CASE),
             contacts=np.empty(CONTACTS + SPARE_CONTACTS, CONTACT),
-            shortlist=np.empty(BATCH, np.uint32),
+            shortlist=np.empty(CONTACTS, np.uint32),
             active=np.zeros((len(SETTINGS), 1 + len(run.orders.rules)), np.int64),
         )
 

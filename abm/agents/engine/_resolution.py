@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from abm._kernels import Array, Record, expanded, inlined, kernel, prefetch, whole
-from abm.agents.engine._calendar import BLOCK, NO_BLOCK, Calendar, block_end, release_first_block
+from abm._kernels import Array, Record, expanded, fetch, inlined, kernel, whole
+from abm.agents.engine._calendar import BLOCK, NO_BLOCK, Calendar, block_end, prefetch_next_block, release_first_block
 from abm.agents.engine._cases import BATCH
 from abm.agents.engine._health import Health, is_susceptible
 from abm.agents.engine._immunity import Immunity, is_immune
@@ -43,7 +43,7 @@ def resolve_attempts(people: People, run: Run, state: State) -> None:
     while cursor.batched < BATCH and seek_attempts(calendar, cursor):
         queue = slot * calendar.districts + cursor.row
         block = whole(calendar.first_block[queue])
-        prefetch(calendar.attempts, max(calendar.next_block[block], 0) * BLOCK)
+        prefetch_next_block(calendar, block)
         attempts = calendar.attempts[block * BLOCK + cursor.item : block_end(calendar, queue, block)]
         listed = state.shortlist[: _on_the_susceptible(attempts, state.shortlist, health.infected)]
         if len(run.passing_share) or len(health.away_until):
@@ -87,8 +87,8 @@ def _where_both_meet(attempts: Array, listed: Array, slot: int, people: People, 
     """Seasons and holidays thin the attempts, and a policy may have sent either person home."""
     day, kept = slot // SLOTS_PER_DAY, 0
     for position in range(len(listed) if len(away_until) else 0):
-        prefetch(away_until, away_until.shape[1] * attempts[listed[position]].infector)
-        prefetch(away_until, away_until.shape[1] * attempts[listed[position]].target)
+        fetch(away_until, away_until.shape[1] * attempts[listed[position]].infector)
+        fetch(away_until, away_until.shape[1] * attempts[listed[position]].target)
     for index in listed:
         encounter, setting, meets = _encounter(attempts[index], slot), _setting(attempts[index]), True
         if len(away_until):
@@ -143,9 +143,11 @@ def _unprotected(
 ) -> int:
     kept = 0
     for index in listed:
-        prefetch(health.last_infection, attempts[index].target)
-        prefetch(health.first_dose, attempts[index].target)
-        prefetch(age, attempts[index].target)
+        fetch(age, attempts[index].target)
+        if len(health.last_infection):
+            fetch(health.last_infection, attempts[index].target)
+        for vaccine in range(len(health.first_dose)):
+            fetch(health.first_dose[vaccine], attempts[index].target)
     for index in listed:
         encounter, variant = _encounter(attempts[index], slot), attempts[index].place >> PLACE_BITS
         chance = openness(immunity, vaccines, health, encounter.target, age, variant, slot // SLOTS_PER_DAY)

@@ -35,11 +35,10 @@ from abm.agents.engine import (
     People,
     file_contacts,
     may_catch,
-    other_member,
     set_contact,
 )
 from abm.agents.fred._courses import Courses
-from abm.population import PLACE_START, ROOM_START, Rooms, is_member, member_number, members_around, room_of
+from abm.population import PLACE_START, ROOM_START, Rooms, is_member, member_number, members_around
 
 RATE_BITS = 16  # contact rates and chances are fixed-point numbers
 # FRED's order within a day: household, neighbourhood, school, classroom, workplace, office.
@@ -69,8 +68,7 @@ class Fred(NamedTuple):
 @expanded
 def meet(fred: Fred, people: People, weekend_key: Key, batch: Batch, calendar: Calendar) -> None:
     """File the attempts of a batch whose courses have been drawn."""
-    _prefetch_places(fred.neighbourhoods.of_household, people, batch.cases)
-    _meet_housemates(fred.mixing, people, batch, calendar)
+    _meet_housemates(fred, people, batch, calendar)
     _meet_neighbours(fred.mixing, fred.neighbourhoods, batch, calendar)
     _meet_colleagues(fred.mixing, people.classrooms, SCHOOL, people, weekend_key, batch, calendar)
     _meet_colleagues(fred.mixing, people.offices, WORK, people, weekend_key, batch, calendar)
@@ -81,42 +79,53 @@ def _tick(day: int, place: int) -> int:
     return day * TICKS_PER_DAY + (_SLOT_OF_PLACE[place] << TICK_BITS)
 
 
-@kernel
-def _prefetch_places(square_of_household: Array, people: People, cases: Array) -> None:
-    for index in range(len(cases)):
-        case = cases[index]
-        prefetch(square_of_household, case.household)
-        prefetch(people.classrooms.enrolled, case.person >> 5)
-        prefetch(people.offices.enrolled, case.person >> 5)
-        prefetch(people.residents, case.person >> 5)
+@inlined
+def _prefetch_places(square_of_household: Array, people: People, case: Record) -> None:
+    prefetch(square_of_household, case.household)
+    prefetch(people.classrooms.enrolled, case.person >> 5)
+    prefetch(people.offices.enrolled, case.person >> 5)
+    prefetch(people.residents, case.person >> 5)
 
 
 @kernel
-def _meet_housemates(mixing: Mixing, people: People, batch: Batch, calendar: Calendar) -> None:
-    """A daily chance for each pair is a geometric wait for the first success: one draw instead of one a day."""
-    count = 0
+def _meet_housemates(fred: Fred, people: People, batch: Batch, calendar: Calendar) -> None:
+    """List each case with each housemate who may catch it. Meanwhile the case's other places are fetched."""
+    count, pairs = 0, batch.contacts[-CONTACTS:]
     for index in range(len(batch.cases)):
         case = batch.cases[index]
+        _prefetch_places(fred.neighbourhoods.of_household, people, case)
         first, end = members_around(people.householders, case.person)
         for member in range(first, end):
-            if member == case.person or not may_catch(batch, member, case.variant, case.first_day + case.days):
-                continue
-            hazard = mixing.household_hazard[case.symptomatic, abs(whole(case.age) - people.age[member])]
-            if case.strength != 1:
-                hazard = _scaled_hazard(hazard, case.strength)
-            key, waited = draw(case.key, (member + 1) << 16), 0
-            while True:
-                waited += int(min(-np.log(1 - uniform(key, waited)) / hazard, case.days))
-                set_contact(
-                    batch.contacts, count, index, member, _tick(case.first_day + waited, HOUSEHOLD), HOUSEHOLD, key
-                )
-                count += waited < case.days
-                waited += 1
-                if not batch.repeats_at_home or waited >= case.days:
-                    break
-            if count >= CONTACTS:
-                file_contacts(batch, count, calendar)
+            pair = pairs[np.uint64(count)]
+            pair.case, pair.target = index, member
+            count += (member != case.person) & may_catch(batch, member, case.variant, case.first_day + case.days)
+            if count == CONTACTS:
+                _file_housemates(fred.mixing.household_hazard, people.age, pairs, batch, calendar)
                 count = 0
+    _file_housemates(fred.mixing.household_hazard, people.age, pairs[:count], batch, calendar)
+
+
+@kernel
+def _file_housemates(hazards: Array, age: Array, pairs: Array, batch: Batch, calendar: Calendar) -> None:
+    """A daily chance for each pair is a geometric wait for the first success: one draw instead of one a day."""
+    count = 0
+    for position in range(len(pairs)):
+        index, member = pairs[position].case, pairs[position].target
+        case = batch.cases[index]
+        hazard = hazards[case.symptomatic, np.uint64(abs(whole(case.age) - age[member]))]
+        if case.strength != 1:
+            hazard = _scaled_hazard(hazard, case.strength)
+        key, waited = draw(case.key, (member + 1) << 16), 0
+        while True:
+            waited += int(min(-np.log(1 - uniform(key, waited)) / hazard, case.days))
+            set_contact(batch.contacts, count, index, member, _tick(case.first_day + waited, HOUSEHOLD), HOUSEHOLD, key)
+            count += waited < case.days
+            waited += 1
+            if not batch.repeats_at_home or waited >= case.days:
+                break
+        if count >= CONTACTS:
+            file_contacts(batch, count, calendar)
+            count = 0
     file_contacts(batch, count, calendar)
 
 
@@ -129,6 +138,11 @@ def _scaled_hazard(hazard: float, strength: float) -> float:
 @inlined
 def _rate(mixing: Mixing, case: Record, place: int, weekend: int) -> int:
     return whole(mixing.rates[case.symptomatic, place, weekend] * case.strength)
+
+
+@inlined
+def _weekends_from(mixing: Mixing, day: int) -> int:
+    return whole(mixing.weekends[np.uint64(day % 7)])
 
 
 @inlined
@@ -157,6 +171,9 @@ def _own_draw(contact: Record) -> Key:
 
 @kernel
 def _meet_neighbours(mixing: Mixing, neighbourhoods: Neighbourhoods, batch: Batch, calendar: Calendar) -> None:
+    for index in range(len(batch.cases)):
+        case = batch.cases[index]
+        case.venue = neighbourhoods.of_household[case.household]
     index = 0
     while index < len(batch.cases):
         index, count = _visit_squares(mixing, neighbourhoods, batch.cases, index, batch.contacts)
@@ -171,8 +188,7 @@ def _visit_squares(
     count = 0
     while index < len(cases) and count < CONTACTS:
         case = cases[index]
-        home, weekends = neighbourhoods.of_household[case.household], mixing.weekends[case.first_day % 7]
-        case.venue = home
+        home, weekends = case.venue, _weekends_from(mixing, case.first_day)
         weekday_rate = _rate(mixing, case, COMMUNITY, 0)
         weekend_rate = _rate(mixing, case, COMMUNITY, 1)
         days, key, first_tick = case.days_out if home >= 0 else 0, case.key, _tick(case.first_day, COMMUNITY)
@@ -195,7 +211,7 @@ def _visit_squares(
 @kernel
 def _pick_neighbours(mixing: Mixing, neighbourhoods: Neighbourhoods, cases: Array, contacts: Array, count: int) -> int:
     """Turn entries of the table of visits into people, and keep the contacts that succeed across the gap in age."""
-    start, members = neighbourhoods.start, neighbourhoods.members
+    start, members, member_age = neighbourhoods.start, neighbourhoods.members, neighbourhoods.member_age
     for index in range(count):
         contact = contacts[index]
         contact.target = chosen_entry(neighbourhoods, cases[contact.case].venue, contact.target, contact.bits)
@@ -203,19 +219,19 @@ def _pick_neighbours(mixing: Mixing, neighbourhoods: Neighbourhoods, cases: Arra
     for index in range(count):
         contact = contacts[index]
         home = cases[contact.case].venue
-        square, bits = visited_square(neighbourhoods, home, contact.target), _own_draw(contact)
-        first, end = start[square], start[square + 1]
-        if square == home:
-            position = other_member(members, first, end, cases[contact.case].person, bits)
-        else:
-            position = first + below(bits, end - first)
-        prefetch(neighbourhoods.member_age, position)
-        contact.target, contact.bits = position, bits
+        square, contact.bits = visited_square(neighbourhoods, home, contact.target), _own_draw(contact)
+        first, end = start[np.uint64(square)], start[np.uint64(square + 1)]
+        contact.target, contact.last = first + below(contact.bits, end - first - (square == home)), end - 1
+        prefetch(member_age, contact.target)
     kept = 0
     for index in range(count):
         contact = contacts[index]
-        gap = abs(whole(cases[contact.case].age) - neighbourhoods.member_age[contact.target])
-        succeeds = field(contact.bits, 0, RATE_BITS) < mixing.neighbourhood_chance[gap]
+        case = cases[contact.case]
+        gap = abs(whole(case.age) - member_age[contact.target])
+        if gap == 0 and members[contact.target] == case.person:  # the last member stands in for the case
+            contact.target = contact.last
+            gap = abs(whole(case.age) - member_age[contact.target])
+        succeeds = field(contact.bits, 0, RATE_BITS) < mixing.neighbourhood_chance[np.uint64(gap)]
         contacts[np.uint64(kept)] = contact
         kept += succeeds
     for index in range(kept):
@@ -229,35 +245,42 @@ def _meet_colleagues(
 ) -> None:
     """Contacts in schools and their classrooms, or in workplaces and their offices."""
     count, room_place = 0, CLASSROOM if place == SCHOOL else OFFICE
-    # Those who have no room are dropped without a branch, while the others' rooms are fetched.
-    enrolled = 0
-    for index in range(len(batch.cases)):
-        batch.shortlist[np.uint64(enrolled)] = index
-        enrolled += is_member(rooms.enrolled, batch.cases[index].person)
-    for position in range(enrolled):
-        prefetch(rooms.of_enrolled, member_number(rooms.enrolled, batch.cases[batch.shortlist[position]].person))
-    for position in range(enrolled):
-        index = batch.shortlist[position]
+    for index in batch.shortlist[: _find_rooms(rooms, batch.cases, batch.shortlist)]:
         case = batch.cases[index]
-        room, days = room_of(rooms, case.person), case.days_out
+        room, days, key = case.venue, case.days_out, case.key
         prefetch(rooms.bounds, 4 * room)
         off_at_weekends = place == SCHOOL or not _works_weekends(mixing, people, weekend_key, case.person)
-        days &= ~(mixing.weekends[case.first_day % 7] * off_at_weekends)
+        days &= ~(_weekends_from(mixing, case.first_day) * off_at_weekends)
         place_rate = _rate(mixing, case, place, 0)
         room_rate = _rate(mixing, case, room_place, 0)
         place_tick, room_tick = _tick(case.first_day, place), _tick(case.first_day, room_place)
         while days:
             offset = lowest_bit(days)
-            bits, later = draw(case.key, place * _COUNTERS_PER_PLACE + offset), offset * TICKS_PER_DAY
+            bits, later = draw(key, place * _COUNTERS_PER_PLACE + offset), offset * TICKS_PER_DAY
             number = (place_rate + field(bits, 0, RATE_BITS)) >> RATE_BITS
             count = _add_days_contacts(batch.contacts, count, number, index, room, place_tick + later, place, bits)
             number = (room_rate + field(bits, RATE_BITS, RATE_BITS)) >> RATE_BITS
-            count = _add_days_contacts(batch.contacts, count, number, index, room, room_tick + later, room_place, bits)
+            if number:
+                tick = room_tick + later
+                count = _add_days_contacts(batch.contacts, count, number, index, room, tick, room_place, bits)
             days &= days - 1
         if count >= CONTACTS:
             _file_colleagues(mixing, rooms, people, weekend_key, batch, count, calendar)
             count = 0
     _file_colleagues(mixing, rooms, people, weekend_key, batch, count, calendar)
+
+
+@inlined
+def _find_rooms(rooms: Rooms, cases: Array, shortlist: Array) -> int:
+    """List the cases who have a room, which becomes their venue. Returns how many they are."""
+    enrolled = 0
+    for index in range(len(cases)):
+        case = cases[index]
+        shortlist[np.uint64(enrolled)], case.venue = index, member_number(rooms.enrolled, case.person)
+        enrolled += is_member(rooms.enrolled, case.person)
+    for index in shortlist[:enrolled]:
+        cases[index].venue = rooms.of_enrolled[np.uint64(cases[index].venue)]
+    return enrolled
 
 
 @kernel
@@ -267,27 +290,21 @@ def _file_colleagues(
     """Turn rooms into people, and file the contacts."""
     for index in range(count):
         contact = batch.contacts[index]
-        first, end = _members_bounds(rooms, contact)
-        contact.bits = _own_draw(contact)
-        prefetch(rooms.members, first + below(contact.bits, end - first - 1))
+        column = ROOM_START if contact.place >= CLASSROOM else PLACE_START
+        first, end = rooms.bounds[contact.target, column], rooms.bounds[contact.target, column + 1]
+        contact.target, contact.last = first + below(_own_draw(contact), end - first - 1), end - 1
+        prefetch(rooms.members, contact.target)
+    for index in range(count):
+        batch.contacts[index].target = rooms.members[batch.contacts[index].target]
+    weekends = mixing.weekends[0]
     for index in range(count):
         contact = batch.contacts[index]
-        first, end = _members_bounds(rooms, contact)
-        contact.target = rooms.members[
-            other_member(rooms.members, first, end, batch.cases[contact.case].person, contact.bits)
-        ]
-    for index in range(count):
-        contact = batch.contacts[index]
-        on_weekend = mixing.weekends[(contact.tick // TICKS_PER_DAY) % 7] & 1
+        if contact.target == batch.cases[contact.case].person:
+            contact.target = rooms.members[contact.last]
+        on_weekend = field(weekends, np.uint32(contact.tick // TICKS_PER_DAY) % np.uint32(7), 1)
         if on_weekend and not _works_weekends(mixing, people, weekend_key, contact.target):
             contact.tick = _NEVER
     file_contacts(batch, count, calendar)
-
-
-@inlined
-def _members_bounds(rooms: Rooms, contact: Record) -> tuple[int, int]:
-    column = ROOM_START if contact.place >= CLASSROOM else PLACE_START
-    return rooms.bounds[contact.target, column], rooms.bounds[contact.target, column + 1]
 
 
 @inlined

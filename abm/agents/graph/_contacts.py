@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, Record, below, draw, field, inlined, kernel, prefetch
+from abm._kernels import Array, Key, Record, below, draw, fetch, field, inlined, kernel, prefetch, whole
 from abm.agents.engine import (
     COMMUNITY,
     CONTACTS,
@@ -21,14 +21,26 @@ from abm.agents.engine import (
     People,
     file_contacts,
     may_catch,
-    other_member,
     set_contact,
 )
-from abm.agents.graph._courses import States
+from abm.agents.graph._courses import States, Walks
 from abm.population import is_member, member_number, members_around
 
 NIGHT, ALWAYS, DAYTIME = range(3)
 OPENS, LASTS = (0.5, 0.0, 0.0), (0.5, 1.0, 0.5)  # each clock's hours, as fractions of a day
+
+# At the start of a span: a clock's reading, and the exposure so far, which is infectivity summed over that clock's time.
+EXPOSURE = np.dtype([("reading", "f8"), ("before", "f8")])
+# One case's attempts on a housemate, the community or its peers, who are the `choices` people or positions from `first`.
+# `next_attempt` and `mean_wait` are exposures.
+PROCESS = np.dtype(
+    [
+        ("bits", "u8"),
+        *((name, "f8") for name in ("next_attempt", "mean_wait")),
+        *((name, "u4") for name in ("first", "choices", "case")),
+        *((name, "u2") for name in ("place", "clock")),
+    ]
+)
 
 
 class PeerGroups(NamedTuple):
@@ -47,16 +59,63 @@ class Graph(NamedTuple):
     states: States
     peers: PeerGroups
     hazards: Array  # by clock, per day, from a case of infectivity 1
-    spans: Array  # working space: [case, span]
+    walks: Walks
+    exposures: Array  # working space: [case, span, clock]
+    processes: Array  # working space
 
 
 @kernel
-def prefetch_peer_groups(peers: PeerGroups, cases: Array) -> None:
-    """For `meet`. In loops of their own the fetches overlap, where a long loop would wait for each address in turn."""
+def meet(graph: Graph, people: People, batch: Batch, calendar: Calendar) -> None:
+    """File the attempts of a batch whose courses have been drawn."""
+    _find_peers(graph, batch.cases)
+    count = 0
+    for index in range(len(batch.cases)):
+        case = batch.cases[index]
+        first, end = members_around(people.householders, case.person)
+        last_day = int(graph.walks.spans[index, case.spans - 1].end) if case.spans else 0
+        mean_wait = (end - first) / (case.strength * graph.hazards[NIGHT])
+        for member in range(first, end):
+            if count >= CONTACTS:
+                _file_processes(graph, count, batch, calendar)
+                count = 0
+            _set_process(graph.processes, count, index, member - first, HOUSEHOLD, NIGHT, mean_wait, member, 1)
+            count += (member != case.person) & may_catch(batch, member, case.variant, last_day)
+        count = _add_outside_processes(graph, people, case, index, end - first, count)
+    _file_processes(graph, count, batch, calendar)
+
+
+@inlined
+def _find_peers(graph: Graph, cases: Array) -> None:
+    """Make each case's peer group its venue, or someone else's if it has none. Exposures are added up meanwhile."""
+    peers = graph.peers
     for index in range(len(cases)):
-        prefetch(peers.grouped, cases[index].person >> 5)
+        cases[index].venue = member_number(peers.grouped, cases[index].person)
     for index in range(len(cases)):
-        prefetch(peers.of_grouped, member_number(peers.grouped, cases[index].person))
+        prefetch(peers.of_grouped, cases[index].venue)
+        _add_up_exposures(graph.walks.spans, graph.exposures, index, cases[index].spans)
+    for index in range(len(cases)):
+        cases[index].venue = peers.of_grouped[cases[index].venue]
+    for index in range(len(cases)):
+        fetch(peers.start, cases[index].venue)
+
+
+@inlined
+def _add_up_exposures(spans: Array, exposures: Array, index: int, count: int) -> None:
+    """Fill in a case's exposures. The entry after its last span has the totals."""
+    night = always = daytime = 0.0
+    for position in range(count):
+        span, exposure = spans[index, position], exposures[index, position]
+        night = _exposure_after(span, exposure[NIGHT], NIGHT, night, span.infectivity)
+        always = _exposure_after(span, exposure[ALWAYS], ALWAYS, always, span.infectivity)
+        daytime = _exposure_after(span, exposure[DAYTIME], DAYTIME, daytime, span.infectivity * span.attends)
+    totals = exposures[index, np.uint64(count)]
+    totals[NIGHT].before, totals[ALWAYS].before, totals[DAYTIME].before = night, always, daytime
+
+
+@inlined
+def _exposure_after(span: Record, exposure: Record, clock: int, before: float, infectivity: float) -> float:
+    exposure.reading, exposure.before = max(_clock_reading(span.start, clock), 0.0), before
+    return before + infectivity * max(_clock_reading(span.end, clock) - exposure.reading, 0.0)
 
 
 @inlined
@@ -66,107 +125,103 @@ def _clock_reading(time: float, clock: int) -> float:
 
 
 @inlined
-def _tick_at(reading: float, clock: int) -> int:
-    day = np.floor(reading / LASTS[clock])
-    return int((day + OPENS[clock] + reading - day * LASTS[clock]) * TICKS_PER_DAY)
-
-
-@inlined
-def _next_attempt(spans: Array, span: int, reading: float, hazard: float, clock: int, bits: Key) -> tuple[int, float]:
-    """The span and clock reading of the attempt after the given one. The span is len(spans) if there is none."""
-    wait = -np.log((field(bits, 0, 32) + 0.5) / 2**32)
-    while span < len(spans):
-        rate = hazard * spans[span].infectivity * (spans[span].attends if clock == DAYTIME else 1.0)
-        reading = max(reading, _clock_reading(spans[span].start, clock))
-        exposure = rate * max(_clock_reading(spans[span].end, clock) - reading, 0.0)
-        if wait < exposure:
-            return span, reading + wait / rate
-        wait, span = wait - exposure, span + 1
-    return span, reading
-
-
-@kernel
-def meet(graph: Graph, people: People, batch: Batch, calendar: Calendar) -> None:
-    """File the attempts of a batch whose courses have been drawn."""
-    filled, peers = 0, graph.peers
-    for index in range(len(batch.cases)):
-        case = batch.cases[index]
-        case.venue = peers.of_grouped[member_number(peers.grouped, case.person)]  # someone else's, if it has none
-        prefetch(peers.start, case.venue)
-    for index in range(len(batch.cases)):
-        case = batch.cases[index]
-        first, end = members_around(people.householders, case.person)
-        last_day = int(graph.spans[index, case.spans - 1].end) if case.spans else 0
-        # One process for each housemate, then one for the community and one for the peer group.
-        for source in range(first, end + 1 + is_member(peers.grouped, case.person)):
-            if source >= end or (source != case.person and may_catch(batch, source, case.variant, last_day)):
-                filled = _draw_process(graph, people, batch, calendar, index, source, first, end, filled)
-    _file(peers, batch, filled, calendar)
-
-
-@inlined
-def _draw_process(
-    graph: Graph,
-    people: People,
-    batch: Batch,
-    calendar: Calendar,
-    index: int,
-    source: int,
+def _set_process(
+    processes: Array,
+    position: int,
+    case: int,
+    number: int,
+    place: int,
+    clock: int,
+    mean_wait: float,
     first: int,
-    end: int,
-    filled: int,
-) -> int:
-    """Add one process's attempts to the `filled` contacts, and return how many there then are."""
-    case = batch.cases[index]
-    clock = NIGHT if source < end else ALWAYS if source == end else DAYTIME
-    hazard, spans = case.strength * _hazard(graph, case, clock, end - first), graph.spans[index, : case.spans]
-    bits, span, reading = draw(case.key, source - first), 0, 0.0
-    while True:
-        span, reading = _next_attempt(spans, span, reading, hazard, clock, bits)
-        if span == len(spans):
-            return filled
-        target, place = (source, HOUSEHOLD) if clock == NIGHT else _outsider(graph.peers, people, case, clock, bits)
-        set_contact(batch.contacts, filled, index, target, _tick_at(reading, clock), place, bits)
-        filled += 1
-        if filled == CONTACTS:
-            _file(graph.peers, batch, filled, calendar)
-            filled = 0
-        if clock == NIGHT and not batch.repeats_at_home:
-            return filled
-        bits = draw(bits, 0)
+    choices: int,
+) -> None:
+    """Until its first draw, a process's `bits` are its number among its case's processes."""
+    process: Record = processes[np.uint64(position)]
+    process.case, process.bits, process.place, process.clock = case, number, place, clock
+    process.mean_wait, process.first, process.choices = mean_wait, first, choices
 
 
 @inlined
-def _hazard(graph: Graph, case: Record, clock: int, household_size: int) -> float:
-    """Attempts a day at infectivity 1: on one housemate, on the whole community, or on all peers."""
-    if clock == NIGHT:
-        return graph.hazards[NIGHT] / household_size
-    return graph.hazards[ALWAYS] if clock == ALWAYS else graph.hazards[DAYTIME] * _peer_count(graph.peers, case)
+def _add_outside_processes(graph: Graph, people: People, case: Record, index: int, number: int, count: int) -> int:
+    """One with the residents of the case's area, and one with its peers if it has any. Returns the new count."""
+    peers, processes = graph.peers, graph.processes
+    first, end = people.area_start[case.area], people.area_start[case.area + 1]
+    mean_wait = 1 / (case.strength * graph.hazards[ALWAYS])
+    _set_process(processes, count, index, number, COMMUNITY, ALWAYS, mean_wait, first, end - first)
+    first, end = peers.start[np.uint64(case.venue)], peers.start[np.uint64(case.venue + 1)]
+    mean_wait = 1 / (case.strength * graph.hazards[DAYTIME] * (end - first - 1))
+    place = SCHOOL if case.venue < peers.classes else WORK
+    _set_process(processes, count + 1, index, number + 1, place, DAYTIME, mean_wait, first, end - first - 1)
+    return count + 1 + is_member(peers.grouped, case.person)
 
 
 @inlined
-def _peer_count(peers: PeerGroups, case: Record) -> int:
-    return peers.start[case.venue + 1] - peers.start[case.venue] - 1
+def _exponential(bits: Key) -> float:
+    return -np.log((field(bits, 0, 32) + 0.5) / 2**32)
 
 
 @inlined
-def _outsider(peers: PeerGroups, people: People, case: Record, clock: int, bits: Key) -> tuple[int, int]:
-    """A random resident of the case's area, or the position of a random peer; and the place."""
-    if clock == ALWAYS:
-        first, end = people.area_start[case.area], people.area_start[case.area + 1]
-        return first + below(bits, end - first), COMMUNITY
-    position = peers.start[case.venue] + below(bits, _peer_count(peers, case))
-    prefetch(peers.members, position)
-    return position, SCHOOL if case.venue < peers.classes else WORK
+def _draw_first_attempts(processes: Array, cases: Array, exposures: Array) -> int:
+    """Keep the processes that make an attempt at all, and return how many they are."""
+    for index in range(len(processes)):
+        process = processes[index]
+        process.bits = draw(cases[process.case].key, process.bits)
+        process.next_attempt = _exponential(process.bits) * process.mean_wait
+    kept = 0
+    for index in range(len(processes)):
+        process = processes[index]
+        is_kept = process.next_attempt < exposures[process.case, cases[process.case].spans, process.clock].before
+        processes[np.uint64(kept)] = process
+        kept += is_kept
+    return kept
 
 
 @kernel
-def _file(peers: PeerGroups, batch: Batch, filled: int, calendar: Calendar) -> None:
-    """Look up the peers, who by now have been fetched, and file the contacts."""
-    for index in range(filled):
+def _file_processes(graph: Graph, count: int, batch: Batch, calendar: Calendar) -> None:
+    """Draw and file the attempts of the first `count` processes."""
+    filled = with_peers = 0
+    for index in range(_draw_first_attempts(graph.processes[:count], batch.cases, graph.exposures)):
+        process = graph.processes[index]
+        spans, bits, exposure = batch.cases[process.case].spans, process.bits, process.next_attempt
+        total = graph.exposures[process.case, spans, process.clock].before
+        last = total * (batch.repeats_at_home | (process.clock != NIGHT))
+        while True:
+            target, tick = process.first + below(bits, process.choices), _tick_at(graph, process, spans, exposure)
+            set_contact(batch.contacts, filled, process.case, target, tick, process.place, bits)
+            batch.contacts[np.uint64(filled)].last = process.first + process.choices
+            batch.shortlist[np.uint64(with_peers)] = filled
+            prefetch(graph.peers.members, target * (process.clock == DAYTIME))
+            filled, with_peers = filled + 1, with_peers + (process.clock == DAYTIME)
+            if filled == CONTACTS:
+                _file(graph.peers.members, batch, filled, with_peers, calendar)
+                filled = with_peers = 0
+            bits = draw(bits, 0)
+            exposure += _exponential(bits) * process.mean_wait
+            if not exposure < last:
+                break
+    _file(graph.peers.members, batch, filled, with_peers, calendar)
+
+
+@inlined
+def _tick_at(graph: Graph, process: Record, spans: int, exposure: float) -> int:
+    """When a process's case has given so much exposure."""
+    span, clock = 0, process.clock
+    for later in range(1, spans):
+        span += exposure >= graph.exposures[process.case, later, clock].before
+    start = graph.exposures[process.case, np.uint64(span), clock]
+    reading = start.reading + (exposure - start.before) / graph.walks.spans[process.case, np.uint64(span)].infectivity
+    day = np.floor(reading / LASTS[clock])
+    return whole((day + OPENS[clock] + reading - day * LASTS[clock]) * TICKS_PER_DAY)
+
+
+@kernel
+def _file(members: Array, batch: Batch, filled: int, with_peers: int, calendar: Calendar) -> None:
+    """Look up the peers of the shortlisted contacts, and file them all."""
+    for index in batch.shortlist[:with_peers]:
+        batch.contacts[index].target = members[batch.contacts[index].target]
+    for index in batch.shortlist[:with_peers]:
         contact = batch.contacts[index]
-        if contact.place >= SCHOOL:
-            case = batch.cases[contact.case]
-            first, end = peers.start[case.venue], peers.start[case.venue + 1]
-            contact.target = peers.members[other_member(peers.members, first, end, case.person, contact.bits)]
+        if contact.target == batch.cases[contact.case].person:
+            contact.target = members[contact.last]
     file_contacts(batch, filled, calendar)

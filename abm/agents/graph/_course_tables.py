@@ -1,12 +1,13 @@
 """Turn a graph of states into the tables that courses are drawn from, and into samples of their timing."""
 
+import graphlib
 from typing import Any
 
 import numpy as np
 
 from abm._kernels import Array
 from abm.agents.engine import ADMISSION, BATCH, DEATH, MEASURES, ONSET, Tallies
-from abm.agents.graph._courses import SPAN, States, redraw_courses
+from abm.agents.graph._courses import SPAN, WALKER, States, Walks, redraw_courses
 from abm.agents.graph._states import StateGraph
 from abm.biology import QUANTILES, quantiles
 
@@ -44,7 +45,9 @@ def state_tables(parameters: StateGraph, infectivity: dict[str, float]) -> State
         successors[index, : len(order)] = [names.index(following) for following in sorted(state.next)]
         if state.next:
             leaves_by[:, index, : len(order) - 1] = parameters.next_chances(name)[:, order].cumsum(axis=1)[:, :-1]
+    last_first = graphlib.TopologicalSorter({name: parameters.states[name].next for name in names}).static_order()
     return States(
+        np.array([names.index(name) for name in last_first][::-1], np.uint32),
         np.array([MEASURES.index(state.compartment) for state in states]),
         np.array([state.symptomatic for state in states]),
         np.array([infectivity[name] for name in names]),
@@ -82,11 +85,16 @@ def sample_times(parameters: StateGraph, path: tuple[str, ...]) -> Array:
     return np.cumsum(steps, axis=0)
 
 
-def new_spans(states: States) -> Array:
-    """Working space for `draw_courses`: a row for each case of a batch."""
-    return np.zeros((BATCH, 1 + np.count_nonzero(states.infectivity)), SPAN)
+def new_walks(states: States) -> Walks:
+    """Working space for `draw_courses`."""
+    return Walks(
+        np.zeros((BATCH, 1 + np.count_nonzero(states.infectivity)), SPAN),
+        np.zeros(BATCH, WALKER),
+        np.zeros((len(states.order), BATCH), np.uint32),
+        np.zeros(len(states.order), np.uint32),
+    )
 
 
 def redraw(tables: Any, cases: Array, tallies: Tallies) -> None:
-    """As Disease.redraw, for any family's tables that have `states` and `spans`."""
-    redraw_courses(tables.states, tables.spans, cases, tallies)
+    """As Disease.redraw, for any family's tables that have `states` and `walks`."""
+    redraw_courses(tables.states, tables.walks, cases, tallies)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Record, draw, entry_point, field, inlined, kernel, whole
+from abm._kernels import Array, Record, draw, entry_point, field, inlined, kernel, prefetch, whole
 from abm.agents.engine import (
     ADMISSION,
     BATCH,
@@ -32,12 +32,22 @@ from abm.biology import QUANTILE_BITS
 MOST_STATES = 32
 # A stretch of time in one infectious state. `attends` is 0 for a case who stays away from school and work in it.
 SPAN = np.dtype([(name, "f8") for name in ("start", "end", "infectivity", "attends")])
+# How far a case has come: the time, and the compartment that it is leaving.
+WALKER = np.dtype(
+    [
+        ("bits", "u8"),
+        *((name, "f8") for name in ("time", "onset", "risk_applied")),
+        ("band", "u4"),
+        ("compartment", "u4"),
+    ]
+)
 _LATEST_DAYS = 1e5  # keeps ticks within 32 bits
 
 
 class States(NamedTuple):
     """The graph, as tables. State 0 is the first."""
 
+    order: Array  # each state comes before those that it leads to
     compartment: Array
     symptomatic: Array
     infectivity: Array
@@ -51,58 +61,101 @@ class States(NamedTuple):
     fatality: Array
 
 
+class Walks(NamedTuple):
+    """Working space for a batch of cases."""
+
+    spans: Array  # [case, span]
+    walkers: Array  # by case
+    arrivals: Array  # [state, position]: the cases that reach it
+    arrived: Array  # by state: how many they are
+
+
 @kernel
-def draw_courses(states: States, cases: Array, spans: Array, tallies: Tallies) -> None:
-    """Count each case's moves, and write its infectious spans to its row of `spans`."""
+def draw_courses(states: States, cases: Array, walks: Walks, tallies: Tallies) -> None:
+    """Count each case's moves, and write its infectious spans.
+
+    All who reach a state go through it together, so the loops take the same branches for every case.
+    """
     for index in range(len(cases)):
-        case = cases[index]
-        band = states.band_of_age[case.age]
-        count_risks(tallies, case, states.p_admission[band], states.fatality[band])
-        _walk(states, band, case, spans[index], tallies)
-        if case.spans:
-            note_event(case, INFECTIOUS_FROM, whole(np.ceil(spans[index, 0].start)))
-            note_event(case, INFECTIOUS_UNTIL, whole(np.ceil(spans[index, case.spans - 1].end)))
+        case, walker = cases[index], walks.walkers[index]
+        walker.time, walker.onset, walker.risk_applied = (case.tick + 0.5) / TICKS_PER_DAY, np.inf, 1.0
+        walker.band, walker.compartment = states.band_of_age[case.age], SUSCEPTIBLE
+        case.spans, walks.arrivals[0, index] = 0, index
+        count_risks(tallies, case, states.p_admission[walker.band], states.fatality[walker.band])
+    walks.arrived[0] = len(cases)
+    for state in states.order:
+        arrivals = walks.arrivals[state, : walks.arrived[state]]
+        _enter(states, state, arrivals, cases, walks.walkers, tallies)
+        if states.successors[state, 0] < 0:
+            _finish(states.compartment[state], arrivals, cases, walks, tallies)
+        else:
+            _stay_and_leave(states, state, arrivals, cases, walks, tallies)
+        walks.arrived[state] = 0
 
 
 @entry_point
-def redraw_courses(states: States, spans: Array, cases: Array, tallies: Tallies) -> None:
+def redraw_courses(states: States, walks: Walks, cases: Array, tallies: Tallies) -> None:
     """Draw any number of cases' courses again."""
     for first in range(0, len(cases), BATCH):
-        draw_courses(states, cases[first : first + BATCH], spans, tallies)
+        draw_courses(states, cases[first : first + BATCH], walks, tallies)
 
 
 @inlined
-def _walk(states: States, band: int, case: Record, spans: Array, tallies: Tallies) -> None:
-    time, onset, state, compartment = (case.tick + 0.5) / TICKS_PER_DAY, np.inf, 0, SUSCEPTIBLE
-    is_usual = case.symptom_risk == 1 and case.admission_risk == 1 and case.death_risk == 1
-    case.spans, risk_applied = 0, 1.0
-    while True:
-        day = whole(np.floor(time))
-        move(tallies, case, day, compartment, states.compartment[state])
-        compartment = states.compartment[state]
-        if states.symptomatic[state] and onset == np.inf:
-            onset = time
-            count(tallies, day, ONSET, case)
-        if states.successors[state, 0] < 0:
-            break
-        bits = draw(case.key, -1 - state)
-        end = min(time + states.stay[state, field(bits, 0, QUANTILE_BITS)], _LATEST_DAYS)
-        if compartment in (HOSPITALIZED, ICU):
-            _count_bed(tallies, case, day, whole(np.floor(end)), compartment)
-        if states.symptomatic[state]:
-            note_symptoms(case, onset, end)
-        span = spans[case.spans]
-        span.start, span.end, span.infectivity = time, end, states.infectivity[state]
-        span.attends = (field(bits, QUANTILE_BITS, 20) + 0.5) / 2**20 >= states.withdrawal[band, state]
-        case.spans += states.infectivity[state] > 0
-        time, chance = end, (field(bits, 32, 32) + 0.5) / 2**32
-        if is_usual:
-            state = _next_state(states, band, state, chance)
+def _day_of(time: float) -> int:
+    return whole(np.floor(time))
+
+
+@inlined
+def _enter(states: States, state: int, arrivals: Array, cases: Array, walkers: Array, tallies: Tallies) -> None:
+    compartment, symptomatic, stay = states.compartment[state], states.symptomatic[state], states.stay[state]
+    for index in arrivals:
+        case, walker = cases[index], walkers[index]
+        move(tallies, case, _day_of(walker.time), walker.compartment, compartment)
+        walker.compartment, walker.bits = compartment, draw(case.key, -1 - whole(state))
+        prefetch(stay, field(walker.bits, 0, QUANTILE_BITS))
+        if symptomatic and walker.onset == np.inf:
+            walker.onset = walker.time
+            count(tallies, _day_of(walker.time), ONSET, case)
+
+
+@inlined
+def _stay_and_leave(states: States, state: int, arrivals: Array, cases: Array, walks: Walks, tallies: Tallies) -> None:
+    stay, infectivity = states.stay[state], states.infectivity[state]
+    compartment, symptomatic = states.compartment[state], states.symptomatic[state]
+    for index in arrivals:
+        case, walker = cases[index], walks.walkers[index]
+        start, bits = walker.time, walker.bits
+        walker.time = end = min(start + stay[field(bits, 0, QUANTILE_BITS)], _LATEST_DAYS)
+        if compartment == HOSPITALIZED or compartment == ICU:
+            _count_bed(tallies, case, _day_of(start), _day_of(end), compartment)
+        if symptomatic:
+            note_symptoms(case, walker.onset, end)
+        if infectivity > 0:
+            span = walks.spans[index, case.spans]
+            span.start, span.end, span.infectivity = start, end, infectivity
+            span.attends = (field(bits, QUANTILE_BITS, 20) + 0.5) / 2**20 >= states.withdrawal[walker.band, state]
+            case.spans += 1
+        chance = (field(bits, 32, 32) + 0.5) / 2**32
+        if case.symptom_risk == 1 and case.admission_risk == 1 and case.death_risk == 1:
+            following = _next_state(states, walker.band, state, chance)
         else:
-            state, risk_applied = _next_state_at_other_risks(states, band, state, chance, case, risk_applied)
-    note_event(case, END, day)
-    if compartment == DEAD:
-        count(tallies, day, DEATH, case)
+            following, walker.risk_applied = _next_state_at_other_risks(
+                states, walker.band, state, chance, case, walker.risk_applied
+            )
+        walks.arrivals[np.uint64(following), walks.arrived[np.uint64(following)]] = index
+        walks.arrived[np.uint64(following)] += 1
+
+
+@inlined
+def _finish(compartment: int, arrivals: Array, cases: Array, walks: Walks, tallies: Tallies) -> None:
+    for index in arrivals:
+        case, day = cases[index], _day_of(walks.walkers[index].time)
+        note_event(case, END, day)
+        if compartment == DEAD:
+            count(tallies, day, DEATH, case)
+        if case.spans:
+            note_event(case, INFECTIOUS_FROM, whole(np.ceil(walks.spans[index, 0].start)))
+            note_event(case, INFECTIOUS_UNTIL, whole(np.ceil(walks.spans[index, case.spans - 1].end)))
 
 
 @inlined

@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 
 from abm._kernels import Array
-from abm.agents.engine import Disease
+from abm.agents.engine import CONTACTS, Disease
 from abm.agents.graph._coefficients import solve_coefficients
-from abm.agents.graph._contacts import ALWAYS, DAYTIME, NIGHT, Graph, PeerGroups
-from abm.agents.graph._course_tables import delays, new_spans, redraw, state_tables
+from abm.agents.graph._contacts import ALWAYS, DAYTIME, EXPOSURE, NIGHT, PROCESS, Graph, PeerGroups
+from abm.agents.graph._course_tables import delays, new_walks, redraw, state_tables
+from abm.agents.graph._courses import States
 from abm.agents.graph._entry import advance
 from abm.agents.graph._parameters import GraphParameters, PeerGroupRules
 from abm.model import WEEKDAY_SHARE
@@ -47,14 +48,20 @@ def graph_disease(parameters: GraphParameters, population: Population) -> Diseas
     return Disease(
         advance,
         redraw,
-        lambda: Graph(states, peers, solution.hazards, new_spans(states)),
+        lambda: _new_graph(states, peers, solution.hazards),
         death_delay,
         infectious_within_days,
         parameters.has_icu,
         {name: float(value) for name, value in record.items()},
         own_rooms=lambda: population.derived(("rooms", parameters.peer_groups), lambda: _as_rooms(peers, population)),
-        weekday_tables=lambda: Graph(states, peers, on_weekdays, new_spans(states)),
+        weekday_tables=lambda: _new_graph(states, peers, on_weekdays),
     )
+
+
+def _new_graph(states: States, peers: PeerGroups, hazards: Array) -> Graph:
+    walks = new_walks(states)
+    exposures = np.zeros((*walks.spans.shape, len(hazards)), EXPOSURE)
+    return Graph(states, peers, hazards, walks, exposures, np.zeros(CONTACTS + 2, PROCESS))
 
 
 def _peer_groups(rules: PeerGroupRules, population: Population) -> PeerGroups:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from abm._kernels import Array, entry_point, kernel
 from abm.agents.engine import People, Run, State, next_batch, present_batch, record_courses
-from abm.agents.graph._courses import States, draw_courses
+from abm.agents.graph._courses import States, Walks, draw_courses
 from abm.agents.places._contacts import CARE_HOME, Mixing, facility_kind, meet
 from abm.population import is_member
 
@@ -16,7 +16,7 @@ class Places(NamedTuple):
     mixing: Mixing
     severity: Array  # [day of infection, admission or death]: multipliers
     care_home_frailty: float
-    spans: Array  # working space: [case, span]
+    walks: Walks
     running_rate: Array  # working space: by venue
 
 
@@ -26,9 +26,9 @@ def advance(places: Places, people: People, run: Run, state: State, end_day: int
     while next_batch(people, run, state, end_day):
         batch = present_batch(run, state)
         _weigh_severity(places, people, batch.cases)
-        draw_courses(places.states, batch.cases, places.spans, state.tallies)
+        draw_courses(places.states, batch.cases, places.walks, state.tallies)
         record_courses(run, state, batch.cases)
-        meet(places.mixing, places.spans, places.running_rate, people, batch, state.calendar)
+        meet(places.mixing, places.walks.spans, places.running_rate, people, batch, state.calendar)
 
 
 @kernel

@@ -8,7 +8,7 @@ from abm._errors import InputError
 from abm._kernels import Array
 from abm.agents._neighbourhoods import ABSENT_AGE, neighbourhoods_of
 from abm.agents.engine import Disease
-from abm.agents.graph._course_tables import delays, new_spans, redraw, state_tables
+from abm.agents.graph._course_tables import delays, new_walks, redraw, state_tables
 from abm.agents.graph._courses import States
 from abm.agents.places._contacts import CARE_HOME, CHANCE_BITS, FAR_AWAY, IN_CLASS, IN_OFFICE, NEARBY, VENUES, Mixing
 from abm.agents.places._entry import Places, advance
@@ -52,7 +52,7 @@ def places_disease(parameters: PlacesParameters, population: Population, context
     return Disease(
         advance,
         redraw,
-        lambda: Places(basis.states, mixing, severity, frailty, new_spans(basis.states), np.zeros(VENUES)),
+        lambda: Places(basis.states, mixing, severity, frailty, new_walks(basis.states), np.zeros(VENUES)),
         basis.death_delay,
         basis.infectious_within_days,
         parameters.has_icu,
