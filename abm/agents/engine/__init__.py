@@ -8,9 +8,9 @@ from abm.agents.engine._cases import (
     MOST_CONTACTS_A_DAY,
     Batch,
     file_contacts,
+    look_up_members,
     may_catch,
     note_symptoms,
-    other_member,
     set_contact,
 )
 from abm.agents.engine._disease import Disease
@@ -169,6 +169,7 @@ __all__ = [
     "infection_record",
     "is_susceptible",
     "level_for",
+    "look_up_members",
     "may_attend",
     "may_catch",
     "move",
@@ -176,7 +177,6 @@ __all__ = [
     "next_batch",
     "note_event",
     "note_symptoms",
-    "other_member",
     "pending_attempts",
     "present_batch",
     "record_courses",

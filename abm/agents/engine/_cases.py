@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, Record, below, fetch, inlined, kernel, whole
+from abm._kernels import Array, Key, Record, fetch, inlined, kernel, whole
 from abm.agents.engine._calendar import Calendar, file_attempt
 from abm.agents.engine._health import is_susceptible
 from abm.agents.engine._immunity import Immunity, is_immune
@@ -41,7 +41,7 @@ CASE = np.dtype(
     ]
 )
 # `target` starts as whatever leads to a person, such as a room. `bits` is a draw that a later step needs.
-# `last` is the position of the last member of the place, once that is known.
+# A place's `last` member is never drawn, and stands in for the case if the case is.
 CONTACT = np.dtype([("bits", "u8"), ("target", "u4"), ("last", "u4"), ("tick", "u4"), ("case", "u2"), ("place", "u2")])
 
 
@@ -73,11 +73,15 @@ def set_contact(contacts: Array, index: int, case: int, target: int, tick: int, 
     contact.case, contact.target, contact.tick, contact.place, contact.bits = case, target, tick, place, bits
 
 
-@inlined
-def other_member(members: Array, first: int, end: int, person: int, bits: Key) -> int:
-    """The position of a random member other than `person`, or of `person` in a place of one."""
-    position = first + below(bits, end - first - 1)
-    return end - 1 if members[position] == person else position
+@kernel
+def look_up_members(members: Array, listed: Array, contacts: Array, cases: Array) -> None:
+    """Turn the listed contacts' targets from positions in `members` into people."""
+    for index in listed:
+        contacts[index].target = members[contacts[index].target]
+    for index in listed:
+        contact = contacts[index]
+        if contact.target == cases[contact.case].person:
+            contact.target = members[contact.last]
 
 
 @inlined

@@ -10,9 +10,6 @@ The first line is the same for every disease, and the second is the disease's ow
         draw_courses(...)
         record_courses(run, state, batch.cases)
         meet(...)
-
-Each disease has an entry point of its own, so that each cache file holds one signature. With two, numba's index
-can be torn by processes that compile at the same time.
 """
 
 from abm._kernels import Array, expanded, kernel

@@ -296,12 +296,11 @@ def _file_colleagues(
         prefetch(rooms.members, contact.target)
     for index in range(count):
         batch.contacts[index].target = rooms.members[batch.contacts[index].target]
-    weekends = mixing.weekends[0]
     for index in range(count):
         contact = batch.contacts[index]
         if contact.target == batch.cases[contact.case].person:
             contact.target = rooms.members[contact.last]
-        on_weekend = field(weekends, np.uint32(contact.tick // TICKS_PER_DAY) % np.uint32(7), 1)
+        on_weekend = _weekends_from(mixing, contact.tick // TICKS_PER_DAY) & 1
         if on_weekend and not _works_weekends(mixing, people, weekend_key, contact.target):
             contact.tick = _NEVER
     file_contacts(batch, count, calendar)

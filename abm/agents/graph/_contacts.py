@@ -20,6 +20,7 @@ from abm.agents.engine import (
     Calendar,
     People,
     file_contacts,
+    look_up_members,
     may_catch,
     set_contact,
 )
@@ -29,9 +30,9 @@ from abm.population import is_member, member_number, members_around
 NIGHT, ALWAYS, DAYTIME = range(3)
 OPENS, LASTS = (0.5, 0.0, 0.0), (0.5, 1.0, 0.5)  # each clock's hours, as fractions of a day
 
-# At the start of a span: a clock's reading, and the exposure so far, which is infectivity summed over that clock's time.
+# At the start of a span: a clock's reading, and the exposure so far, which is infectivity summed over its time.
 EXPOSURE = np.dtype([("reading", "f8"), ("before", "f8")])
-# One case's attempts on a housemate, the community or its peers, who are the `choices` people or positions from `first`.
+# One case's attempts on a housemate, the community or its peers: the `choices` people, or positions, from `first`.
 # `next_attempt` and `mean_wait` are exposures.
 PROCESS = np.dtype(
     [
@@ -215,13 +216,7 @@ def _tick_at(graph: Graph, process: Record, spans: int, exposure: float) -> int:
     return whole((day + OPENS[clock] + reading - day * LASTS[clock]) * TICKS_PER_DAY)
 
 
-@kernel
+@inlined
 def _file(members: Array, batch: Batch, filled: int, with_peers: int, calendar: Calendar) -> None:
-    """Look up the peers of the shortlisted contacts, and file them all."""
-    for index in batch.shortlist[:with_peers]:
-        batch.contacts[index].target = members[batch.contacts[index].target]
-    for index in batch.shortlist[:with_peers]:
-        contact = batch.contacts[index]
-        if contact.target == batch.cases[contact.case].person:
-            contact.target = members[contact.last]
+    look_up_members(members, batch.shortlist[:with_peers], batch.contacts, batch.cases)
     file_contacts(batch, filled, calendar)

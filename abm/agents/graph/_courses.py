@@ -122,11 +122,12 @@ def _enter(states: States, state: int, arrivals: Array, cases: Array, walkers: A
 def _stay_and_leave(states: States, state: int, arrivals: Array, cases: Array, walks: Walks, tallies: Tallies) -> None:
     stay, infectivity = states.stay[state], states.infectivity[state]
     compartment, symptomatic = states.compartment[state], states.symptomatic[state]
+    is_in_bed = compartment in (HOSPITALIZED, ICU)
     for index in arrivals:
         case, walker = cases[index], walks.walkers[index]
         start, bits = walker.time, walker.bits
         walker.time = end = min(start + stay[field(bits, 0, QUANTILE_BITS)], _LATEST_DAYS)
-        if compartment == HOSPITALIZED or compartment == ICU:
+        if is_in_bed:
             _count_bed(tallies, case, _day_of(start), _day_of(end), compartment)
         if symptomatic:
             note_symptoms(case, walker.onset, end)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, Record, below, draw, field, inlined, kernel, prefetch, whole
+from abm._kernels import Array, Key, Record, below, draw, fetch, field, inlined, kernel, prefetch, whole
 from abm.agents._neighbourhoods import Neighbourhoods, chosen_entry, visit_entry, visited_square
 from abm.agents.engine import (
     CLASSROOM,
@@ -25,15 +25,17 @@ from abm.agents.engine import (
     People,
     area_of,
     file_contacts,
-    other_member,
+    look_up_members,
     set_contact,
 )
 from abm.biology import QUANTILE_BITS
-from abm.population import KINDS, PLACE_START, ROOM_START, Rooms, is_member, members_around, room_of
+from abm.population import KINDS, PLACE_START, ROOM_START, Rooms, is_member, member_number, members_around, room_of
 
 VENUES = 8  # someone who stays at home keeps the first, or as a resident of group quarters the first two
 AT_HOME, IN_FACILITY, NEARBY, FAR_AWAY, IN_CLASS, IN_SCHOOL, IN_OFFICE, IN_WORKPLACE = range(VENUES)
 _PLACE_OF_VENUE = (HOUSEHOLD, WORK, COMMUNITY, COMMUNITY, CLASSROOM, SCHOOL, OFFICE, WORK)
+_SCHOOL_VENUES = (1 << IN_CLASS) | (1 << IN_SCHOOL)
+_WORK_VENUES = (1 << IN_FACILITY) | (1 << IN_OFFICE) | (1 << IN_WORKPLACE)
 CHANCE_BITS = 16  # chances are fixed-point numbers
 CARE_HOME = KINDS.index("nursing_home")
 _MOST_DESTINATIONS_TRIED = 1000
@@ -60,9 +62,10 @@ def meet(mixing: Mixing, spans: Array, running_rate: Array, people: People, batc
     """File the attempts of a batch whose courses have been drawn."""
     for index in range(len(batch.cases)):
         case = batch.cases[index]
-        prefetch(mixing.neighbourhoods.of_household, case.household)
-        prefetch(people.classrooms.enrolled, case.person >> 5)
-        prefetch(people.offices.enrolled, case.person >> 5)
+        case.venue = mixing.neighbourhoods.of_household[case.household]
+        fetch(people.classrooms.enrolled, case.person >> 5)
+        fetch(people.offices.enrolled, case.person >> 5)
+        fetch(people.staff, case.person >> 5)
     nearby = others = 0  # contacts of each kind, which are kept apart so that their loops seldom branch
     for index in range(len(batch.cases)):
         case = batch.cases[index]
@@ -114,7 +117,7 @@ def facility_kind(mixing: Mixing, people: People, person: int) -> int:
 def _add_up_rates(mixing: Mixing, people: People, case: Record, running_rate: Array) -> float:
     """Write the running sum of a case's rates over the venues. Returns the part that is left if they stay at home."""
     first, end = members_around(people.householders, case.person)
-    case.venue, kind = mixing.neighbourhoods.of_household[case.household], facility_kind(mixing, people, case.person)
+    kind = facility_kind(mixing, people, case.person)
     goes_out = mixing.activity[case.age] * (case.venue >= 0)
     has_class = is_member(people.classrooms.enrolled, case.person)
     has_office = is_member(people.offices.enrolled, case.person) & (kind == 0)
@@ -130,10 +133,14 @@ def _add_up_rates(mixing: Mixing, people: People, case: Record, running_rate: Ar
 def _file(mixing: Mixing, people: People, batch: Batch, nearby: int, others: int, calendar: Calendar) -> None:
     """Find each contact's other person, and file those that would infect."""
     kept = _pick_neighbours(mixing, batch.cases, batch.contacts, nearby)
-    for index in range(CONTACTS, CONTACTS + others):
+    _pick_housemates(people, _in_venues(batch, others, 1 << AT_HOME), batch)
+    _pick_colleagues(people.classrooms, _in_venues(batch, others, _SCHOOL_VENUES), batch)
+    _pick_colleagues(people.offices, _in_venues(batch, others, _WORK_VENUES), batch)
+    for index in batch.shortlist[: _in_venues(batch, others, 1 << FAR_AWAY)]:
         contact = batch.contacts[index]
-        contact.target = _other_person(mixing, people, batch.cases[contact.case], contact)
-        prefetch(people.age, contact.target)
+        contact.target = _person_far_away(mixing.area_position, people, batch.cases[contact.case], contact.bits)
+    for index in range(CONTACTS, CONTACTS + others):
+        fetch(people.age, batch.contacts[index].target)
     for index in range(CONTACTS, CONTACTS + others):
         contact = batch.contacts[index]
         person, target, venue = batch.cases[contact.case].person, contact.target, whole(contact.place)
@@ -175,23 +182,38 @@ def _pick_neighbours(mixing: Mixing, cases: Array, contacts: Array, count: int) 
 
 
 @inlined
-def _other_person(mixing: Mixing, people: People, case: Record, contact: Record) -> int:
-    if contact.place == AT_HOME:
-        first, end = members_around(people.householders, case.person)
-        member = first + below(contact.bits, end - first - 1)
-        return member + (member >= case.person)
-    if contact.place == FAR_AWAY:
-        return _person_far_away(mixing.area_position, people, case, contact.bits)
-    if IN_CLASS <= contact.place <= IN_SCHOOL:
-        return _member(people.classrooms, contact.place == IN_CLASS, case.person, contact.bits)
-    return _member(people.offices, contact.place == IN_OFFICE, case.person, contact.bits)
+def _in_venues(batch: Batch, others: int, venues: int) -> int:
+    """Shortlist the contacts in these venues, given as a bit for each. Returns how many they are."""
+    count = 0
+    for index in range(CONTACTS, CONTACTS + others):
+        batch.shortlist[np.uint64(count)] = index
+        count += (venues >> batch.contacts[index].place) & 1
+    return count
 
 
 @inlined
-def _member(rooms: Rooms, in_own_room: bool, person: int, bits: Key) -> int:
-    room, column = room_of(rooms, person), ROOM_START if in_own_room else PLACE_START
-    first, end = rooms.bounds[room, column], rooms.bounds[room, column + 1]
-    return rooms.members[other_member(rooms.members, first, end, person, bits)]
+def _pick_housemates(people: People, count: int, batch: Batch) -> None:
+    for index in batch.shortlist[:count]:
+        contact = batch.contacts[index]
+        person = batch.cases[contact.case].person
+        first, end = members_around(people.householders, person)
+        member = first + below(contact.bits, end - first - 1)
+        contact.target = member + (member >= person)
+
+
+@kernel
+def _pick_colleagues(rooms: Rooms, count: int, batch: Batch) -> None:
+    """Another member of the case's own room, or of its whole school, workplace or facility."""
+    listed, contacts = batch.shortlist[:count], batch.contacts
+    for index in listed:
+        contact = contacts[index]
+        contact.target = rooms.of_enrolled[member_number(rooms.enrolled, batch.cases[contact.case].person)]
+    for index in listed:
+        contact = contacts[index]
+        column = ROOM_START if (contact.place == IN_CLASS) | (contact.place == IN_OFFICE) else PLACE_START
+        first, end = rooms.bounds[contact.target, column], rooms.bounds[contact.target, column + 1]
+        contact.target, contact.last = first + below(contact.bits, end - first - 1), end - 1
+    look_up_members(rooms.members, listed, contacts, batch.cases)
 
 
 @kernel
