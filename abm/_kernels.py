@@ -1,32 +1,23 @@
-"""How kernels are compiled and cached, and the keyed random numbers that they all draw.
+"""How kernels are compiled, and the keyed random numbers that they all draw.
 
 There is no random stream. A draw is a hash of a key and a counter, and a key is a hash of its parent key and
 a label (replicate, purpose, person). So a draw is the same whatever else was drawn, and in whatever order.
 """
 
-import contextlib
-import functools
-import gc
 import hashlib
 import logging
-import re
-import sys
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from filelock import FileLock
 from llvmlite import ir
 from numba.core import cgutils, event
-from numba.core.caching import IndexDataCacheFile
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from abm._linking import EntryCompiler, InternalCompiler
-from abm._storage import cache_folder
+from abm._kernel_cache import keep_on_disk
+from abm._linking import EntryCompiler, InlinedCompiler, KernelCompiler
 
 Array: TypeAlias = NDArray[Any]
 Key: TypeAlias = np.uint64
@@ -36,82 +27,24 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # A conversion to a signed 64-bit integer. In a kernel `int` keeps a narrow or unsigned type as it is.
 whole = cast(Callable[[Any], int], np.int64)
 
-_KERNELS_CALLED = {"agents": ("population", "interventions", "biology"), "compartmental": ("interventions",)}
-_CONSTANTS_OF_KERNELS = ("_layout.py", "_effects.py", "_durations.py")
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 _NEVER_ZERO = ir.IntType(1)(1)  # a promise to LLVM about the operand of a bit scan
 
 
-def kernel_folder_names() -> set[str]:
-    """The folders of the cache in which this release keeps compiled code."""
-    return {_folder_name(path.name) for path in Path(__file__).parent.iterdir() if path.is_dir()}
-
-
-@functools.cache
-def _compilation_cache(package: str) -> str:
-    return str(cache_folder(_folder_name(package)))
-
-
-def _folder_name(package: str) -> str:
-    # numba checks only the file that defines a function, not the files of what it calls. Naming the folder after
-    # all the sources that a package's kernels can reach means that an edit or an upgrade never runs stale code.
-    digest, root = hashlib.sha256(numba.__version__.encode()), Path(__file__).parent
-    digest.update((root / "_kernels.py").read_bytes() + (root / "_linking.py").read_bytes())
-    for name in (package, *_KERNELS_CALLED.get(package, ())):
-        for path in sorted((root / name).rglob("*.py")):
-            source = path.read_bytes()
-            if path.name in _CONSTANTS_OF_KERNELS or re.search(rb"@(kernel|inlined|entry_point)", source):
-                digest.update(source)
-    return f"kernels-{digest.hexdigest()[:16]}"
-
-
 def entry_point(function: _Function) -> _Function:
     """Compile a function that Python calls: it releases the GIL, may allocate, and is cached on disk."""
-    users_folder, folder = numba.config.CACHE_DIR, _compilation_cache(function.__module__.split(".")[1])
-    numba.config.CACHE_DIR = folder
-    try:
-        options = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        compiled = numba.njit(function, pipeline_class=EntryCompiler, **options)
-    finally:
-        numba.config.CACHE_DIR = users_folder
-    # numba would file it by its source's path and date. The folder's name already vouches for the source, so every
-    # copy of a release can share one compilation.
-    name = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
-    compiled._cache._cache_file = IndexDataCacheFile(folder, name, source_stamp=None)
-    load_or_compile = compiled.compile
-
-    def compile_in_turn(signature: Any) -> Any:
-        """Processes that start together wait for the first, which also keeps them from tearing the cache's index."""
-        with global_compiler_lock, FileLock(Path(folder) / f"{name}.lock"), _collector_paused():
-            return load_or_compile(signature)
-
-    compiled.compile = compile_in_turn
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(function, pipeline_class=EntryCompiler, **options)
+    keep_on_disk(compiled)
     return cast(_Function, compiled)
 
 
-def is_compiled(entry_name: str) -> bool:
-    """Whether the cache holds an entry point, given by its module and name."""
-    return any(Path(_compilation_cache(entry_name.split(".")[1])).glob(f"{entry_name}.*.nbi"))
-
-
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    # Compiling makes millions of objects, and Python's searches among them for cycles would take a tenth of its time.
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-def _compile_internal(function: _Function, **options: bool | str) -> _Function:
+def _compile_internal(function: _Function, compiler: type, **options: bool | str) -> _Function:
     # Without the runtime (_nrt) arrays are passed with no atomic reference counts, which otherwise cost
     # more than the model does and make threads contend for the population's cache lines.
     compiled = numba.njit(
         function,
-        pipeline_class=InternalCompiler,
+        pipeline_class=compiler,
         _nrt=False,
         error_model="numpy",
         no_cpython_wrapper=True,
@@ -131,17 +64,17 @@ def _widened(argument_type: Any) -> Any:
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that only compiled code calls. It cannot allocate or return arrays."""
-    return _compile_internal(function)
+    return _compile_internal(function, KernelCompiler)
 
 
 def inlined(function: _Function) -> _Function:
     """Like `kernel`, for a small function inside a hot loop."""
-    return _compile_internal(function, forceinline=True)
+    return _compile_internal(function, InlinedCompiler, forceinline=True)
 
 
 def expanded(function: _Function) -> _Function:
     """Like `kernel`, for one that only passes large tuples on. Merged into its caller, it is not optimised twice."""
-    return _compile_internal(function, inline="always")
+    return _compile_internal(function, InlinedCompiler, inline="always")
 
 
 class _CompilationNotice(event.Listener):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from abm._kernels import kernel_folder_names
+from abm._kernel_cache import kernel_folder_name
 from abm._storage import cache_root
 from abm.population import recipe_digest
 
@@ -29,10 +29,10 @@ class Cached:
 
 def cached_items() -> list[Cached]:
     """Largest first."""
-    kernels, recipe, items = kernel_folder_names(), recipe_digest(), []
+    kernels, recipe, items = kernel_folder_name(), recipe_digest(), []
     for path in cache_root().glob("kernels-*/"):
         if _KERNELS.fullmatch(path.name):
-            items.append(Cached(path, "compiled code", path.name in kernels, _size_bytes(path)))
+            items.append(Cached(path, "compiled code", path.name == kernels, _size_bytes(path)))
     for path in cache_root().glob("populations/*/"):
         if found := _POPULATION.fullmatch(path.name):
             items.append(Cached(path, f"population {found['name']}", found["recipe"] == recipe, _size_bytes(path)))

@@ -12,7 +12,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from abm._kernels import is_compiled
+from abm._kernel_cache import is_compiled
 from abm._storage import cache_root
 from abm._threads import usable_cores
 from abm.inputs import shipped_files
@@ -23,8 +23,7 @@ _REHEARSE = "import sys; from abm.experiment._scenario import rehearse; rehearse
 @functools.cache
 def compile_beside(preset: str, engine: Callable[..., None]) -> None:
     """Start the second process, if it would save time. Should it fail, the run compiles for itself."""
-    name = f"{engine.__module__}.{engine.__name__}"
-    if preset not in shipped_files("params") or usable_cores() == 1 or is_compiled(name):
+    if preset not in shipped_files("params") or usable_cores() == 1 or is_compiled(engine):
         return
     try:
         helper = subprocess.Popen(

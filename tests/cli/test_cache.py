@@ -1,7 +1,7 @@
 import pytest
 from filelock import FileLock
 
-from abm._kernels import kernel_folder_names
+from abm._kernel_cache import kernel_folder_name
 from abm.cli import main
 from abm.population import recipe_digest
 
@@ -11,7 +11,7 @@ OLD_KERNELS, OLD_POPULATION = f"kernels-{'0' * 16}", f"populations/27-scale10-se
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("ABM_CACHE", str(tmp_path))
-    current = [min(kernel_folder_names()), f"populations/10-scale1-seed1-{recipe_digest()}"]
+    current = [kernel_folder_name(), f"populations/10-scale1-seed1-{recipe_digest()}"]
     for name in (*current, OLD_KERNELS, OLD_POPULATION, "kernels-of-mine", "populations/mine", "downloads"):
         (tmp_path / name).mkdir(parents=True)
         (tmp_path / name / "contents").write_bytes(bytes(500_000))
