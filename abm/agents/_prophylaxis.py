@@ -3,6 +3,7 @@
 import numpy as np
 
 from abm._kernels import Array
+from abm.agents._circles import distinct
 from abm.agents._watch import recalled_cases, redrawn
 from abm.agents.engine import (
     END,
@@ -12,11 +13,13 @@ from abm.agents.engine import (
     RECOVERED,
     SUSCEPTIBLE,
     Replicate,
+    Tallies,
     revise_recoveries,
 )
 from abm.biology import Prophylaxis
 
-_OF_A_COURSE = ("changes", "by_age", "by_area", "by_group", "fatal_risk", "admission_risk", "bed_changes")
+_OF_A_COURSE = ("changes", "fatal_risk", "admission_risk", "bed_changes")
+_OF_ITS_EVENTS = ("by_age", "by_area", "by_group")  # large, so only the rows of those events are touched
 
 
 def treat(replicate: Replicate, prophylaxis: Prophylaxis, people: Array, draws: Array) -> None:
@@ -26,6 +29,8 @@ def treat(replicate: Replicate, prophylaxis: Prophylaxis, people: Array, draws: 
     days = log.event_day[:, rows].astype(int)
     in_time = (rows >= 0) & (days[END] >= day) & (day - days[INFECTION] <= prophylaxis.within_days)
     rows, draws = rows[in_time], draws[in_time]
+    if not len(rows):
+        return
     cases = recalled_cases(replicate, rows)
     redrawn(replicate, cases)
     is_latent = (cases["compartment"] == EXPOSED) & (cases["event_day"][:, ONSET] >= day)
@@ -44,12 +49,21 @@ def treat(replicate: Replicate, prophylaxis: Prophylaxis, people: Array, draws: 
         after.changes[first_day, [SUSCEPTIBLE, EXPOSED]] += -1, 1
     after.changes[day, [EXPOSED, RECOVERED]] += -stops.sum(), stops.sum()
     # Days that have been written stay as they are, so any difference in their compartments counts today.
-    after.changes[day] += (after.changes[:day] - before.changes[:day]).sum(axis=0)
-    after.changes[:day] = before.changes[:day]
-    for name in _OF_A_COURSE:
-        getattr(replicate.state.tallies, name)[:] += getattr(after, name) - getattr(before, name)
+    written = slice(max(cases["day"].min(), 0), day)
+    after.changes[day] += (after.changes[written] - before.changes[written]).sum(axis=0)
+    after.changes[written] = before.changes[written]
+    _recount(replicate.state.tallies, before, after, np.append(log.event_day[:, rows], cases["event_day"]))
     _rewrite_records(replicate, rows, cases, stops)
-    replicate.cancel_attempts(cases["person"][stops])
+    if stops.any():
+        replicate.cancel_attempts(cases["person"][stops])
+
+
+def _recount(tallies: Tallies, before: Tallies, after: Tallies, event_days: Array) -> None:
+    spare_row = len(tallies.changes) - 1
+    event_rows = distinct(np.append(event_days.clip(0, spare_row), spare_row))
+    for names, rows in ((_OF_A_COURSE, slice(None)), (_OF_ITS_EVENTS, event_rows)):
+        for name in names:
+            getattr(tallies, name)[rows] += getattr(after, name)[rows] - getattr(before, name)[rows]
 
 
 def _rewrite_records(replicate: Replicate, rows: Array, cases: Array, stops: Array) -> None:

@@ -17,7 +17,16 @@ from typing import Any
 import abm
 from experiments.benchmarks.common import machine
 from experiments.benchmarks.growth_tables import READERS
-from experiments.benchmarks.policies import HouseholdLeave
+
+
+class TreatHouseholds(abm.Policy):
+    """A user's own. Prophylaxis takes back courses that were counted, which is the costliest thing a policy can do."""
+
+    def each_day(self, today: abm.Today) -> None:
+        housemates = today.housemates(today.onsets)
+        today.keep_home(housemates, days=7)
+        today.vaccinate(housemates, "antiviral")
+
 
 MOST_GROWTH = 12
 _WAVE = {
@@ -40,7 +49,8 @@ EVERYTHING: dict[str, Any] = {
         "tests": {"swab": {"sensitivity": 0.8, "specificity": 0.999, "result_days": 1}},
         "vaccines": {
             "shot": {"infection": 0.4, "delay_days": 14, "lasts": {"distribution": "exponential", "mean": 365}},
-            "booster": {"infection": 0.2, "prophylaxis": {"within_days": 3, "stops": 0.5}},
+            "booster": {"infection": 0.2},
+            "antiviral": {"prophylaxis": {"within_days": 3, "stops": 0.5}},
         },
     },
     "interventions": {
@@ -52,7 +62,7 @@ EVERYTHING: dict[str, Any] = {
         "classes": {"type": "reactive_closure", "unit": "classroom", "cases": 3},
         "exclusion": {"type": "school_exclusion", "level": 0.2, "for_days": 5},
         "catch_up": {"type": "school_vaccination", "vaccine": "booster", "level": 0.3},
-        "leave": {"type": HouseholdLeave, "level": 0.1},
+        "households": {"type": TreatHouseholds, "level": 0.1},
         "masks": {"type": "masks", "level": 0.3} | _WAVE,
         "shelter": {
             "type": "shelter_in_place",
@@ -67,7 +77,7 @@ EVERYTHING: dict[str, Any] = {
         },
     },
 }
-RUNS = {"replicates": (10, {"days": 120}), "days": (365, {"replicates": 2})}  # N, and what stays fixed
+RUNS = {"replicates": (10, {"days": 60}), "days": (365, {"replicates": 1})}  # N, and what stays fixed
 
 
 def run_seconds(**sizes: int) -> tuple[float, float]:
