@@ -71,16 +71,14 @@ class Importation:
 
     def people_by_day(self) -> Array:
         """The mean over replicates, wherever they fall."""
-        people = self._people_by_day.copy()
-        people[0] += 0 if self._initial_by_county is None else self._initial_by_county.sum()
+        people = self._everywhere()
         for source in self._sources:
             np.add.at(people, source.days[source.days >= 0], source.people[source.days >= 0])
         return people
 
     def arrivals(self) -> Iterator[tuple[Array, Array, int, Array | None]]:
         """Each source's days, mean people and variant, and the agents among whom it falls, if they are named."""
-        everywhere = self._people_by_day.copy()
-        everywhere[0] += 0 if self._initial_by_county is None else self._initial_by_county.sum()
+        everywhere = self._everywhere()
         yield np.arange(len(everywhere)), everywhere, 0, None
         for days, people, variant, among, pooled in self._sources:
             yield days, people, variant, self._pool[among.start : among.stop] if among and pooled else None
@@ -95,6 +93,12 @@ class Importation:
         day, rows = map(np.concatenate, zip(*parts, strict=True))
         order = np.argsort(day, kind="stable")
         return Imports(np.searchsorted(day[order], np.arange(len(days) + 1)), rows[order], self._pool)
+
+    def _everywhere(self) -> Array:
+        """The mean people by day who belong to no source of their own."""
+        people = self._people_by_day.copy()
+        people[0] += 0 if self._initial_by_county is None else self._initial_by_county.sum()
+        return people
 
     def _rows(self, source: _Source, random: np.random.Generator) -> tuple[Array, Array]:
         rows, among = np.zeros(len(source.days), IMPORT_ROW), source.among or range(len(self._population))

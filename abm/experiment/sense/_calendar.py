@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from abm.experiment._definition import leaves
+from abm.experiment._documents import leaves
 from abm.experiment._scenario import Scenario
-from abm.experiment.sense._finding import Finding, dated, listed
+from abm.experiment.sense._finding import Finding, a_few, dated
 from abm.inputs import MAX_DAYS, Context, Curve, read_county_cases
 
 AFTER, BEFORE = "after_the_run", "before_the_run"
@@ -82,7 +82,7 @@ def _curve_outside(curve: Curve, path: str, context: Context) -> Iterator[Findin
                 if (context.day_number(day) >= end if is_after else context.day_number(day) < 0)
             ]
             if days:
-                yield _outside(path, f"{path} has a part ({listed(days)}) that is", is_after, context)
+                yield _outside(path, f"{path} has a part ({a_few(days)}) that is", is_after, context)
     elif (curve.file or curve.mobility) and path != "seeding.imports_per_day":
         # Data often go on past a run, so it is worth a note only if none of their changes fall within it.
         wide = dataclasses.replace(

@@ -8,7 +8,7 @@ from abm.experiment._documents import leaves
 from abm.experiment._plan import Plan, Task
 from abm.experiment._scenario import Scenario
 from abm.experiment.sense._evidence import Evidence
-from abm.experiment.sense._finding import Finding, Row, listed
+from abm.experiment.sense._finding import Finding, Row, a_few
 
 _Key = TypeVar("_Key")
 
@@ -31,7 +31,7 @@ def alike_scenarios(plan: Plan, evidence: Evidence) -> Iterator[tuple[Row, Findi
         for name, first in _repeats({name: [evidence[Row(name, point)].digests] for name in names}):
             documents = (plan.scenario(Task(own, point, 0)).resolved() for own in (first, name))
             if paths := [path for path in differences(*documents) if path != "replicates"]:
-                text = f"every run is the same as in {first}, although the two scenarios differ in {listed(paths)}."
+                text = f"every run is the same as in {first}, although the two scenarios differ in {a_few(paths)}."
                 yield Row(name, point), Finding("same_results", text, first)
             else:
                 text = f"the settings are the same as in {first}, so the two scenarios cannot differ."
@@ -44,7 +44,7 @@ def alike_points(plan: Plan, evidence: Evidence) -> Iterator[tuple[Row, Finding]
     digests = {point: [evidence[Row(name, point)].digests for name in names] for point in range(len(plan.points))}
     for point, first in _repeats(digests):
         if paths := [path for path, value in plan.points[point].items() if value != plan.points[first][path]]:
-            text = f"every run is the same as at an earlier point: the change in {listed(paths)} has no effect."
+            text = f"every run is the same as at an earlier point: the change in {a_few(paths)} has no effect."
             finding = Finding("same_results", text, f"sweep of {paths}")
         else:
             finding = Finding("same_settings", "the values repeat those of an earlier point.", "sweep")
@@ -56,7 +56,7 @@ def unlike_the_baseline(scenario: Scenario, baseline: Scenario) -> Iterator[Find
     own, other = scenario.context, baseline.context
     keys = [key for key in ("region", "start", "days") if getattr(own, key) != getattr(other, key)]
     if keys:
-        text = f"the baseline's {listed(keys)} {'is' if len(keys) == 1 else 'are'} changed, so the effects compare"
+        text = f"the baseline's {a_few(keys)} {'is' if len(keys) == 1 else 'are'} changed, so the effects compare"
         yield Finding("unlike_the_baseline", f"{text} different places or spans of time.")
 
 

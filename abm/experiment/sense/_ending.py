@@ -6,7 +6,7 @@ import numpy as np
 
 from abm._kernels import Array
 from abm.experiment.sense._evidence import Record
-from abm.experiment.sense._finding import Finding, dated, listed
+from abm.experiment.sense._finding import Finding, a_few, dated
 from abm.inputs import Context
 
 _SHARE_TO_COME = 0.01  # of a total: less would not show in the figures that are printed
@@ -62,7 +62,7 @@ def unfinished(record: Record, context: Context, people_per_agent: int, *, wanes
             figures.append(days_over)
     if states:
         what = "peaks" if any(figure.startswith("peak") for figure in figures) else "days over capacity"
-        text = f"{listed(states)} on the last day, so the {what} are not final. Raise days."
+        text = f"{a_few(states)} on the last day, so the {what} are not final. Raise days."
         yield Finding("still_rising", text, figures=tuple(figures))
 
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from abm._errors import examples
+from abm._errors import examples, listed
 from abm.experiment._plan import Plan
 from abm.inputs import Context
 from abm.results import FIGURES, Note
@@ -36,12 +36,10 @@ def dated(context: Context, day: int) -> str:
     return f"day {day}, {context.start + dt.timedelta(day)}"
 
 
-def listed(values: Iterable[object]) -> str:
-    """As in "a, b and c"."""
-    *first, last = texts = [str(value) for value in values]
-    if len(texts) > _MOST_NAMED:
-        return examples(texts, _MOST_NAMED - 1)
-    return f"{', '.join(first)} and {last}" if first else last
+def a_few(values: Iterable[object]) -> str:
+    """All the values if they are few, or else the first of them."""
+    texts = [str(value) for value in values]
+    return examples(texts, _MOST_NAMED - 1) if len(texts) > _MOST_NAMED else listed(texts)
 
 
 def gathered(findings: Iterable[tuple[Row, Finding]], plan: Plan) -> list[Note]:
@@ -63,9 +61,9 @@ def gathered(findings: Iterable[tuple[Row, Finding]], plan: Plan) -> list[Note]:
 
 
 def _placed(finding: Finding, scenarios: list[str], points: tuple[int, ...], plan: Plan) -> str:
-    places = [f"in {listed(scenarios)}"] if len(scenarios) < len(plan.definition.scenario_names) else []
+    places = [f"in {a_few(scenarios)}"] if len(scenarios) < len(plan.definition.scenario_names) else []
     if points:
-        places.append(f"at point{'s' * (len(points) > 1)} {listed(points)} of the sweep")
+        places.append(f"at point{'s' * (len(points) > 1)} {a_few(points)} of the sweep")
     text = ", ".join([*places, finding.text])
     starts_with_path = not places and finding.subject and text.startswith(finding.subject)
     return text if starts_with_path else text[0].upper() + text[1:]

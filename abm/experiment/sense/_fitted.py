@@ -9,7 +9,7 @@ from abm.experiment._documents import as_json, get_value, split_path
 from abm.experiment._plan import Plan
 from abm.experiment._scenario import Scenario
 from abm.experiment.sense._contrasts import differences
-from abm.experiment.sense._finding import Finding, listed
+from abm.experiment.sense._finding import Finding, a_few
 from abm.results import RunTables
 
 _OPTIMISERS = ("nelder-mead", "annealing")
@@ -32,7 +32,7 @@ class FitChecks:
         yield from self._common
         own = self._plan.definition.settings.scenarios.get(name, {})
         if kept := [path for path in self._sets.paths if get_value(own, split_path(path)) is not None]:
-            text = f"the scenario's own {listed(kept)} is used, without the fit's uncertainty."
+            text = f"the scenario's own {a_few(kept)} is used, without the fit's uncertainty."
             yield Finding("fitted_values", text, "scenario", ())
         # With fewer, no run is expected beyond either end of the interval.
         if self._sets.paths and replicates < (needed := math.ceil(round(2 / (1 - self._interval), 6))):
@@ -46,7 +46,7 @@ class FitChecks:
         swept = [path for path in self._sets.paths if path in plan.points[0]]
         for paths, source in ((plan.set_over_fitted, "--set"), (swept, "the sweep")):
             if paths:
-                text = f"{source} replaces the fitted {listed(paths)}, so these runs need not match the fit's data."
+                text = f"{source} replaces the fitted {a_few(paths)}, so these runs need not match the fit's data."
                 yield Finding("fitted_values", text, source)
         used = [path for path in self._sets.paths if path not in swept]
         if self._earlier:
@@ -56,7 +56,7 @@ class FitChecks:
             for warning in self._earlier["fit"]["warnings"]:
                 yield Finding("fitted_values", f"the fit warned: {warning}", warning, ())
         elif ignored := [path for path in used if definition.would_undo_a_set_value(path, plan.store)]:
-            text = f"the fit chooses {listed(ignored)}, so --set has no effect there. To fix a value, do not fit it."
+            text = f"the fit chooses {a_few(ignored)}, so --set has no effect there. To fix a value, do not fit it."
             yield Finding("fitted_values", text, "ignored")
 
     def _understated(self) -> Iterator[Finding]:
@@ -86,5 +86,5 @@ class FitChecks:
             if not any(f"{path}.".startswith(other) or other.startswith(f"{path}.") for other in fitted)
         ]
         if changed:
-            text = f"the fit was made with another {listed(changed)}, so these runs need not match its data."
+            text = f"the fit was made with another {a_few(changed)}, so these runs need not match its data."
             yield Finding("fitted_elsewhere", text, "settings")
