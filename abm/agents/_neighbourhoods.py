@@ -7,6 +7,8 @@ from pydantic import Field
 
 from abm._errors import InputError
 from abm._kernels import Array, Key, below, entry_point, field, inlined, kernel
+from abm._threads import map_on_threads
+from abm.agents._circles import distinct
 from abm.inputs import Count, NonNegative, Positive, Schema
 from abm.population import KINDS, KM_PER_DEGREE, Population, pieces, starts_of
 
@@ -17,6 +19,7 @@ _CONFINED_KINDS = (KINDS.index("prison"), KINDS.index("nursing_home"))
 _OFFSET_BITS, _ALIAS_BITS, _CHANCE_BITS = 18, 7, 7
 _NO_OFFSET = 1 << (_OFFSET_BITS - 1)
 _COLUMN_BITS = 31
+_SQUARES_AT_ONCE = 2**12
 
 
 class NeighbourhoodRules(Schema):
@@ -77,24 +80,27 @@ def _build(population: Population, rules: NeighbourhoodRules) -> Neighbourhoods:
         column = (homes.longitude[piece].astype(float) + 180) * KM_PER_DEGREE * np.cos(middle) / side_km
         return (row.astype(np.int64) << _COLUMN_BITS) + column.astype(np.int64)
 
-    occupied = np.unique(np.concatenate([np.unique(cells(piece)) for piece in pieces(len(homes))]))
+    def place(piece: slice) -> tuple[Array, Array]:
+        squares = np.searchsorted(occupied, cells(piece))
+        return squares, np.where(np.isin(homes.kind[piece], _CONFINED_KINDS), ~squares, squares)
+
+    home_pieces = pieces(len(homes))
+    occupied = distinct(np.concatenate(list(map_on_threads(lambda piece: distinct(cells(piece)), home_pieces))))
     rows_in_reach = (int(rules.reach_km / rules.side_km) + 1) << _COLUMN_BITS
     farthest = (np.searchsorted(occupied, occupied + rows_in_reach) - np.arange(len(occupied))).max()
     if farthest >= _NO_OFFSET or len(occupied) * rules.choices >= 2**32:
         raise InputError("model.neighbourhoods: too many squares lie within reach. Raise side_km, or lower reach_km.")
     of_household, residents = np.empty(len(homes), np.int32), np.zeros(len(occupied), np.int64)
-    for piece in pieces(len(homes)):
-        squares = np.searchsorted(occupied, cells(piece))
+    for piece, (squares, codes) in zip(home_pieces, map_on_threads(place, home_pieces), strict=True):
         np.add.at(residents, squares, np.diff(household_start[piece.start : piece.stop + 1]).astype(np.int64))
-        of_household[piece] = np.where(np.isin(homes.kind[piece], _CONFINED_KINDS), ~squares, squares)
+        of_household[piece] = codes
     members, member_age = np.empty(len(population), np.int32), np.empty(len(population), np.uint8)
     _enrol(of_household, household_start, population.age, starts_of(residents), members, member_age)
 
     offsets = np.arange(int(rules.reach_km / rules.side_km) + 1) * rules.side_km
     distance_km = np.hypot(offsets[:, None], offsets[None, :])
     pull = (distance_km <= rules.reach_km) / (1 + (distance_km / rules.scale_km) ** rules.power)
-    visits = np.empty(len(occupied) * rules.choices, np.uint32)
-    _tabulate_visits(occupied, residents, pull, visits.reshape(-1, rules.choices))
+    visits = _visits(occupied, residents, pull, rules.choices)
     return Neighbourhoods(of_household, starts_of(residents), members, member_age, visits, rules.choices)
 
 
@@ -110,13 +116,31 @@ def _enrol(
             next_free[square] += 1
 
 
+def _visits(occupied: Array, residents: Array, pull: Array, choices: int) -> Array:
+    visits, reach = np.empty((len(occupied), choices), np.uint32), len(pull) - 1
+    room, rows_away = max(choices, (2 * reach + 1) ** 2), np.arange(-reach, reach + 1)
+
+    def tabulate(first: int) -> None:
+        row_start = np.searchsorted(occupied, occupied[first] + (rows_away << _COLUMN_BITS) - reach)
+        scratch = np.zeros(room, np.int64), np.zeros(room), np.zeros(choices, np.int64)
+        _tabulate_visits(occupied, residents, pull, first, visits[first : first + _SQUARES_AT_ONCE], row_start, scratch)
+
+    list(map_on_threads(tabulate, range(0, len(occupied), _SQUARES_AT_ONCE)))
+    return visits.ravel()
+
+
 @entry_point
-def _tabulate_visits(occupied: Array, residents: Array, pull: Array, visits: Array) -> None:
-    reach, choices = len(pull) - 1, visits.shape[1]
-    room = max(choices, (2 * reach + 1) ** 2)
-    squares, weights = np.zeros(room, np.int64), np.zeros(room)
-    row_start, stack = np.zeros(2 * reach + 1, np.int64), np.zeros(choices, np.int64)
-    for home in range(len(occupied)):
+def _tabulate_visits(
+    occupied: Array,
+    residents: Array,
+    pull: Array,
+    first: int,
+    visits: Array,
+    row_start: Array,
+    scratch: tuple[Array, Array, Array],
+) -> None:
+    reach, choices, (squares, weights, stack) = len(pull) - 1, visits.shape[1], scratch
+    for home in range(first, first + len(visits)):
         found = 0
         for rows_away in range(-reach, reach + 1):
             # Squares are sorted, so where each neighbouring row begins only ever moves forward.
@@ -131,7 +155,7 @@ def _tabulate_visits(occupied: Array, residents: Array, pull: Array, visits: Arr
         for unused in range(found, choices):
             squares[unused], weights[unused] = _NO_OFFSET, 0.0
         _move_heaviest_first(squares, weights, found, choices)
-        _fill_alias_table(squares, weights, stack, visits[home])
+        _fill_alias_table(squares, weights, stack, visits[home - first])
 
 
 @kernel
