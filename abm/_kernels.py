@@ -28,6 +28,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 whole = cast(Callable[[Any], int], np.int64)
 
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+# Without the runtime (_nrt) arrays are passed with no atomic reference counts, which otherwise cost
+# more than the model does and make threads contend for the population's cache lines.
+_INTERNAL = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _NEVER_ZERO = ir.IntType(1)(1)  # a promise to LLVM about the operand of a bit scan
 
 
@@ -39,18 +42,40 @@ def entry_point(function: _Function) -> _Function:
     return cast(_Function, compiled)
 
 
+def stage(function: _Function) -> _Function:
+    """Compile and cache a part of an entry point on its own. It returns nothing, and is called with `call_stage`.
+
+    So two processes can each compile a stage, several entry points can share one, and a run can choose among them.
+    """
+    compiled = numba.njit(function, pipeline_class=EntryCompiler, **_INTERNAL)
+    keep_on_disk(compiled)
+    return cast(_Function, compiled)
+
+
+def address_of(compiled_stage: Any, argument_types: tuple[Any, ...]) -> int:
+    """Where a stage's code is. It must then be called with arguments of exactly these types, as nothing checks them."""
+    compiled_stage.compile(argument_types)
+    result = compiled_stage.overloads[argument_types]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+@intrinsic
+def call_stage(typing_context: Any, address: Any, *arguments: Any) -> Any:
+    """Call what `address_of` found."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        function_type = context.call_conv.get_function_type(numba.void, arguments)
+        function = builder.inttoptr(values[0], function_type.as_pointer())
+        context.call_conv.call_function(
+            builder, function, numba.void, arguments, cgutils.unpack_tuple(builder, values[1])
+        )
+        return context.get_dummy_value()
+
+    return numba.void(address, numba.types.StarArgTuple.from_types(arguments)), generate
+
+
 def _compile_internal(function: _Function, compiler: type, **options: bool | str) -> _Function:
-    # Without the runtime (_nrt) arrays are passed with no atomic reference counts, which otherwise cost
-    # more than the model does and make threads contend for the population's cache lines.
-    compiled = numba.njit(
-        function,
-        pipeline_class=compiler,
-        _nrt=False,
-        error_model="numpy",
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        **options,
-    )
+    compiled = numba.njit(function, pipeline_class=compiler, **_INTERNAL, **options)
     # numba would compile a function again for every constant and every width of integer that it is called with.
     template_for = compiled.get_call_template
     compiled.get_call_template = lambda types, named: template_for(tuple(map(_widened, types)), named)
@@ -85,7 +110,7 @@ class _CompilationNotice(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("abm."):
             self.announced = True
-            logging.getLogger("abm").warning("Compiling for this machine. This is done once, in about half a minute.")
+            logging.getLogger("abm").warning("Compiling for this machine. This is done once, in under half a minute.")
 
     def on_end(self, ended: event.Event) -> None:
         """Nothing to add."""

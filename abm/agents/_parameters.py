@@ -34,8 +34,8 @@ class AgentParameters(Model, Biology):
         return self
 
     @abc.abstractmethod
-    def engine(self) -> Callable[..., None]:
-        """The entry point that advances a replicate of this family. Most of the wait for compiling is for it."""
+    def own_stage(self) -> Callable[..., None]:
+        """The family's part of the day loop, as in Disease.follow_cases. It is about half of what must be compiled."""
 
     @abc.abstractmethod
     def disease(self, population: Population, context: Context) -> Disease:

@@ -1,7 +1,7 @@
-"""Compile a model's engine in a second process, while this one builds the population.
+"""Compile half of a model's engine in a second process, while this one builds the population and the other half.
 
-numba compiles one function at a time in a process, and needs the types of real arguments. So the second process runs
-a day of the same preset on a village. It leaves the engine in the cache, whose lock makes a run wait for it.
+numba compiles one function at a time in a process, and needs the types of real arguments. So the second process starts
+the same preset on a village. It leaves its half in the cache, whose lock makes a run wait for it.
 """
 
 import atexit
@@ -17,17 +17,15 @@ from abm._storage import cache_root
 from abm._threads import usable_cores
 from abm.inputs import shipped_files
 
-_REHEARSE = "import sys; from abm.experiment._scenario import rehearse; rehearse(sys.argv[1])"
-
 
 @functools.cache
-def compile_beside(preset: str, engine: Callable[..., None]) -> None:
+def compile_beside(preset: str, own_stage: Callable[..., None]) -> None:
     """Start the second process, if it would save time. Should it fail, the run compiles for itself."""
-    if preset not in shipped_files("params") or usable_cores() == 1 or is_compiled(engine):
+    if preset not in shipped_files("params") or usable_cores() == 1 or is_compiled(own_stage):
         return
     try:
         helper = subprocess.Popen(
-            [sys.executable, "-c", _REHEARSE, preset],
+            [sys.executable, "-m", "abm._api.rehearsal", preset],
             cwd=Path(__file__).parents[2],  # so that it imports this copy, and none of the user's files
             env=os.environ | {"ABM_CACHE": str(cache_root().resolve())},
             stdin=subprocess.DEVNULL,

@@ -56,7 +56,7 @@ from abm.agents.engine._layout import (
     WORKERS_KEPT_HOME,
 )
 from abm.agents.engine._log import LOGGED
-from abm.agents.engine._loop import next_batch, present_batch
+from abm.agents.engine._loop import present_batch
 from abm.agents.engine._new_cases import record_courses, revise_recoveries
 from abm.agents.engine._people import People, area_of
 from abm.agents.engine._prevention import (
@@ -174,7 +174,6 @@ __all__ = [
     "may_catch",
     "move",
     "new_tallies",
-    "next_batch",
     "note_event",
     "note_symptoms",
     "pending_attempts",

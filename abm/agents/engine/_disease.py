@@ -12,7 +12,7 @@ from abm.population import Rooms
 class Disease:
     """A preset fitted to one population and calendar."""
 
-    advance: Callable[..., None]  # its entry point: (tables, people, run, state, end_day)
+    follow_cases: Callable[..., None]  # its stage of the day loop: (tables, people, run, state)
     redraw: Callable[..., None]  # (tables, cases, tallies): draw these cases' courses, and nothing else
     tables: Callable[[], Any]  # with working space of their own
     death_delay: Array  # the chance of dying so many days after infection, for those who die

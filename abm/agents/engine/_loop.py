@@ -3,16 +3,17 @@
     each day:   decide the levels; import infections; resolve each slot's attempts; write the day's measures
     each batch of new cases, as it fills:   draw their courses; file their attempts on later slots
 
-The first line is the same for every disease, and the second is the disease's own. So a disease's entry point is
+The first line is the same for every disease, and is a stage that finds cases. The second is the disease's own stage:
 
-    while next_batch(people, run, state, end_day):
-        batch = present_batch(run, state)
-        draw_courses(...)
-        record_courses(run, state, batch.cases)
-        meet(...)
+    batch = present_batch(run, state)
+    draw_courses(...)
+    record_courses(run, state, batch.cases)
+    meet(...)
 """
 
-from abm._kernels import Array, expanded, kernel
+from typing import Any
+
+from abm._kernels import Array, call_stage, entry_point, expanded, kernel, stage
 from abm.agents.engine._calendar import has_room
 from abm.agents.engine._cases import BATCH, Batch
 from abm.agents.engine._imports import import_infections
@@ -24,13 +25,41 @@ from abm.agents.engine._tallies import close_counties, close_day
 from abm.interventions import apply_triggers
 
 
-@kernel
-def next_batch(people: People, run: Run, state: State, end_day: int) -> int:
-    """Go on until there are new cases to hand over, and return how many. 0 means end_day, or a want of room."""
+@entry_point
+def advance(find: int, follow: int, tables: Any, people: People, run: Run, state: State, end_day: int) -> None:
+    """Simulate up to, but not including, end_day, or until room runs out. The two stages are given by address."""
+    while True:
+        call_stage(find, people, run, state, end_day)
+        if not state.cursor[0].batched:
+            return
+        call_stage(follow, tables, people, run, state)
+
+
+@stage
+def find_cases(people: People, run: Run, state: State, end_day: int) -> None:
+    """Go on until there is a batch of new cases to hand over."""
+    _next_batch(people, run, state, end_day, False)
+
+
+@stage
+def find_plain_cases(people: People, run: Run, state: State, end_day: int) -> None:
+    """The same, for a run that `is_plain`. It is much quicker to compile."""
+    _next_batch(people, run, state, end_day, True)
+
+
+def is_plain(run: Run, state: State) -> bool:
+    """Whether all cases are alike, and only rules stand in an attempt's way."""
+    health = state.health
+    records = (health.away_until, health.last_infection, health.first_dose)
+    return not (run.cases_differ or len(run.passing_share) or any(map(len, records)))
+
+
+@expanded
+def _next_batch(people: People, run: Run, state: State, end_day: int, plain: bool) -> None:
     cursor = state.cursor[0]
     cursor.batched = 0
     if not has_room(state.calendar) or 0 < len(state.log.cases) < cursor.logged + BATCH:
-        return 0
+        return
     while cursor.day < end_day:
         day, step = cursor.day, cursor.step
         if step == OPENING:
@@ -41,21 +70,20 @@ def next_batch(people: People, run: Run, state: State, end_day: int) -> int:
         elif step == CLOSING:
             _close(run, state, len(people.age), day)
         elif run.spreads and seek_attempts(state.calendar, cursor):
-            resolve_attempts(people, run, state)
+            resolve_attempts(people, run, state, plain)
         if cursor.batched:
             cases = state.cases[: cursor.batched]
             look_up_cases(people, run.grouping, run.keys, cases, state.tallies)
-            if run.cases_differ:
+            if not plain and run.cases_differ:
                 weigh_cases(run.immunity, run.vaccines, state.health, cases, state.tallies)
-            return cursor.batched
+            return
         cursor.day, cursor.step = (day + 1, OPENING) if step == CLOSING else (day, step + 1)
         cursor.row = cursor.item = 0
-    return 0
 
 
 @expanded
 def present_batch(run: Run, state: State) -> Batch:
-    """The cases that `next_batch` has just found."""
+    """The cases that have just been found."""
     cursor, health = state.cursor[0], state.health
     return Batch(
         cases=state.cases[: cursor.batched],

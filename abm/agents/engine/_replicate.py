@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
+import numba
 import numpy as np
 
 from abm._errors import InputError
-from abm._kernels import Array
+from abm._kernels import Array, address_of
+from abm.agents.engine._assembly import assemble
 from abm.agents.engine._calendar import has_overflowed, new_calendar, pending_attempts, refile, with_room
 from abm.agents.engine._cases import BATCH, CASE, CONTACT, CONTACTS, SPARE_CONTACTS
 from abm.agents.engine._disease import Disease
@@ -32,7 +33,7 @@ class Replicate:
     def __init__(self, disease: Disease, population: Population, run: Run, switches: Switches, keeps: Keeps) -> None:
         self.disease, self.population, self.run = disease, population, run
         self.people, self.tables = people_of(population), disease.tables()
-        self._typed_entry: Callable[..., None] | None = None
+        self._engine: Callable[..., None] | None = None
         days, agents = len(switches.levels), len(population)
         days_before = int(run.imports.rows["days_ago"].max(initial=0))
         self.state = State(
@@ -61,8 +62,11 @@ class Replicate:
 
     def advance(self, end_day: int) -> None:
         """Simulate up to, but not including, `end_day`."""
+        self._engine = self._engine or assemble(
+            self.disease.follow_cases, self.tables, self.people, self.run, self.state
+        )
         while True:
-            self._call_engine(end_day)
+            self._engine(self.tables, self.people, self.run, self.state, end_day)
             if has_overflowed(self.state.calendar):
                 raise InputError("model: each case makes tens of thousands of contacts. Lower its transmission.")
             if self.day >= end_day:
@@ -70,14 +74,11 @@ class Replicate:
             calendar, log = with_room(self.state.calendar), log_with_room(self.state.log, self.logged)
             self.state = self.state._replace(calendar=calendar, log=log)
 
-    def _call_engine(self, end_day: int) -> None:
-        """numba works out its arguments' types at every call, which costs more than a quiet day. Once is enough."""
-        entry: Any = self.disease.advance
-        (self._typed_entry or entry)(self.tables, self.people, self.run, self.state, end_day)
-        if not self._typed_entry and len(entry.overloads) == 1:
-            self._typed_entry = next(
-                iter(dict.values(entry.overloads))
-            ).entry_point  # its own values() hashes the types
+    def compile_own_stage(self) -> None:
+        """Leave the disease's part of the day loop in the cache."""
+        address_of(
+            self.disease.follow_cases, tuple(map(numba.typeof, (self.tables, self.people, self.run, self.state)))
+        )
 
     def cancel_attempts(self, infectors: Array) -> None:
         """Take all these people's attempts out of the calendar."""
@@ -100,6 +101,7 @@ class Replicate:
     def restore(self, snapshot: dict[str, Array], switches: Switches) -> None:
         """Continue from a snapshot. Raises ValueError if it does not fit this replicate."""
         self._check(snapshot)
+        self._engine = None
         self._typed_entry = None  # for `switches` come from outside
         logged = len(snapshot["log/person"])
         self.state = state = self.state._replace(switches=switches, log=log_with_room(self.state.log, logged))

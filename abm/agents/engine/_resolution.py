@@ -36,8 +36,8 @@ def seek_attempts(calendar: Calendar, cursor: Record) -> bool:
 
 
 @expanded
-def resolve_attempts(people: People, run: Run, state: State) -> None:
-    """Until the slot's attempts run out or the batch is full."""
+def resolve_attempts(people: People, run: Run, state: State, plain: bool) -> None:
+    """Until the slot's attempts run out or the batch is full. What the constant `plain` skips is not compiled."""
     calendar, cursor, health = state.calendar, state.cursor[0], state.health
     slot = present_slot(cursor)
     while cursor.batched < BATCH and seek_attempts(calendar, cursor):
@@ -46,14 +46,14 @@ def resolve_attempts(people: People, run: Run, state: State) -> None:
         prefetch_next_block(calendar, block)
         attempts = calendar.attempts[block * BLOCK + cursor.item : block_end(calendar, queue, block)]
         listed = state.shortlist[: _on_the_susceptible(attempts, state.shortlist, health.infected)]
-        if len(run.passing_share) or len(health.away_until):
+        if not plain and (len(run.passing_share) or len(health.away_until)):
             listed = listed[: _where_both_meet(attempts, listed, slot, people, run, health.away_until)]
         if len(run.orders.rules):
             levels = state.switches.levels[cursor.day]
             listed = listed[
                 : _unprevented(attempts, listed, slot, people, run.orders, levels, state.active, health.symptoms)
             ]
-        if len(health.last_infection) or len(health.first_dose):
+        if not plain and (len(health.last_infection) or len(health.first_dose)):
             listed = listed[
                 : _unprotected(attempts, listed, slot, people.age, run.orders, run.immunity, run.vaccines, health)
             ]

@@ -1,19 +1,18 @@
 """Where the FRED family joins the engine."""
 
-from abm._kernels import Array, entry_point
-from abm.agents.engine import People, Run, State, Tallies, next_batch, present_batch, record_courses
+from abm._kernels import Array, entry_point, stage
+from abm.agents.engine import People, Run, State, Tallies, present_batch, record_courses
 from abm.agents.fred._contacts import Fred, meet
 from abm.agents.fred._courses import draw_courses
 
 
-@entry_point
-def advance(fred: Fred, people: People, run: Run, state: State, end_day: int) -> None:
-    """Simulate up to, but not including, end_day."""
-    while next_batch(people, run, state, end_day):
-        batch = present_batch(run, state)
-        draw_courses(fred.courses, batch.cases, state.tallies)
-        record_courses(run, state, batch.cases)
-        meet(fred, people, run.keys.routine, batch, state.calendar)
+@stage
+def follow_cases(fred: Fred, people: People, run: Run, state: State) -> None:
+    """Draw the courses of the batch just found, and file its attempts."""
+    batch = present_batch(run, state)
+    draw_courses(fred.courses, batch.cases, state.tallies)
+    record_courses(run, state, batch.cases)
+    meet(fred, people, run.keys.routine, batch, state.calendar)
 
 
 @entry_point

@@ -16,7 +16,7 @@ from abm.agents._parameters import AgentParameters
 from abm.agents.engine import CLASSROOM, COMMUNITY, MOST_CONTACTS_A_DAY, OFFICE, SCHOOL, WORK, Disease
 from abm.agents.fred._contacts import RATE_BITS, Fred, Mixing
 from abm.agents.fred._courses import Courses
-from abm.agents.fred._entry import advance, redraw
+from abm.agents.fred._entry import follow_cases, redraw
 from abm.biology import QUANTILES, Duration, Period, cumulative_probability, quantiles
 from abm.inputs import MAX_AGE, Context, Curve, NonNegative, Probability, Schema, Whole
 from abm.population import Population
@@ -83,8 +83,8 @@ class FredParameters(AgentParameters):
         self.check_by_band("hospital.p_icu", self.hospital.p_icu)
         return self
 
-    def engine(self) -> Callable[..., None]:
-        return advance
+    def own_stage(self) -> Callable[..., None]:
+        return follow_cases
 
     def disease(self, population: Population, context: Context) -> Disease:
         if self.twin and self.fatality_multiplier.constant is None:
@@ -118,7 +118,7 @@ def fred_disease(
     incubation, infectious, _ = day_probabilities(periods)
     last_infectious_day = np.searchsorted(np.convolve(incubation, infectious).cumsum(), 0.99)
     return Disease(
-        advance,
+        follow_cases,
         redraw,
         lambda: Fred(courses, mixing, neighbourhoods),
         np.convolve(incubation, onset_to_death),

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from abm.agents.engine import Disease
-from abm.agents.graph._entry import advance
+from abm.agents.graph._entry import follow_cases
 from abm.agents.graph._states import StateGraph
 from abm.inputs import MAX_AGE, Context, Count, Positive, Probability, Schema, Whole
 from abm.population import Population
@@ -41,8 +41,8 @@ class GraphParameters(StateGraph):
             )
         return self
 
-    def engine(self) -> Callable[..., None]:
-        return advance
+    def own_stage(self) -> Callable[..., None]:
+        return follow_cases
 
     def disease(self, population: Population, context: Context) -> Disease:
         from abm.agents.graph._tables import graph_disease  # which is built from these parameters

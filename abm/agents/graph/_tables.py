@@ -10,7 +10,7 @@ from abm.agents.graph._coefficients import solve_coefficients
 from abm.agents.graph._contacts import ALWAYS, DAYTIME, EXPOSURE, NIGHT, PROCESS, Graph, PeerGroups
 from abm.agents.graph._course_tables import delays, new_walks, redraw, state_tables
 from abm.agents.graph._courses import States
-from abm.agents.graph._entry import advance
+from abm.agents.graph._entry import follow_cases
 from abm.agents.graph._parameters import GraphParameters, PeerGroupRules
 from abm.model import WEEKDAY_SHARE
 from abm.population import (
@@ -46,7 +46,7 @@ def graph_disease(parameters: GraphParameters, population: Population) -> Diseas
     on_weekdays = solution.hazards.copy()
     on_weekdays[DAYTIME] /= WEEKDAY_SHARE
     return Disease(
-        advance,
+        follow_cases,
         redraw,
         lambda: _new_graph(states, peers, solution.hazards),
         death_delay,

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from abm._kernels import Array, entry_point, kernel
-from abm.agents.engine import People, Run, State, next_batch, present_batch, record_courses
+from abm._kernels import Array, kernel, stage
+from abm.agents.engine import People, Run, State, present_batch, record_courses
 from abm.agents.graph._courses import States, Walks, draw_courses
 from abm.agents.places._contacts import CARE_HOME, Mixing, facility_kind, meet
 from abm.population import is_member
@@ -20,15 +20,14 @@ class Places(NamedTuple):
     running_rate: Array  # working space: by venue
 
 
-@entry_point
-def advance(places: Places, people: People, run: Run, state: State, end_day: int) -> None:
-    """Simulate up to, but not including, end_day."""
-    while next_batch(people, run, state, end_day):
-        batch = present_batch(run, state)
-        _weigh_severity(places, people, batch.cases)
-        draw_courses(places.states, batch.cases, places.walks, state.tallies)
-        record_courses(run, state, batch.cases)
-        meet(places.mixing, places.walks.spans, places.running_rate, people, batch, state.calendar)
+@stage
+def follow_cases(places: Places, people: People, run: Run, state: State) -> None:
+    """Draw the courses of the batch just found, and file its attempts."""
+    batch = present_batch(run, state)
+    _weigh_severity(places, people, batch.cases)
+    draw_courses(places.states, batch.cases, places.walks, state.tallies)
+    record_courses(run, state, batch.cases)
+    meet(places.mixing, places.walks.spans, places.running_rate, people, batch, state.calendar)
 
 
 @kernel

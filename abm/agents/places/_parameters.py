@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from abm.agents._neighbourhoods import NeighbourhoodRules
 from abm.agents.engine import Disease
 from abm.agents.graph._states import StateGraph
-from abm.agents.places._entry import advance
+from abm.agents.places._entry import follow_cases
 from abm.inputs import Context, Curve, NonNegative, Positive, Probability, Schema
 from abm.population import Population
 
@@ -68,8 +68,8 @@ class PlacesParameters(StateGraph):
             raise ValueError(f"states.{solved[0]}.infectivity: only the graph family solves for it. Give a number.")
         return self
 
-    def engine(self) -> Callable[..., None]:
-        return advance
+    def own_stage(self) -> Callable[..., None]:
+        return follow_cases
 
     def disease(self, population: Population, context: Context) -> Disease:
         from abm.agents.places._tables import places_disease  # which is built from these parameters

@@ -11,7 +11,7 @@ from abm.agents.engine import Disease
 from abm.agents.graph._course_tables import delays, new_walks, redraw, state_tables
 from abm.agents.graph._courses import States
 from abm.agents.places._contacts import CARE_HOME, CHANCE_BITS, FAR_AWAY, IN_CLASS, IN_OFFICE, NEARBY, VENUES, Mixing
-from abm.agents.places._entry import Places, advance
+from abm.agents.places._entry import Places, follow_cases
 from abm.agents.places._parameters import Contacts, PlacesParameters
 from abm.agents.places._reproduction import Reach, measure_reach
 from abm.biology import QUANTILES
@@ -50,7 +50,7 @@ def places_disease(parameters: PlacesParameters, population: Population, context
     ).astype(float)
     frailty, by_setting = float(parameters.care_home_frailty), basis.reach.by_setting(strength)
     return Disease(
-        advance,
+        follow_cases,
         redraw,
         lambda: Places(basis.states, mixing, severity, frailty, new_walks(basis.states), np.zeros(VENUES)),
         basis.death_delay,
