@@ -10,7 +10,7 @@ import pytest
 import abm
 from abm.experiment._folder import RunFolder
 from tests.helpers import assert_same_tables, two_scenarios
-from tests.interventions.test_measures import EVERY_TYPE, with_measures
+from tests.interventions.types.test_measures import EVERY_TYPE, with_measures
 
 distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
 LEAVE = """import abm
