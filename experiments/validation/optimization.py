@@ -12,6 +12,7 @@ from abm.results._sensitivity import Expansion
 from experiments.validation.common import print_table
 
 LEVEL = "interventions.shelter.level"
+DATES = {"interventions.shelter.first_day": [0, 100], "interventions.shelter.last_day": [30, 364]}
 FRESH = {"seed": 2024, "replicates": 500}  # no search has seen this seed
 
 
@@ -67,9 +68,19 @@ def one_parameter() -> None:
 
 def thresholds() -> None:
     """On-and-off thresholds, against the constant order of `one_parameter` and one whose dates are searched too."""
-    dates = {"interventions.shelter.first_day": [0, 100], "interventions.shelter.last_day": [30, 364]}
     searched("On and off by ICU use", abm.Experiment.load("icu-thresholds"))
-    searched("Constant, between the best dates", county({}, {LEVEL: [0.0, 0.9]} | dates))
+    dated = county({}, {LEVEL: [0.0, 0.9]} | DATES)
+    mistimed(dated.with_values(searched("Constant, between the best dates", dated)))
+
+
+def mistimed(chosen: abm.Experiment) -> None:
+    """How often a dated order keeps to the limit if it comes some days early or late."""
+    keys = chosen.to_dict()
+    order, (limit,) = keys["interventions"]["shelter"], keys["optimize"]["subject_to"]
+    for shift_days in (-7, -3, 3, 7):
+        dates = {path: order[path.rpartition(".")[2]] + shift_days for path in DATES}
+        runs = abm.run(chosen, set=FRESH | dates | {"replicates": 200}).table("replicates")
+        print(f"Moved by {shift_days:+} days: {(runs[limit['figure']] < limit['below']).mean():.1%} within the limit")
 
 
 def indices() -> None:
