@@ -145,7 +145,7 @@ def fetch(typing_context: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
-        builder.load_atomic(address, "acquire", 1)  # which LLVM keeps, though nothing uses its value
+        builder.load_atomic(address, "monotonic", 1)  # which LLVM keeps, though nothing uses its value
         return context.get_dummy_value()
 
     return numba.void(array, numba.int64), generate

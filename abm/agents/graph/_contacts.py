@@ -150,11 +150,12 @@ def _add_outside_processes(graph: Graph, people: People, case: Record, index: in
     first, end = people.area_start[case.area], people.area_start[case.area + 1]
     mean_wait = 1 / (case.strength * graph.hazards[ALWAYS])
     _set_process(processes, count, index, number, COMMUNITY, ALWAYS, mean_wait, first, end - first)
-    first, end = peers.start[np.uint64(case.venue)], peers.start[np.uint64(case.venue + 1)]
+    has_peers = is_member(peers.grouped, case.person)
+    first, end = peers.start[np.uint64(case.venue)], peers.start[np.uint64(case.venue + has_peers)]
     mean_wait = 1 / (case.strength * graph.hazards[DAYTIME] * (end - first - 1))
     place = SCHOOL if case.venue < peers.classes else WORK
     _set_process(processes, count + 1, index, number + 1, place, DAYTIME, mean_wait, first, end - first - 1)
-    return count + 1 + is_member(peers.grouped, case.person)
+    return count + 1 + has_peers
 
 
 @inlined
