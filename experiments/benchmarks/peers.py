@@ -20,8 +20,9 @@ from experiments.benchmarks import peer_models
 from experiments.benchmarks.common import MILLION, in_new_process, machine, model_of
 
 AGENTS = 1_059_361  # as in Rhode Island
-ROUNDS, OUR_RUNS_A_ROUND = 3, 3
-PEERS = ("epiworldpy", "starsim", "covasim")
+ROUNDS, OUR_RUNS_A_ROUND = 5, 3
+SLOW_PEERS = ("starsim", "covasim")  # which sit out every other round
+PEERS = ("epiworldpy", *SLOW_PEERS)
 FADING_SEEDS = 1050  # a small outbreak is many seeds and little spread, so that its size hardly varies
 
 Timed = Callable[[int], tuple[float, float]]  # from a seed to seconds and infections
@@ -83,9 +84,9 @@ def measure(names: list[str]) -> dict[str, list[tuple[float, float]]]:
     turns = [(name, run, 1) for name, run in theirs(names).items()]
     turns += [(name, run, OUR_RUNS_A_ROUND) for name, run in ours().items()]
     runs: dict[str, list[tuple[float, float]]] = {name: [] for name, _, _ in turns}
-    for _ in range(ROUNDS):
+    for round_number in range(ROUNDS):
         for name, run, count in turns:
-            for _ in range(count):
+            for _ in range(0 if round_number % 2 and name.startswith(SLOW_PEERS) else count):
                 runs[name].append(run(len(runs[name]) + 1))
     return runs
 

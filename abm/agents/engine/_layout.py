@@ -8,7 +8,7 @@ SLOTS_PER_DAY = 8
 TICK_BITS = 8
 TICKS_PER_DAY = SLOTS_PER_DAY << TICK_BITS
 
-# Places are indices into outcome.LINE_LIST_PLACES. The first four are also the settings.
+# Places are indices into results.LINE_LIST_PLACES. The first four are also the settings.
 HOUSEHOLD, COMMUNITY, SCHOOL, WORK, IMPORT, CLASSROOM, OFFICE = range(7)
 SETTING_OF_PLACE = (HOUSEHOLD, COMMUNITY, SCHOOL, WORK, IMPORT, SCHOOL, WORK)
 PLACE_BITS = 4  # an attempt holds its place in these, and its variant above them

@@ -29,7 +29,7 @@ RULE = np.dtype(
 
 
 class Orders(NamedTuple):
-    """What does not change about a scenario's interventions. Their levels are in triggers.Switches."""
+    """What does not change about a scenario's interventions. Their levels are in interventions.Switches."""
 
     rules: Array
     in_setting: Array  # [order, setting]: where its rule acts, if it has one
@@ -118,7 +118,7 @@ def _is_affected(orders: Orders, rule: Record, people: People, symptoms: Array, 
         return True
     if rule.when == When.OFF_ROTA:
         turn = orders.school_days_before[tick // TICKS_PER_DAY] // rule.rotate_days % rule.cohorts
-        return is_pupil(people, person) and cohort_of(rule, people, person) != turn  # teachers come every day
+        return is_pupil(people, person) and _cohort_of(rule, people, person) != turn  # teachers come every day
     first, end = (person, person + 1) if rule.when == When.ILL else members_around(people.householders, person)
     anyone_ill = False
     for member in range(first, end):
@@ -127,7 +127,7 @@ def _is_affected(orders: Orders, rule: Record, people: People, symptoms: Array, 
 
 
 @inlined
-def cohort_of(rule: Record, people: People, person: int) -> int:
+def _cohort_of(rule: Record, people: People, person: int) -> int:
     """Housemates share a cohort, so that siblings attend on the same days."""
     return whole(uniform(draw(rule.key, -1), member_number(people.householders, person)) * rule.cohorts)
 

@@ -45,7 +45,7 @@ def vaccines_of(biology: Biology, days: int) -> Vaccines:
 
 
 @inlined
-def dose_day(code: int) -> int:
+def _dose_day(code: int) -> int:
     """The day of the run on which a first dose counts."""
     return max(whole(code) - ON_DAY_0, 0)
 
@@ -89,7 +89,7 @@ def _dose_in_effect(vaccines: Vaccines, vaccine: int, code: int, person: int, da
         return -1, 0
     for dose in range(doses_taken(vaccines, vaccine, person) - 1, -1, -1):
         delay_days = 0 if code == BEFORE_THE_RUN and dose == 0 else vaccines.kinds[vaccine].delay_days
-        days_since = day - dose_day(code) - vaccines.doses[vaccine, dose].after_days - delay_days
+        days_since = day - _dose_day(code) - vaccines.doses[vaccine, dose].after_days - delay_days
         if days_since >= 0:
             return dose, days_since
     return -1, 0
@@ -110,9 +110,9 @@ def _count_course(vaccines: Vaccines, first_dose: Array, optional: Array, vaccin
     spare_row = earliest = len(optional) - 1
     for other in range(len(first_dose)):
         if first_dose[other, person] != NO_DOSE:
-            earliest = min(earliest, dose_day(first_dose[other, person]))
+            earliest = min(earliest, _dose_day(first_dose[other, person]))
     optional[earliest, VACCINATED] += sign * (earliest < spare_row)
     if first_dose[vaccine, person] != NO_DOSE:
         for dose in range(doses_taken(vaccines, vaccine, person)):
-            day = dose_day(first_dose[vaccine, person]) + vaccines.doses[vaccine, dose].after_days
+            day = _dose_day(first_dose[vaccine, person]) + vaccines.doses[vaccine, dose].after_days
             optional[min(day, spare_row), DOSES] += sign

@@ -62,7 +62,7 @@ class State(NamedTuple):
     health: Health
     calendar: Calendar
     tallies: Tallies
-    history: Array  # [day, layout.MEASURES]
+    history: Array  # [day, MEASURES]
     switches: Switches
     log: Log
     cursor: Array  # one record

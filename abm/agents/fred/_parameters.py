@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from calendar import SATURDAY
 from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
@@ -92,12 +93,12 @@ class FredParameters(AgentParameters):
                 "model.fatality_multiplier: the twin cannot follow a fatality that changes. Give a number."
             )
         if self.r0 is None:
-            return fred_disease(self, self.transmissibility or 0.0, population, context)
-        disease = fred_disease(self, _transmissibility_for(self, population, context), population, context)
+            return _fred_disease(self, self.transmissibility or 0.0, population, context)
+        disease = _fred_disease(self, _transmissibility_for(self, population, context), population, context)
         return dataclasses.replace(disease, coefficients=disease.coefficients | {"r0": self.r0})
 
 
-def fred_disease(
+def _fred_disease(
     parameters: FredParameters, transmissibility: float, population: Population, context: Context
 ) -> Disease:
     """The preset's tables for one population and calendar."""
@@ -253,5 +254,5 @@ def _mixing(contacts: ContactRates, strengths: Array, first_weekday: int) -> Mix
 @functools.cache
 def _weekends(first_weekday: int) -> Array:
     return np.array(
-        [sum(1 << later for later in range(62) if (first_weekday + day + later) % 7 >= 5) for day in range(7)]
+        [sum(1 << later for later in range(62) if (first_weekday + day + later) % 7 >= SATURDAY) for day in range(7)]
     )
