@@ -5,13 +5,14 @@ from abm.agents.engine._cases import (
     BATCH,
     CASE,
     CONTACTS,
+    HOUSEMATES_AT_ONCE,
     MOST_CONTACTS_A_DAY,
     Batch,
     file_contacts,
     look_up_members,
-    may_catch,
     note_symptoms,
     set_contact,
+    who_may_catch,
 )
 from abm.agents.engine._disease import Disease
 from abm.agents.engine._health import ONSET_SLOT, RECOVERY_SLOT, Health, Keeps, is_susceptible
@@ -109,6 +110,7 @@ __all__ = [
     "FIRST_FLOW",
     "HOSPITALIZED",
     "HOUSEHOLD",
+    "HOUSEMATES_AT_ONCE",
     "ICU",
     "ILL",
     "IMPORT_ROW",
@@ -171,7 +173,6 @@ __all__ = [
     "level_for",
     "look_up_members",
     "may_attend",
-    "may_catch",
     "move",
     "new_tallies",
     "note_event",
@@ -187,4 +188,5 @@ __all__ = [
     "unit_complies",
     "vaccines_of",
     "waning_day",
+    "who_may_catch",
 ]

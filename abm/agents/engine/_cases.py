@@ -19,6 +19,7 @@ BATCH = 256  # cases
 CONTACTS = 1024  # a step empties the contacts when there are this many
 MOST_CONTACTS_A_DAY = 128  # in one place
 SPARE_CONTACTS = 2 * 64 * MOST_CONTACTS_A_DAY  # room for one more case's, in two places over its longest spell
+HOUSEMATES_AT_ONCE = 8
 _LAST_SLOT = 2**16 - 1
 RISKS = ("symptom_risk", "admission_risk", "death_risk")
 
@@ -85,13 +86,20 @@ def look_up_members(members: Array, listed: Array, contacts: Array, cases: Array
 
 
 @inlined
-def may_catch(batch: Batch, person: int, variant: int, last_day: int) -> bool:
-    """Whether contacts until then are worth drawing. Immunity only ever ends, so the last day settles it."""
-    is_open = is_susceptible(batch.infected, person) == 1
-    if len(batch.last_infection):
-        day = max(last_day, (batch.now + 1) // SLOTS_PER_DAY)
-        is_open &= not is_immune(batch.immunity, person, batch.last_infection[person], variant, day)
-    return is_open
+def who_may_catch(batch: Batch, case: Record, first: int, end: int, last_day: int) -> int:
+    """A bit for each of up to eight people from `first`: whether the case's contacts with them are worth drawing.
+
+    Immunity only ever ends, so the last day of contact settles it.
+    """
+    count, infected = min(end - first, HOUSEMATES_AT_ONCE), batch.infected
+    marks = whole(infected[np.uint64(first >> 3)]) | (whole(infected[np.uint64((first + count - 1) >> 3)]) << 8)
+    itself = (first <= case.person < first + count) << ((case.person - first) & 7)
+    people = ~(marks >> (first & 7)) & ~itself & ((1 << count) - 1)
+    day = max(last_day, (batch.now + 1) // SLOTS_PER_DAY)
+    for offset in range(count if len(batch.last_infection) else 0):
+        person = first + offset
+        people &= ~(is_immune(batch.immunity, person, batch.last_infection[person], case.variant, day) << offset)
+    return people
 
 
 @kernel
@@ -99,8 +107,6 @@ def file_contacts(batch: Batch, count: int, calendar: Calendar) -> None:
     """File the first `count` contacts, if they are with susceptible people, in slots after the present one."""
     contacts, kept = batch.contacts, 0
     first_tick, end_tick = (batch.now + 1) << TICK_BITS, calendar.slots << TICK_BITS
-    for index in range(count):
-        fetch(batch.infected, contacts[index].target >> 3)
     for index in range(count if first_tick < end_tick else 0):
         contact = contacts[index]
         is_kept = is_susceptible(batch.infected, contact.target) & (contact.tick < end_tick)

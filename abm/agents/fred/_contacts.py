@@ -25,6 +25,7 @@ from abm.agents.engine import (
     COMMUNITY,
     CONTACTS,
     HOUSEHOLD,
+    HOUSEMATES_AT_ONCE,
     OFFICE,
     SCHOOL,
     TICK_BITS,
@@ -34,8 +35,8 @@ from abm.agents.engine import (
     Calendar,
     People,
     file_contacts,
-    may_catch,
     set_contact,
+    who_may_catch,
 )
 from abm.agents.fred._courses import Courses
 from abm.population import PLACE_START, ROOM_START, Rooms, is_member, member_number, members_around
@@ -84,7 +85,6 @@ def _prefetch_places(square_of_household: Array, people: People, case: Record) -
     prefetch(square_of_household, case.household)
     prefetch(people.classrooms.enrolled, case.person >> 5)
     prefetch(people.offices.enrolled, case.person >> 5)
-    prefetch(people.residents, case.person >> 5)
 
 
 @kernel
@@ -95,12 +95,14 @@ def _meet_housemates(fred: Fred, people: People, batch: Batch, calendar: Calenda
         case = batch.cases[index]
         _prefetch_places(fred.neighbourhoods.of_household, people, case)
         first, end = members_around(people.householders, case.person)
-        for member in range(first, end):
-            pair = pairs[np.uint64(count)]
-            pair.case, pair.target = index, member
-            count += (member != case.person) & may_catch(batch, member, case.variant, case.first_day + case.days)
-            if count == CONTACTS:
-                _file_housemates(fred.mixing.household_hazard, people.age, pairs, batch, calendar)
+        for start in range(first, end, HOUSEMATES_AT_ONCE):
+            members = who_may_catch(batch, case, start, end, case.first_day + case.days)
+            while members:
+                pair = pairs[np.uint64(count)]
+                pair.case, pair.target = index, start + lowest_bit(members)
+                count, members = count + 1, members & (members - 1)
+            if count > CONTACTS - HOUSEMATES_AT_ONCE:
+                _file_housemates(fred.mixing.household_hazard, people.age, pairs[:count], batch, calendar)
                 count = 0
     _file_housemates(fred.mixing.household_hazard, people.age, pairs[:count], batch, calendar)
 
@@ -152,15 +154,9 @@ def _add_days_contacts(
     """Add `number` contacts. Most days have none or one, so one is written in any case, which needs no branch."""
     set_contact(contacts, count, case, where, tick, place, bits)
     if number > 1:
-        _repeat_contact(contacts, count, number)
+        for later in range(1, number):
+            set_contact(contacts, count + later, case, where, tick + later, place, bits)
     return count + number
-
-
-@kernel
-def _repeat_contact(contacts: Array, first: int, number: int) -> None:
-    for later in range(1, number):
-        contacts[first + later] = contacts[first]
-        contacts[first + later].tick += later
 
 
 @inlined
@@ -199,7 +195,7 @@ def _visit_squares(
             rate = weekday_rate + (weekend_rate - weekday_rate) * ((weekends >> offset) & 1)
             number = (rate + field(bits, 0, RATE_BITS)) >> RATE_BITS
             entry = visit_entry(neighbourhoods, home, bits)
-            prefetch(neighbourhoods.visits, entry)
+            prefetch(neighbourhoods.visits, entry * (number > 0))
             count = _add_days_contacts(
                 contacts, count, number, index, entry, first_tick + offset * TICKS_PER_DAY, COMMUNITY, bits
             )
@@ -309,5 +305,5 @@ def _file_colleagues(
 @inlined
 def _works_weekends(mixing: Mixing, people: People, key: Key, person: int) -> bool:
     """Some workers do, and all pupils with jobs. Residents of group quarters do not."""
-    chosen = uniform(key, person) < mixing.weekend_workers
-    return (chosen | is_member(people.classrooms.enrolled, person)) & (not is_member(people.residents, person))
+    chosen = (uniform(key, person) < mixing.weekend_workers) | is_member(people.classrooms.enrolled, person)
+    return chosen & (not is_member(people.residents, person * chosen))  # the others' records are not worth loading

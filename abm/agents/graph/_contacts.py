@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, Record, below, draw, fetch, field, inlined, kernel, prefetch, whole
+from abm._kernels import Array, Key, Record, below, draw, fetch, field, inlined, kernel, lowest_bit, whole
 from abm.agents.engine import (
     COMMUNITY,
     CONTACTS,
     HOUSEHOLD,
+    HOUSEMATES_AT_ONCE,
     SCHOOL,
     TICKS_PER_DAY,
     WORK,
@@ -21,23 +22,23 @@ from abm.agents.engine import (
     People,
     file_contacts,
     look_up_members,
-    may_catch,
     set_contact,
+    who_may_catch,
 )
 from abm.agents.graph._courses import States, Walks
 from abm.population import is_member, member_number, members_around
 
 NIGHT, ALWAYS, DAYTIME = range(3)
-OPENS, LASTS = (0.5, 0.0, 0.0), (0.5, 1.0, 0.5)  # each clock's hours, as fractions of a day
+OPENS, LASTS = np.array([0.5, 0.0, 0.0]), np.array([0.5, 1.0, 0.5])  # each clock's hours, as fractions of a day
 
 # At the start of a span: a clock's reading, and the exposure so far, which is infectivity summed over its time.
 EXPOSURE = np.dtype([("reading", "f8"), ("before", "f8")])
 # One case's attempts on a housemate, the community or its peers: the `choices` people, or positions, from `first`.
-# `next_attempt` and `mean_wait` are exposures.
+# `hazard` is attempts for each unit of exposure, and `bits` is the first attempt's draw.
 PROCESS = np.dtype(
     [
         ("bits", "u8"),
-        *((name, "f8") for name in ("next_attempt", "mean_wait")),
+        ("hazard", "f8"),
         *((name, "u4") for name in ("first", "choices", "case")),
         *((name, "u2") for name in ("place", "clock")),
     ]
@@ -68,32 +69,31 @@ class Graph(NamedTuple):
 @kernel
 def meet(graph: Graph, people: People, batch: Batch, calendar: Calendar) -> None:
     """File the attempts of a batch whose courses have been drawn."""
-    _find_peers(graph, batch.cases)
+    _find_peers(graph.peers, batch.cases)
     count = 0
     for index in range(len(batch.cases)):
         case = batch.cases[index]
+        _add_up_exposures(graph.walks.spans, graph.exposures, index, case.spans)
         first, end = members_around(people.householders, case.person)
         last_day = int(graph.walks.spans[index, case.spans - 1].end) if case.spans else 0
-        mean_wait = (end - first) / (case.strength * graph.hazards[NIGHT])
-        for member in range(first, end):
+        hazard = graph.hazards[NIGHT] / (end - first)
+        for start in range(first, end, HOUSEMATES_AT_ONCE):
             if count >= CONTACTS:
                 _file_processes(graph, count, batch, calendar)
                 count = 0
-            _set_process(graph.processes, count, index, member - first, HOUSEHOLD, NIGHT, mean_wait, member, 1)
-            count += (member != case.person) & may_catch(batch, member, case.variant, last_day)
+            members = who_may_catch(batch, case, start, end, last_day)
+            while members:
+                member, members = start + lowest_bit(members), members & (members - 1)
+                count = _add_process(graph, count, case, index, member - first, HOUSEHOLD, NIGHT, hazard, member, 1)
         count = _add_outside_processes(graph, people, case, index, end - first, count)
     _file_processes(graph, count, batch, calendar)
 
 
 @inlined
-def _find_peers(graph: Graph, cases: Array) -> None:
-    """Make each case's peer group its venue, or someone else's if it has none. Exposures are added up meanwhile."""
-    peers = graph.peers
+def _find_peers(peers: PeerGroups, cases: Array) -> None:
+    """Make each case's peer group its venue, or someone else's if it has none."""
     for index in range(len(cases)):
         cases[index].venue = member_number(peers.grouped, cases[index].person)
-    for index in range(len(cases)):
-        prefetch(peers.of_grouped, cases[index].venue)
-        _add_up_exposures(graph.walks.spans, graph.exposures, index, cases[index].spans)
     for index in range(len(cases)):
         cases[index].venue = peers.of_grouped[cases[index].venue]
     for index in range(len(cases)):
@@ -126,82 +126,76 @@ def _clock_reading(time: float, clock: int) -> float:
 
 
 @inlined
-def _set_process(
-    processes: Array,
-    position: int,
-    case: int,
+def _add_process(
+    graph: Graph,
+    count: int,
+    case: Record,
+    index: int,
     number: int,
     place: int,
     clock: int,
-    mean_wait: float,
+    hazard: float,
     first: int,
     choices: int,
-) -> None:
-    """Until its first draw, a process's `bits` are its number among its case's processes."""
-    process: Record = processes[np.uint64(position)]
-    process.case, process.bits, process.place, process.clock = case, number, place, clock
-    process.mean_wait, process.first, process.choices = mean_wait, first, choices
+) -> int:
+    """Add the case's process of this number, unless it is sure to make no attempt. Returns the new count."""
+    process: Record = graph.processes[np.uint64(count)]
+    bits, hazard = draw(case.key, number), case.strength * hazard
+    process.case, process.bits, process.place, process.clock = index, bits, place, clock
+    process.hazard, process.first, process.choices = hazard, first, choices
+    return count + _may_be_under(bits, hazard * graph.exposures[np.uint64(index), case.spans, clock].before)
 
 
 @inlined
 def _add_outside_processes(graph: Graph, people: People, case: Record, index: int, number: int, count: int) -> int:
-    """One with the residents of the case's area, and one with its peers if it has any. Returns the new count."""
-    peers, processes = graph.peers, graph.processes
-    first, end = people.area_start[case.area], people.area_start[case.area + 1]
-    mean_wait = 1 / (case.strength * graph.hazards[ALWAYS])
-    _set_process(processes, count, index, number, COMMUNITY, ALWAYS, mean_wait, first, end - first)
-    has_peers = is_member(peers.grouped, case.person)
-    first, end = peers.start[np.uint64(case.venue)], peers.start[np.uint64(case.venue + has_peers)]
-    mean_wait = 1 / (case.strength * graph.hazards[DAYTIME] * (end - first - 1))
-    place = SCHOOL if case.venue < peers.classes else WORK
-    _set_process(processes, count + 1, index, number + 1, place, DAYTIME, mean_wait, first, end - first - 1)
-    return count + 1 + has_peers
+    """One with the residents of the case's area, and one with its peers. Returns the new count."""
+    peers, first, end = graph.peers, people.area_start[case.area], people.area_start[case.area + 1]
+    count = _add_process(
+        graph, count, case, index, number, COMMUNITY, ALWAYS, graph.hazards[ALWAYS], first, end - first
+    )
+    first, end = (
+        peers.start[np.uint64(case.venue)],
+        peers.start[np.uint64(case.venue + is_member(peers.grouped, case.person))],
+    )
+    place, others = SCHOOL if case.venue < peers.classes else WORK, max(end - first - 1, 0)
+    return _add_process(
+        graph, count, case, index, number + 1, place, DAYTIME, graph.hazards[DAYTIME] * others, first, others
+    )
 
 
 @inlined
-def _exponential(bits: Key) -> float:
-    return -np.log((field(bits, 0, 32) + 0.5) / 2**32)
+def _chance(bits: Key) -> float:
+    return (field(bits, 0, 32) + 0.5) / 2**32
 
 
 @inlined
-def _draw_first_attempts(processes: Array, cases: Array, exposures: Array) -> int:
-    """Keep the processes that make an attempt at all, and return how many they are."""
-    for index in range(len(processes)):
-        process = processes[index]
-        process.bits = draw(cases[process.case].key, process.bits)
-        process.next_attempt = _exponential(process.bits) * process.mean_wait
-    kept = 0
-    for index in range(len(processes)):
-        process = processes[index]
-        is_kept = process.next_attempt < exposures[process.case, cases[process.case].spans, process.clock].before
-        processes[np.uint64(kept)] = process
-        kept += is_kept
-    return kept
+def _may_be_under(bits: Key, limit: float) -> bool:
+    """Whether the exponential wait that a draw gives may be under the limit. The bound spares half the logarithms."""
+    return 2 * (1 - _chance(bits)) < limit * (1 + _chance(bits))
 
 
 @kernel
 def _file_processes(graph: Graph, count: int, batch: Batch, calendar: Calendar) -> None:
     """Draw and file the attempts of the first `count` processes."""
     filled = with_peers = 0
-    for index in range(_draw_first_attempts(graph.processes[:count], batch.cases, graph.exposures)):
+    for index in range(count):
         process = graph.processes[index]
-        spans, bits, exposure = batch.cases[process.case].spans, process.bits, process.next_attempt
+        spans, bits, exposure, mean_wait = batch.cases[process.case].spans, process.bits, 0.0, 1 / process.hazard
         total = graph.exposures[process.case, spans, process.clock].before
-        last = total * (batch.repeats_at_home | (process.clock != NIGHT))
-        while True:
+        repeats, goes_on = batch.repeats_at_home | (process.clock != NIGHT), True
+        while goes_on:
+            exposure -= np.log(_chance(bits)) * mean_wait
             target, tick = process.first + below(bits, process.choices), _tick_at(graph, process, spans, exposure)
             set_contact(batch.contacts, filled, process.case, target, tick, process.place, bits)
             batch.contacts[np.uint64(filled)].last = process.first + process.choices
             batch.shortlist[np.uint64(with_peers)] = filled
-            prefetch(graph.peers.members, target * (process.clock == DAYTIME))
-            filled, with_peers = filled + 1, with_peers + (process.clock == DAYTIME)
+            is_made = exposure < total
+            filled, with_peers = filled + is_made, with_peers + (is_made & (process.clock == DAYTIME))
             if filled == CONTACTS:
                 _file(graph.peers.members, batch, filled, with_peers, calendar)
                 filled = with_peers = 0
             bits = draw(bits, 0)
-            exposure += _exponential(bits) * process.mean_wait
-            if not exposure < last:
-                break
+            goes_on = repeats & _may_be_under(bits, (total - exposure) * process.hazard)
     _file(graph.peers.members, batch, filled, with_peers, calendar)
 
 

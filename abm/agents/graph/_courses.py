@@ -38,7 +38,8 @@ WALKER = np.dtype(
         ("bits", "u8"),
         *((name, "f8") for name in ("time", "onset", "risk_applied")),
         ("band", "u4"),
-        ("compartment", "u4"),
+        ("compartment", "u2"),
+        ("is_usual", "u2"),
     ]
 )
 _LATEST_DAYS = 1e5  # keeps ticks within 32 bits
@@ -80,6 +81,7 @@ def draw_courses(states: States, cases: Array, walks: Walks, tallies: Tallies) -
         case, walker = cases[index], walks.walkers[index]
         walker.time, walker.onset, walker.risk_applied = (case.tick + 0.5) / TICKS_PER_DAY, np.inf, 1.0
         walker.band, walker.compartment = states.band_of_age[case.age], SUSCEPTIBLE
+        walker.is_usual = (case.symptom_risk == 1) & (case.admission_risk == 1) & (case.death_risk == 1)
         case.spans, walks.arrivals[0, index] = 0, index
         count_risks(tallies, case, states.p_admission[walker.band], states.fatality[walker.band])
     walks.arrived[0] = len(cases)
@@ -123,6 +125,7 @@ def _stay_and_leave(states: States, state: int, arrivals: Array, cases: Array, w
     stay, infectivity = states.stay[state], states.infectivity[state]
     compartment, symptomatic = states.compartment[state], states.symptomatic[state]
     is_in_bed = compartment in (HOSPITALIZED, ICU)
+    has_a_choice = states.successors.shape[1] > 1 and states.successors[state, 1] >= 0
     for index in arrivals:
         case, walker = cases[index], walks.walkers[index]
         start, bits = walker.time, walker.bits
@@ -137,8 +140,8 @@ def _stay_and_leave(states: States, state: int, arrivals: Array, cases: Array, w
             span.attends = (field(bits, QUANTILE_BITS, 20) + 0.5) / 2**20 >= states.withdrawal[walker.band, state]
             case.spans += 1
         chance = (field(bits, 32, 32) + 0.5) / 2**32
-        if case.symptom_risk == 1 and case.admission_risk == 1 and case.death_risk == 1:
-            following = _next_state(states, walker.band, state, chance)
+        if walker.is_usual:
+            following = _next_state(states, walker.band, state, chance) if has_a_choice else states.successors[state, 0]
         else:
             following, walker.risk_applied = _next_state_at_other_risks(
                 states, walker.band, state, chance, case, walker.risk_applied
@@ -171,7 +174,7 @@ def _next_state(states: States, band: int, state: int, chance: float) -> int:
     choice = 0
     for earlier in range(states.successors.shape[1] - 1):
         choice += chance >= states.leaves_by[band, state, earlier]
-    return states.successors[state, choice]
+    return states.successors[state, np.uint64(choice)]
 
 
 @kernel

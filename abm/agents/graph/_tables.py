@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from abm._kernels import Array
-from abm.agents.engine import CONTACTS, Disease
+from abm.agents.engine import CONTACTS, HOUSEMATES_AT_ONCE, Disease
 from abm.agents.graph._coefficients import solve_coefficients
 from abm.agents.graph._contacts import ALWAYS, DAYTIME, EXPOSURE, NIGHT, PROCESS, Graph, PeerGroups
 from abm.agents.graph._course_tables import delays, new_walks, redraw, state_tables
@@ -61,7 +61,7 @@ def graph_disease(parameters: GraphParameters, population: Population) -> Diseas
 def _new_graph(states: States, peers: PeerGroups, hazards: Array) -> Graph:
     walks = new_walks(states)
     exposures = np.zeros((*walks.spans.shape, len(hazards)), EXPOSURE)
-    return Graph(states, peers, hazards, walks, exposures, np.zeros(CONTACTS + 2, PROCESS))
+    return Graph(states, peers, hazards, walks, exposures, np.zeros(CONTACTS + HOUSEMATES_AT_ONCE + 2, PROCESS))
 
 
 def _peer_groups(rules: PeerGroupRules, population: Population) -> PeerGroups:
