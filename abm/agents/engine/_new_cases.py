@@ -1,6 +1,8 @@
 """Make cases of the people just infected: look them up, weigh their risks, and record the courses drawn for them."""
 
-from abm._kernels import Array, Record, draw, entry_point, expanded, fetch, inlined, kernel, whole
+import numpy as np
+
+from abm._kernels import Array, Record, draw, entry_point, expanded, inlined, kernel, prefetch, whole
 from abm.agents.engine._health import ONSET_SLOT, RECOVERY_SLOT, Health, is_susceptible
 from abm.agents.engine._immunity import (
     Immunity,
@@ -34,6 +36,8 @@ from abm.agents.engine._state import Keys, Run, State
 from abm.agents.engine._tallies import Grouping, Tallies, count, row_of, shift
 from abm.population import member_number
 
+_CASES_AHEAD = 12  # whose records are on their way from memory
+
 
 @inlined
 def begin_case(case: Record, encounter: Encounter, place_and_variant: int, infector_day: int) -> None:
@@ -46,10 +50,10 @@ def begin_case(case: Record, encounter: Encounter, place_and_variant: int, infec
 @kernel
 def look_up_cases(people: People, grouping: Grouping, keys: Keys, cases: Array, tallies: Tallies) -> None:
     """Find who the cases are, and count their infections."""
+    for index in range(min(_CASES_AHEAD, len(cases))):
+        _prefetch_person(people, cases[index].person)
     for index in range(len(cases)):
-        fetch(people.age, cases[index].person)
-        fetch(people.householders, cases[index].person >> 5)
-    for index in range(len(cases)):
+        _prefetch_person(people, cases[np.uint64(min(index + _CASES_AHEAD, len(cases) - 1))].person)
         case = cases[index]
         person = case.person
         case.key, case.day, case.age = draw(keys.course, person), case.tick // TICKS_PER_DAY, people.age[person]
@@ -64,6 +68,12 @@ def look_up_cases(people: People, grouping: Grouping, keys: Keys, cases: Array, 
         tallies.by_setting[row_of(tallies, case.day), SETTING_OF_PLACE[case.place]] += 1
         tallies.by_variant[row_of(tallies, case.day), case.variant] += 1
         tallies.offspring[row_of(tallies, case.infector_day)] += 1
+
+
+@inlined
+def _prefetch_person(people: People, person: int) -> None:
+    prefetch(people.age, person)
+    prefetch(people.householders, person >> 5)
 
 
 @kernel

@@ -52,8 +52,8 @@ def _in_group_quarters(population: Population) -> Array:
 @inlined
 def area_of(people: People, person: int) -> int:
     """People are in order of area, so a table small enough to stay in the cache finds anyone's."""
-    area = whole(people.area_of_block[person >> _BLOCK_BITS])
-    while person >= people.area_start[area + 1]:
+    area = whole(people.area_of_block[np.uint64(person >> _BLOCK_BITS)])
+    while person >= people.area_start[np.uint64(area + 1)]:
         area += 1
     return area
 

@@ -81,19 +81,27 @@ def _tick(day: int, place: int) -> int:
 
 
 @inlined
-def _prefetch_places(square_of_household: Array, people: People, case: Record) -> None:
+def prefetch_places(square_of_household: Array, people: People, case: Record) -> None:
+    """Start loading what says where a case goes."""
     prefetch(square_of_household, case.household)
     prefetch(people.classrooms.enrolled, case.person >> 5)
     prefetch(people.offices.enrolled, case.person >> 5)
+    prefetch(people.residents, case.person >> 5)
+
+
+@inlined
+def _prefetch_room(rooms: Rooms, person: int) -> None:
+    prefetch(rooms.of_enrolled, member_number(rooms.enrolled, person) * is_member(rooms.enrolled, person))
 
 
 @kernel
 def _meet_housemates(fred: Fred, people: People, batch: Batch, calendar: Calendar) -> None:
-    """List each case with each housemate who may catch it. Meanwhile the case's other places are fetched."""
+    """List each case with each housemate who may catch it. Meanwhile the case's rooms are loaded."""
     count, pairs = 0, batch.contacts[-CONTACTS:]
     for index in range(len(batch.cases)):
         case = batch.cases[index]
-        _prefetch_places(fred.neighbourhoods.of_household, people, case)
+        _prefetch_room(people.classrooms, case.person)
+        _prefetch_room(people.offices, case.person)
         first, end = members_around(people.householders, case.person)
         for start in range(first, end, HOUSEMATES_AT_ONCE):
             members = who_may_catch(batch, case, start, end, case.first_day + case.days)
@@ -110,14 +118,17 @@ def _meet_housemates(fred: Fred, people: People, batch: Batch, calendar: Calenda
 @kernel
 def _file_housemates(hazards: Array, age: Array, pairs: Array, batch: Batch, calendar: Calendar) -> None:
     """A daily chance for each pair is a geometric wait for the first success: one draw instead of one a day."""
-    count = 0
+    count = kept = 0
     for position in range(len(pairs)):
-        index, member = pairs[position].case, pairs[position].target
+        pair = pairs[position]
+        index, member = pair.case, pair.target
+        case, pair = batch.cases[index], pairs[np.uint64(kept)]
+        pair.case, pair.target, pair.bits = index, member, draw(case.key, (member + 1) << 16)
+        kept += uniform(pair.bits, 0) < _hazard(hazards, case, age[member]) * case.days  # as -log(1 - x) > x
+    for position in range(kept):
+        index, member, key = pairs[position].case, pairs[position].target, pairs[position].bits
         case = batch.cases[index]
-        hazard = hazards[case.symptomatic, np.uint64(abs(whole(case.age) - age[member]))]
-        if case.strength != 1:
-            hazard = _scaled_hazard(hazard, case.strength)
-        key, waited = draw(case.key, (member + 1) << 16), 0
+        hazard, waited = _hazard(hazards, case, age[member]), 0
         while True:
             waited += int(min(-np.log(1 - uniform(key, waited)) / hazard, case.days))
             set_contact(batch.contacts, count, index, member, _tick(case.first_day + waited, HOUSEHOLD), HOUSEHOLD, key)
@@ -131,6 +142,12 @@ def _file_housemates(hazards: Array, age: Array, pairs: Array, batch: Batch, cal
     file_contacts(batch, count, calendar)
 
 
+@inlined
+def _hazard(hazards: Array, case: Record, age: int) -> float:
+    hazard = hazards[case.symptomatic, np.uint64(abs(whole(case.age) - age))]
+    return hazard if case.strength == 1 else _scaled_hazard(hazard, case.strength)
+
+
 @kernel
 def _scaled_hazard(hazard: float, strength: float) -> float:
     """Strength multiplies the daily chance, as transmissibility does."""
@@ -139,7 +156,7 @@ def _scaled_hazard(hazard: float, strength: float) -> float:
 
 @inlined
 def _rate(mixing: Mixing, case: Record, place: int, weekend: int) -> int:
-    return whole(mixing.rates[case.symptomatic, place, weekend] * case.strength)
+    return whole(mixing.rates[case.symptomatic, np.uint64(place), weekend] * case.strength)
 
 
 @inlined
@@ -224,15 +241,23 @@ def _pick_neighbours(mixing: Mixing, neighbourhoods: Neighbourhoods, cases: Arra
         contact = contacts[index]
         case = cases[contact.case]
         gap = abs(whole(case.age) - member_age[contact.target])
-        if gap == 0 and members[contact.target] == case.person:  # the last member stands in for the case
-            contact.target = contact.last
-            gap = abs(whole(case.age) - member_age[contact.target])
-        succeeds = field(contact.bits, 0, RATE_BITS) < mixing.neighbourhood_chance[np.uint64(gap)]
+        succeeds = _succeeds(mixing, contact, gap) | (gap == 0)  # it may be the case itself
+        prefetch(members, contact.target * succeeds)
         contacts[np.uint64(kept)] = contact
         kept += succeeds
     for index in range(kept):
-        contacts[index].target = members[contacts[index].target]
+        contact = contacts[index]
+        case = cases[contact.case]
+        position = contact.last if members[contact.target] == case.person else contact.target
+        contact.target = members[position]
+        if not _succeeds(mixing, contact, abs(whole(case.age) - member_age[position])):
+            contact.tick = _NEVER
     return kept
+
+
+@inlined
+def _succeeds(mixing: Mixing, contact: Record, age_gap: int) -> bool:
+    return field(contact.bits, 0, RATE_BITS) < mixing.neighbourhood_chance[np.uint64(age_gap)]
 
 
 @kernel
@@ -306,4 +331,4 @@ def _file_colleagues(
 def _works_weekends(mixing: Mixing, people: People, key: Key, person: int) -> bool:
     """Some workers do, and all pupils with jobs. Residents of group quarters do not."""
     chosen = (uniform(key, person) < mixing.weekend_workers) | is_member(people.classrooms.enrolled, person)
-    return chosen & (not is_member(people.residents, person * chosen))  # the others' records are not worth loading
+    return chosen & (not is_member(people.residents, person))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from abm._kernels import Array, Key, Record, draw, field, inlined, kernel, whole
+from abm._kernels import Array, Key, Record, draw, field, inlined, whole
 from abm.agents.engine import (
     ADMISSION,
     DEAD,
@@ -45,35 +45,33 @@ class Courses(NamedTuple):
     stay_home: float
 
 
-@kernel
-def draw_courses(courses: Courses, cases: Array, tallies: Tallies) -> None:
-    """Count each case's course, and note its infectious spell."""
-    for index in range(len(cases)):
-        case = cases[index]
-        day, bits = case.day, draw(case.key, _PERIODS)
-        onset = day + _period(courses, INCUBATION, bits, 0)
-        first = max(onset - courses.infectious_before_onset, day + 1)
-        end = max(onset - courses.infectious_before_onset + _period(courses, INFECTIOUS_PERIOD, bits, 12), first)
-        risks = courses.risks[case.age]
-        p_death = risks[P_DEATH] * courses.fatality_multiplier[max(day, 0)]
-        count_risks(tallies, case, risks[P_SYMPTOMATIC] * risks[P_HOSPITAL], p_death)
-        move(tallies, case, day, SUSCEPTIBLE, EXPOSED)
-        case.symptomatic = _chance(bits, 48, 16) < risks[P_SYMPTOMATIC] * case.symptom_risk
-        if case.symptomatic:
-            recovery = onset + _period(courses, SYMPTOMATIC_PERIOD, bits, 24)
-            end, recovery = _draw_illness(courses, case, tallies, first, end, onset, recovery)
-            note_symptoms(case, onset, recovery)
-            at_home = _day_bits(onset - first, recovery - first) * (_chance(bits, 36, 12) < courses.stay_home)
-        else:
-            move(tallies, case, first, EXPOSED, INFECTIOUS)
-            move(tallies, case, end, INFECTIOUS, RECOVERED)
-            note_event(case, INFECTIOUS_UNTIL, end)
-            note_event(case, END, end)
-            at_home = 0
-        note_event(case, INFECTIOUS_FROM, first)
-        case.first_day = first
-        case.days = max(end - first, 0)
-        case.days_out = _day_bits(0, end - first) & ~at_home
+@inlined
+def draw_course(courses: Courses, case: Record, tallies: Tallies) -> None:
+    """Count a case's course, and note its infectious spell."""
+    day, bits = case.day, draw(case.key, _PERIODS)
+    onset = day + _period(courses, INCUBATION, bits, 0)
+    first = max(onset - courses.infectious_before_onset, day + 1)
+    end = max(onset - courses.infectious_before_onset + _period(courses, INFECTIOUS_PERIOD, bits, 12), first)
+    risks = courses.risks[case.age]
+    p_death = risks[P_DEATH] * courses.fatality_multiplier[max(day, 0)]
+    count_risks(tallies, case, risks[P_SYMPTOMATIC] * risks[P_HOSPITAL], p_death)
+    move(tallies, case, day, SUSCEPTIBLE, EXPOSED)
+    case.symptomatic = _chance(bits, 48, 16) < risks[P_SYMPTOMATIC] * case.symptom_risk
+    if case.symptomatic:
+        recovery = onset + _period(courses, SYMPTOMATIC_PERIOD, bits, 24)
+        end, recovery = _draw_illness(courses, case, tallies, first, end, onset, recovery)
+        note_symptoms(case, onset, recovery)
+        at_home = _day_bits(onset - first, recovery - first) * (_chance(bits, 36, 12) < courses.stay_home)
+    else:
+        move(tallies, case, first, EXPOSED, INFECTIOUS)
+        move(tallies, case, end, INFECTIOUS, RECOVERED)
+        note_event(case, INFECTIOUS_UNTIL, end)
+        note_event(case, END, end)
+        at_home = 0
+    note_event(case, INFECTIOUS_FROM, first)
+    case.first_day = first
+    case.days = max(end - first, 0)
+    case.days_out = _day_bits(0, end - first) & ~at_home
 
 
 @inlined

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, Record, below, draw, fetch, field, inlined, kernel, lowest_bit, whole
+from abm._kernels import Array, Key, Record, below, draw, fetch, field, inlined, kernel, lowest_bit, prefetch, whole
 from abm.agents.engine import (
     COMMUNITY,
     CONTACTS,
@@ -30,6 +30,7 @@ from abm.population import is_member, member_number, members_around
 
 NIGHT, ALWAYS, DAYTIME = range(3)
 OPENS, LASTS = np.array([0.5, 0.0, 0.0]), np.array([0.5, 1.0, 0.5])  # each clock's hours, as fractions of a day
+_DAYS_PER_READING = 1 / LASTS
 
 # At the start of a span: a clock's reading, and the exposure so far, which is infectivity summed over its time.
 EXPOSURE = np.dtype([("reading", "f8"), ("before", "f8")])
@@ -189,6 +190,7 @@ def _file_processes(graph: Graph, count: int, batch: Batch, calendar: Calendar) 
             set_contact(batch.contacts, filled, process.case, target, tick, process.place, bits)
             batch.contacts[np.uint64(filled)].last = process.first + process.choices
             batch.shortlist[np.uint64(with_peers)] = filled
+            prefetch(graph.peers.members, target * (process.clock == DAYTIME))
             is_made = exposure < total
             filled, with_peers = filled + is_made, with_peers + (is_made & (process.clock == DAYTIME))
             if filled == CONTACTS:
@@ -207,7 +209,7 @@ def _tick_at(graph: Graph, process: Record, spans: int, exposure: float) -> int:
         span += exposure >= graph.exposures[process.case, later, clock].before
     start = graph.exposures[process.case, np.uint64(span), clock]
     reading = start.reading + (exposure - start.before) / graph.walks.spans[process.case, np.uint64(span)].infectivity
-    day = np.floor(reading / LASTS[clock])
+    day = np.floor(reading * _DAYS_PER_READING[clock])
     return whole((day + OPENS[clock] + reading - day * LASTS[clock]) * TICKS_PER_DAY)
 
 
