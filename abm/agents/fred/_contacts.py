@@ -118,14 +118,8 @@ def _meet_housemates(fred: Fred, people: People, batch: Batch, calendar: Calenda
 @kernel
 def _file_housemates(hazards: Array, age: Array, pairs: Array, batch: Batch, calendar: Calendar) -> None:
     """A daily chance for each pair is a geometric wait for the first success: one draw instead of one a day."""
-    count = kept = 0
-    for position in range(len(pairs)):
-        pair = pairs[position]
-        index, member = pair.case, pair.target
-        case, pair = batch.cases[index], pairs[np.uint64(kept)]
-        pair.case, pair.target, pair.bits = index, member, draw(case.key, (member + 1) << 16)
-        kept += uniform(pair.bits, 0) < _hazard(hazards, case, age[member]) * case.days  # as -log(1 - x) > x
-    for position in range(kept):
+    count = 0
+    for position in range(_within_reach(hazards, age, pairs, batch.cases)):
         index, member, key = pairs[position].case, pairs[position].target, pairs[position].bits
         case = batch.cases[index]
         hazard, waited = _hazard(hazards, case, age[member]), 0
@@ -140,6 +134,18 @@ def _file_housemates(hazards: Array, age: Array, pairs: Array, batch: Batch, cal
             file_contacts(batch, count, calendar)
             count = 0
     file_contacts(batch, count, calendar)
+
+
+@inlined
+def _within_reach(hazards: Array, age: Array, pairs: Array, cases: Array) -> int:
+    """Keep the pairs whose first wait may end in time, and return how many. As -log(1 - x) > x, that needs no log."""
+    kept = 0
+    for position in range(len(pairs)):
+        index, member = pairs[position].case, pairs[position].target
+        case, pair = cases[index], pairs[np.uint64(kept)]
+        pair.case, pair.target, pair.bits = index, member, draw(case.key, (member + 1) << 16)
+        kept += uniform(pair.bits, 0) < _hazard(hazards, case, age[member]) * case.days
+    return kept
 
 
 @inlined
@@ -239,8 +245,7 @@ def _pick_neighbours(mixing: Mixing, neighbourhoods: Neighbourhoods, cases: Arra
     kept = 0
     for index in range(count):
         contact = contacts[index]
-        case = cases[contact.case]
-        gap = abs(whole(case.age) - member_age[contact.target])
+        gap = abs(whole(cases[contact.case].age) - member_age[contact.target])
         succeeds = _succeeds(mixing, contact, gap) | (gap == 0)  # it may be the case itself
         prefetch(members, contact.target * succeeds)
         contacts[np.uint64(kept)] = contact

@@ -67,6 +67,16 @@ class Graph(NamedTuple):
     processes: Array  # working space
 
 
+class _Circle(NamedTuple):
+    """Whom a process can reach, and its hazard from a case of the usual strength."""
+
+    place: int
+    clock: int
+    hazard: float
+    first: int
+    choices: int
+
+
 @kernel
 def meet(graph: Graph, people: People, batch: Batch, calendar: Calendar) -> None:
     """File the attempts of a batch whose courses have been drawn."""
@@ -85,8 +95,10 @@ def meet(graph: Graph, people: People, batch: Batch, calendar: Calendar) -> None
             members = who_may_catch(batch, case, start, end, last_day)
             while members:
                 member, members = start + lowest_bit(members), members & (members - 1)
-                count = _add_process(graph, count, case, index, member - first, HOUSEHOLD, NIGHT, hazard, member, 1)
-        count = _add_outside_processes(graph, people, case, index, end - first, count)
+                housemate = _Circle(HOUSEHOLD, NIGHT, hazard, member, 1)
+                count = _add_process(graph, count, case, index, member - first, housemate)
+        count = _add_process(graph, count, case, index, end - first, _community(graph, people, case))
+        count = _add_process(graph, count, case, index, end - first + 1, _peers(graph, case))
     _file_processes(graph, count, batch, calendar)
 
 
@@ -127,41 +139,29 @@ def _clock_reading(time: float, clock: int) -> float:
 
 
 @inlined
-def _add_process(
-    graph: Graph,
-    count: int,
-    case: Record,
-    index: int,
-    number: int,
-    place: int,
-    clock: int,
-    hazard: float,
-    first: int,
-    choices: int,
-) -> int:
+def _add_process(graph: Graph, count: int, case: Record, index: int, number: int, circle: _Circle) -> int:
     """Add the case's process of this number, unless it is sure to make no attempt. Returns the new count."""
     process: Record = graph.processes[np.uint64(count)]
-    bits, hazard = draw(case.key, number), case.strength * hazard
-    process.case, process.bits, process.place, process.clock = index, bits, place, clock
-    process.hazard, process.first, process.choices = hazard, first, choices
-    return count + _may_be_under(bits, hazard * graph.exposures[np.uint64(index), case.spans, clock].before)
+    bits, hazard = draw(case.key, number), case.strength * circle.hazard
+    process.case, process.bits, process.hazard = index, bits, hazard
+    process.place, process.clock = circle.place, circle.clock
+    process.first, process.choices = circle.first, circle.choices
+    return count + _may_be_under(bits, hazard * graph.exposures[np.uint64(index), case.spans, circle.clock].before)
 
 
 @inlined
-def _add_outside_processes(graph: Graph, people: People, case: Record, index: int, number: int, count: int) -> int:
-    """One with the residents of the case's area, and one with its peers. Returns the new count."""
-    peers, first, end = graph.peers, people.area_start[case.area], people.area_start[case.area + 1]
-    count = _add_process(
-        graph, count, case, index, number, COMMUNITY, ALWAYS, graph.hazards[ALWAYS], first, end - first
-    )
-    first, end = (
-        peers.start[np.uint64(case.venue)],
-        peers.start[np.uint64(case.venue + is_member(peers.grouped, case.person))],
-    )
-    place, others = SCHOOL if case.venue < peers.classes else WORK, max(end - first - 1, 0)
-    return _add_process(
-        graph, count, case, index, number + 1, place, DAYTIME, graph.hazards[DAYTIME] * others, first, others
-    )
+def _community(graph: Graph, people: People, case: Record) -> _Circle:
+    first, end = whole(people.area_start[case.area]), people.area_start[case.area + 1]
+    return _Circle(COMMUNITY, ALWAYS, graph.hazards[ALWAYS], first, end - first)
+
+
+@inlined
+def _peers(graph: Graph, case: Record) -> _Circle:
+    peers = graph.peers
+    first = whole(peers.start[np.uint64(case.venue)])
+    others = max(peers.start[np.uint64(case.venue + is_member(peers.grouped, case.person))] - first - 1, 0)
+    place = SCHOOL if case.venue < peers.classes else WORK
+    return _Circle(place, DAYTIME, graph.hazards[DAYTIME] * others, first, others)
 
 
 @inlined
@@ -171,7 +171,7 @@ def _chance(bits: Key) -> float:
 
 @inlined
 def _may_be_under(bits: Key, limit: float) -> bool:
-    """Whether the exponential wait that a draw gives may be under the limit. The bound spares half the logarithms."""
+    """Whether the exponential wait that a draw gives may be under the limit: -log(x) > 2 (1 - x) / (1 + x)."""
     return 2 * (1 - _chance(bits)) < limit * (1 + _chance(bits))
 
 
