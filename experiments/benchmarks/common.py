@@ -17,6 +17,8 @@ import numpy as np
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 MILLION, TEN_MILLION = "RI", "NC"  # 1,059,361 and 10,488,084 people
+AGENTS = 1_059_361  # in MILLION
+SEEDS, DAYS = 100, 200
 
 
 def model_of(region: str, preset: str, *, model: dict[str, Any] | None = None, **settings: Any) -> Any:
@@ -25,7 +27,7 @@ def model_of(region: str, preset: str, *, model: dict[str, Any] | None = None, *
     from abm._api.experiment import definition_of
     from abm.inputs._context import Store
 
-    settings = {"days": 200, "seeding": {"initial_infections": 100}} | settings
+    settings = {"days": DAYS, "seeding": {"initial_infections": SEEDS}} | settings
     experiment = abm.Experiment(region=region, model={"preset": preset} | (model or {}), **settings)
     built = definition_of(experiment).scenario("baseline", Store()).build()
     built.simulate(0)

@@ -9,7 +9,10 @@ from typing import Any
 
 import numpy as np
 
-SEEDS, DAYS = 100, 200
+from experiments.benchmarks import immunity, tracing
+from experiments.benchmarks.common import DAYS, SEEDS
+
+_SYMPTOMATIC_DAYS = 8  # over which Covasim's daily chance of a test adds up to the share tested
 CONTACTS = 10  # a person; peers run faster with few contacts, and this is under half of Covasim's default
 REWIRED = 0.1  # the share of a small world's ties that lead anywhere
 
@@ -42,24 +45,20 @@ def epiworldpy(agents: int, seed: int, chance: float = 0.044, seeds: int = SEEDS
     return seconds, int(np.count_nonzero(model.get_agents_states()))
 
 
-def covasim_simulation(agents: int, **settings: Any) -> Any:
-    """Ready to run, with one layer of few contacts and, unless the settings say otherwise, no waning."""
+def _time_covasim(agents: int, **settings: Any) -> tuple[float, int]:
+    """With one layer of few contacts and, unless the settings say otherwise, no waning."""
     import covasim as cv
 
     usual = {"pop_infected": SEEDS, "n_days": DAYS, "beta": 0.031, "use_waning": False, "verbose": 0}
     simulation = cv.Sim(pop_size=agents, pop_type="random", contacts={"a": CONTACTS}, **usual | settings)
     simulation.initialize()
-    return simulation
-
-
-def time_covasim(simulation: Any) -> tuple[float, int]:
     started = time.perf_counter()
     simulation.run()
     return time.perf_counter() - started, int(simulation.results["cum_infections"][-1])
 
 
 def covasim(agents: int, seed: int) -> tuple[float, int]:
-    return time_covasim(covasim_simulation(agents, rand_seed=seed))
+    return _time_covasim(agents, rand_seed=seed)
 
 
 def starsim(agents: int, seed: int) -> tuple[float, int]:
@@ -74,3 +73,30 @@ def starsim(agents: int, seed: int) -> tuple[float, int]:
     started = time.perf_counter()
     simulation.run()
     return time.perf_counter() - started, int(simulation.results.sir.cum_infections[-1])
+
+
+def covasim_tracing(agents: int, seed: int) -> tuple[float, int]:
+    """The measures of the benchmark `tracing`."""
+    import covasim as cv
+
+    daily_chance = 1 - (1 - tracing.SHARE_TESTED) ** (1 / _SYMPTOMATIC_DAYS)
+    measures = [
+        cv.test_prob(symp_prob=daily_chance, sensitivity=tracing.SENSITIVITY, test_delay=tracing.RESULT_DAYS),
+        cv.contact_tracing(trace_probs=tracing.SHARE_REACHED, trace_time=tracing.TRACING_DAYS),
+    ]
+    return _time_covasim(agents, rand_seed=seed, interventions=measures)
+
+
+def covasim_immunity(agents: int, seed: int) -> tuple[float, int]:
+    """As the benchmark `immunity`. Waning and escape follow Covasim's own curve of antibodies and table."""
+    import covasim as cv
+
+    days = np.arange(immunity.FIRST_DOSE_DAY, immunity.LAST_DOSE_DAY)
+    return _time_covasim(
+        agents,
+        rand_seed=seed,
+        n_days=immunity.DAYS,
+        use_waning=True,
+        variants=[cv.variant(name, days=day, n_imports=SEEDS) for name, (day, _, _) in immunity.VARIANTS.items()],
+        interventions=cv.vaccinate_prob("jj", days=days, prob=1 - (1 - immunity.COVERAGE) ** (1 / len(days))),
+    )

@@ -1,31 +1,37 @@
-"""Time census-abm beside epiworldpy, Covasim and Starsim: a million agents, 200 days, 100 seeds, one thread.
+"""Time census-abm beside epiworldpy, Covasim and Starsim: like with like, on one thread.
 
 pip install ".[benchmark]" && python -m experiments.benchmarks.peers [PEER ...]
 """
 
 import functools
-import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from experiments.benchmarks import peer_models
-from experiments.benchmarks.common import MILLION, in_new_process, machine, model_of
+from experiments.benchmarks import immunity, peer_models, tracing
+from experiments.benchmarks.common import AGENTS, MILLION, in_new_process, machine, model_of
 
-AGENTS = 1_059_361  # as in Rhode Island
 ROUNDS, OUR_RUNS_A_ROUND = 5, 3
 SLOW_PEERS = ("starsim", "covasim")  # which sit out every other round
 PEERS = ("epiworldpy", *SLOW_PEERS)
 FADING_SEEDS = 1050  # a small outbreak is many seeds and little spread, so that its size hardly varies
 
-Timed = Callable[[int], tuple[float, float]]  # from a seed to seconds and infections
+FEATURE_SCALE = 10  # people an agent; with a million, Covasim takes a quarter of an hour for a run with immunity
+WHOLE, SMALL, TRACED, IMMUNE = "a whole epidemic", "a small outbreak", "tracing", "vaccination, waning and variants"
+
+
+class Entrant(NamedTuple):
+    comparison: str
+    name: str
+    agents: int
+    run: Callable[[int], tuple[float, float]]  # from a seed to seconds and infections
 
 
 def write_mobility(path: Path) -> None:
@@ -38,13 +44,18 @@ def write_mobility(path: Path) -> None:
     ).to_csv(path, index=False)
 
 
-def timed(model: Any, replicate: int) -> tuple[float, float]:
-    started = time.perf_counter()
-    infections = model.simulate(replicate).daily["cumulative_infections"][-1]
-    return time.perf_counter() - started, float(infections)
+def ours(comparison: str, name: str, model: Any, scale: int = 1) -> Entrant:
+    def run(replicate: int) -> tuple[float, float]:
+        started = time.perf_counter()
+        infections = model.simulate(replicate).daily["cumulative_infections"][-1]
+        return time.perf_counter() - started, infections / scale
+
+    return Entrant(comparison, name, AGENTS // scale, run)
 
 
-def ours() -> dict[str, Timed]:
+def our_entrants() -> Iterator[Entrant]:
+    for preset in ("fred", "georgia", "covid", "seasonal-flu", "measles"):
+        yield ours(WHOLE, preset, model_of(MILLION, preset))
     with tempfile.TemporaryDirectory() as folder:
         write_mobility(Path(folder) / "mobility.csv")
         mitigated = {
@@ -56,57 +67,62 @@ def ours() -> dict[str, Timed]:
                 "masks": {"type": "masks", "level": 0.15},
             },
         }
-        models = {
-            preset: model_of(MILLION, preset) for preset in ("fred", "georgia", "covid", "seasonal-flu", "measles")
-        }
-        models |= {
-            f"{preset}, with interventions": model_of(MILLION, preset, **mitigated) for preset in ("fred", "georgia")
-        }
-    models["fred, a small outbreak"] = model_of(
-        MILLION, "fred", model={"transmissibility": 0.15}, seeding={"initial_infections": FADING_SEEDS}
-    )
-    return {name: functools.partial(timed, model) for name, model in models.items()}
+        for preset in ("fred", "georgia"):
+            yield ours(WHOLE, f"{preset}, with interventions", model_of(MILLION, preset, **mitigated))
+    fading = {"model": {"transmissibility": 0.15}, "seeding": {"initial_infections": FADING_SEEDS}}
+    yield ours(SMALL, "fred", model_of(MILLION, "fred", **fading))
+    for comparison, benchmark in ((TRACED, tracing), (IMMUNE, immunity)):
+        for preset in ("fred", "georgia"):
+            yield ours(comparison, preset, benchmark.our_model(preset, FEATURE_SCALE), FEATURE_SCALE)
 
 
-def theirs(names: list[str]) -> dict[str, Timed]:
-    peers: dict[str, Timed] = {}
-    for name in names:
-        peer, label = getattr(peer_models, name), f"{name} {metadata.version(name)}"
-        peer(10_000, 0)  # imports and compiles
-        peers[label] = functools.partial(peer, AGENTS)
-        if name == "epiworldpy":
-            peers[f"{label}, a small outbreak"] = functools.partial(peer, AGENTS, chance=0.0125, seeds=FADING_SEEDS)
-    return peers
+def their_entrants(names: list[str]) -> Iterator[Entrant]:
+    fading = functools.partial(peer_models.epiworldpy, chance=0.0125, seeds=FADING_SEEDS)
+    for comparison, name, agents, run in (
+        (WHOLE, "epiworldpy", AGENTS, peer_models.epiworldpy),
+        (WHOLE, "starsim", AGENTS, peer_models.starsim),
+        (WHOLE, "covasim", AGENTS, peer_models.covasim),
+        (SMALL, "epiworldpy", AGENTS, fading),
+        (TRACED, "covasim", AGENTS // FEATURE_SCALE, peer_models.covasim_tracing),
+        (IMMUNE, "covasim", AGENTS // FEATURE_SCALE, peer_models.covasim_immunity),
+    ):
+        if name in names:
+            run(2000, 0)  # imports and compiles
+            yield Entrant(comparison, f"{name} {metadata.version(name)}", agents, functools.partial(run, agents))
 
 
-def measure(names: list[str]) -> dict[str, list[tuple[float, float]]]:
+def runs_in_round(name: str, round_number: int) -> int:
+    if name.startswith(SLOW_PEERS):
+        return 1 - round_number % 2
+    return 1 if name.startswith(PEERS) else OUR_RUNS_A_ROUND
+
+
+def measure(names: list[str]) -> list[tuple[str, str, float, float, float]]:
     """Everyone takes turns, which shares the machine's slow spells fairly."""
-    turns = [(name, run, 1) for name, run in theirs(names).items()]
-    turns += [(name, run, OUR_RUNS_A_ROUND) for name, run in ours().items()]
-    runs: dict[str, list[tuple[float, float]]] = {name: [] for name, _, _ in turns}
+    entrants, rows = [*their_entrants(names), *our_entrants()], []
+    entrants.sort(key=lambda entrant: (WHOLE, SMALL, TRACED, IMMUNE).index(entrant.comparison))
     for round_number in range(ROUNDS):
-        for name, run, count in turns:
-            for _ in range(0 if round_number % 2 and name.startswith(SLOW_PEERS) else count):
-                runs[name].append(run(len(runs[name]) + 1))
-    return runs
+        for comparison, name, agents, run in entrants:
+            for turn in range(runs_in_round(name, round_number)):
+                seconds, infections = run(1 + round_number * OUR_RUNS_A_ROUND + turn)
+                rows.append((comparison, name, infections / agents, seconds, 1e6 * seconds / infections))
+    return rows
 
 
 def main(names: list[str]) -> None:
-    runs = in_new_process(measure, names)
-    costs = {name: [1e6 * seconds / infections for seconds, infections in own] for name, own in runs.items()}
+    runs = pd.DataFrame(in_new_process(measure, names), columns=["comparison", "name", "infected", "seconds", "cost"])
     print(machine())
-    print(
-        "| Simulator | Infected | Seconds a replicate | Microseconds an infection (range) | Against the fastest peer |"
-    )
-    print("|---|---|---|---|---|")
-    for name, own in runs.items():
-        alike = [peer for peer in runs if peer.startswith(PEERS) and ("small" in peer) == ("small" in name)]
-        fastest_peer = min((statistics.median(costs[peer]) for peer in alike), default=np.nan)
-        (seconds, infections), cost = np.median(own, axis=0), statistics.median(costs[name])
-        print(
-            f"| {name} | {infections / AGENTS:.1%} | {seconds:.3g} | "
-            f"{cost:.3g} ({min(costs[name]):.3g} to {max(costs[name]):.3g}) | {fastest_peer / cost:.1f} |"
-        )
+    for comparison, alike in runs.groupby("comparison", sort=False):
+        medians = alike.groupby("name", sort=False).median(numeric_only=True)
+        fastest_peer = medians["cost"][medians.index.str.startswith(PEERS)].min()
+        print(f"\n| {comparison} | Infected | Seconds | Microseconds an infection (range) | Against the fastest peer |")
+        print("|---|---|---|---|---|")
+        for name, infected, seconds, cost in medians.itertuples():
+            costs = alike["cost"][alike["name"] == name]
+            print(
+                f"| {name} | {infected:.1%} | {seconds:.3g} | "
+                f"{cost:.3g} ({costs.min():.3g} to {costs.max():.3g}) | {fastest_peer / cost:.1f} |"
+            )
 
 
 if __name__ == "__main__":

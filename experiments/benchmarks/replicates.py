@@ -30,8 +30,8 @@ def main() -> None:
     print(
         f"{small}: 100 replicates peak at {few / 2**20:.0f} MiB, 1,000 at {many / 2**20:.0f} MiB: {many / few - 1:+.0%}"
     )
-    for county, replicates in ((small, 1000), (large, 100)):
-        rounds = [[in_new_process(county_run, county, replicates, workers) for workers in (1, 2)] for _ in range(5)]
+    for county, replicates, count in ((small, 1000, 5), (large, 100, 3)):
+        rounds = [[in_new_process(county_run, county, replicates, workers) for workers in (1, 2)] for _ in range(count)]
         one, two = np.median(rounds, axis=0)
         print(
             f"{county}, {replicates:,} replicates: {one[0]:.1f} s on one worker, {two[0]:.1f} s on two: "

@@ -42,6 +42,16 @@ def timed(folder: Path, cache: str, *arguments: str) -> tuple[float, bool]:
     return time.perf_counter() - started, "Compiling" in output
 
 
+def first_and_later_demo(folder: Path) -> tuple[float, float]:
+    """Median seconds on three empty caches, each of which then serves two more runs."""
+    first, later = [], []
+    for cache in ("x", "y", "z"):
+        seconds = [timed(folder, cache, "run", "demo", "--out", f"demo-{cache}{run}")[0] for run in range(3)]
+        first.append(seconds[0])
+        later += seconds[1:]
+    return statistics.median(first), statistics.median(later)
+
+
 def from_read_only_copy(folder: Path) -> bool:
     """Root can write anywhere, so it gives up that right (setpriv, from util-linux)."""
     package = folder / "read-only" / "abm"
@@ -73,7 +83,15 @@ def main(folder: Path) -> None:
     print(machine())
     (folder / "county.toml").write_text(COUNTY)
     print(f"abm --help: {statistics.median(timed(folder, 'a', '--help')[0] for _ in range(5)):.2f} s")
-    print("abm run demo, first use: {:.0f} s; announced: {}".format(*timed(folder, "demo", "run", "demo")))
+    demos = [
+        [timed(folder, f"demo-{trial}", "run", "demo", "--out", f"{trial}-{run}")[0] for run in range(3)]
+        for trial in range(3)
+    ]
+    first, later = (
+        statistics.median(own[0] for own in demos),
+        statistics.median(seconds for own in demos for seconds in own[1:]),
+    )
+    print(f"abm run demo: {first:.1f} s on first use and {later:.1f} s later: {first / later:.2f} times")
     cold, announced = timed(folder, "a", "run", "county.toml")
     warm = statistics.median(timed(folder, "a", "run", "county.toml", "--set", f"seed={seed}")[0] for seed in (2, 3, 4))
     print(f"one county replicate with its report: {warm:.1f} s warm, {cold:.0f} s on first use; announced: {announced}")
