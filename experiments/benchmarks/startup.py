@@ -83,14 +83,7 @@ def main(folder: Path) -> None:
     print(machine())
     (folder / "county.toml").write_text(COUNTY)
     print(f"abm --help: {statistics.median(timed(folder, 'a', '--help')[0] for _ in range(5)):.2f} s")
-    demos = [
-        [timed(folder, f"demo-{trial}", "run", "demo", "--out", f"{trial}-{run}")[0] for run in range(3)]
-        for trial in range(3)
-    ]
-    first, later = (
-        statistics.median(own[0] for own in demos),
-        statistics.median(seconds for own in demos for seconds in own[1:]),
-    )
+    first, later = first_and_later_demo(folder)
     print(f"abm run demo: {first:.1f} s on first use and {later:.1f} s later: {first / later:.2f} times")
     cold, announced = timed(folder, "a", "run", "county.toml")
     warm = statistics.median(timed(folder, "a", "run", "county.toml", "--set", f"seed={seed}")[0] for seed in (2, 3, 4))
