@@ -35,7 +35,7 @@ _LABELS = {
     "icu_beds_per_million": "ICU beds per million",
     "start_when": "Starting trigger",
     "stop_when": "Stopping trigger",
-    "reacts_to": "Reaction's",
+    "reacts_to": "Reaction",
     "half_at": "Half-way point",
     "delay_days": "Days of delay",
     "min_days": "Fewest days in force",

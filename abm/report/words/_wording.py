@@ -92,6 +92,10 @@ def plain_path(path: str) -> str:
         keys = keys[1:]
     elif keys[:2] == ["fit", "targets"] and len(keys) > 3 and keys[2].isdecimal():
         keys, place = keys[3:], f" of target {int(keys[2]) + 1}"
+    if keys == ["level", "peak"]:
+        keys = ["peak", "level"]
+    elif keys[0] == "reacts_to" and len(keys) > 1:  # its own keys say enough
+        keys = keys[1:]
     item = ""
     if len(keys) > 3 and keys[-3] in ("steps", "ramp") and keys[-2].isdecimal():
         keys, item = keys[:-3], f" ({'date' if keys[-1] == '0' else 'value'} {int(keys[-2]) + 1} of its curve)"

@@ -180,6 +180,8 @@ def test_signs_shares_and_paths_are_put_in_words():
     warning = "model.fatality_multiplier.ramp.1.1 is poorly identified. Raise fit.samples."
     assert plain_note(warning) == "The fatality multiplier (value 2 of its curve) is poorly identified."
     assert plain_path("scenarios.lift.interventions.order.level") == "level of order in lift"
+    assert plain_path("interventions.shelter.level.peak") == "peak level of shelter"
+    assert plain_path("interventions.caution.reacts_to.half_at") == "half-way point of caution"
 
 
 def test_waves_are_parted_at_their_trough_but_not_by_weekends():
