@@ -22,7 +22,7 @@ from abm.experiment._documents import (
 from abm.experiment._presets import model_values
 from abm.experiment._scenario import Scenario
 from abm.experiment._settings import JobSettings, ScenarioSettings, TrackedSettings
-from abm.inputs import Store, check_exists, read_toml, shipped_files, validate
+from abm.inputs import Store, check_exists, download_hint, read_toml, shipped_files, validate
 
 DEFAULT_SCENARIO = "baseline"
 _DATA_KEYS = (
@@ -121,7 +121,12 @@ class Definition:
     ) -> Scenario:
         """One scenario, perhaps with the values of a sweep's point or a fitted set."""
         if self.is_tracking:
-            raise InputError('forecast.method is "tracking", so there is nothing to simulate. Use `abm forecast`.')
+            forecast = self.settings.forecast
+            is_given = get_value(self.document, ("data", forecast.data)) is not None
+            raise InputError(
+                'forecast.method is "tracking", so there is nothing to simulate. Use `abm forecast`, with --as-of DATE.'
+                + ("" if is_given else download_hint(forecast.data, forecast.preset))
+            )
         document = self.changed(values, store) if values else self.document
         return Scenario.from_document(_overlaid(document, name), store, as_of)
 

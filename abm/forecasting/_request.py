@@ -23,9 +23,9 @@ class Request:
         """From an experiment whose forecast.method is "tracking"."""
         settings, own = definition.settings.forecast, definition.tracked()
         with definition.naming():
-            data_file(own.data, settings.data)
+            data_file(own.data, settings.data, settings.preset)
             for key, file in own.data.items():
-                check_exists(file, f"data.{key}")
+                check_exists(file, f"data.{key}", settings.preset)
             places = tuple(dict.fromkeys(map(find_region, own.region)))
             if len(places) > 1 and any(place.is_county for place in places):
                 raise InputError("region: a county is forecast alone. Give one county, or a list of states.")

@@ -1,7 +1,7 @@
 """The one reader of users' tables, dates and region names."""
 
 from abm.inputs._code import GivenClass, code_digest, find_class, names_code, users_code
-from abm.inputs._context import Context, Date, Day, Store, check_exists, data_file, to_date, to_day
+from abm.inputs._context import Context, Date, Day, Store, check_exists, data_file, download_hint, to_date, to_day
 from abm.inputs._counts import Counts, read_counts, read_counts_by_state
 from abm.inputs._county_cases import read_county_cases, share_among_counties
 from abm.inputs._coverage import coverage_note
@@ -70,6 +70,7 @@ __all__ = [
     "coverage_note",
     "daily_counts",
     "data_file",
+    "download_hint",
     "dated_columns",
     "decoded",
     "file_kind",

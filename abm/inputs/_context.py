@@ -49,28 +49,30 @@ Date = Annotated[dt.date, PlainValidator(to_date)]
 Day = Annotated[int | dt.date, PlainValidator(to_day)]
 
 
-def _download_hint(name: str) -> str:
-    """Where to get the file that usually stands under this key of [data]."""
-    for short_name, file in shared_parameters("downloads")["files"].items():
-        if file.get("data") == name:
-            return f" Download {file['url']}, as `abm download {short_name}` does."
+def download_hint(name: str, preset: str | None = None) -> str:
+    """Where to get the file that usually stands under this key of [data], in a forecast by this preset if any."""
+    files = shared_parameters("downloads")["files"]
+    usual = [short_name for short_name, file in files.items() if file.get("data") == name]
+    own = [short_name for short_name, file in files.items() if file.get("instead") == {"data": name, "preset": preset}]
+    if found := own or usual:
+        return f" Download {files[found[0]]['url']}, as `abm download {found[0]}` does."
     return f" Download {_LINE_LIST}." if name == "line_list" else ""
 
 
-def data_file(data: Mapping[str, DataFile], name: str) -> DataFile:
+def data_file(data: Mapping[str, DataFile], name: str, preset: str | None = None) -> DataFile:
     """The file under this key of [data], which must be given."""
     if name not in data:
         raise InputError(
-            f"data.{name} is needed but not given.{_download_hint(name)} "
+            f"data.{name} is needed but not given.{download_hint(name, preset)} "
             f"Then add --set data.{name}=FILE, or name it under [data]."
         )
     return data[name]
 
 
-def check_exists(file: DataFile, key: str) -> None:
+def check_exists(file: DataFile, key: str, preset: str | None = None) -> None:
     """Refuse the file at this dotted path if it is not there."""
     if not file.path.exists():
-        hint = _download_hint(key.removeprefix("data."))
+        hint = download_hint(key.removeprefix("data."), preset)
         raise InputError(f"{key}: there is no file {file.path}. Check the path.{hint}")
 
 

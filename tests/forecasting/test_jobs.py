@@ -148,10 +148,11 @@ def test_any_daily_count_of_one_county_can_be_forecast(write):
 
 
 def test_mistakes_are_named(admissions, forecast):
-    with refused("data.admissions is needed"):
-        abm.forecast("flu-forecast", as_of=WEDNESDAY)
-    with refused("nothing to simulate", "abm forecast"):
-        abm.run("flu-forecast")
+    for disease in ("flu", "covid"):
+        with refused("data.admissions is needed", f"abm download {disease}-admissions"):
+            abm.forecast(f"{disease}-forecast", as_of=WEDNESDAY)
+        with refused("nothing to simulate", "abm forecast", f"abm download {disease}-admissions"):
+            abm.run(f"{disease}-forecast")
     with refused("seems to hold covid"):
         forecast(admissions, name="covid-hospital-admissions.csv")
     with refused("too few recent counts for Ohio"):
