@@ -53,7 +53,7 @@ def ours(comparison: str, name: str, model: Any, scale: int = 1) -> Entrant:
     return Entrant(comparison, name, AGENTS // scale, run)
 
 
-def our_entrants() -> Iterator[Entrant]:
+def our_entrants(names: list[str]) -> Iterator[Entrant]:
     for preset in ("fred", "georgia", "covid", "seasonal-flu", "measles"):
         yield ours(WHOLE, preset, model_of(MILLION, preset))
     with tempfile.TemporaryDirectory() as folder:
@@ -71,7 +71,7 @@ def our_entrants() -> Iterator[Entrant]:
             yield ours(WHOLE, f"{preset}, with interventions", model_of(MILLION, preset, **mitigated))
     fading = {"model": {"transmissibility": 0.15}, "seeding": {"initial_infections": FADING_SEEDS}}
     yield ours(SMALL, "fred", model_of(MILLION, "fred", **fading))
-    for comparison, benchmark in ((TRACED, tracing), (IMMUNE, immunity)):
+    for comparison, benchmark in ((TRACED, tracing), (IMMUNE, immunity)) if "covasim" in names else ():
         for preset in ("fred", "georgia"):
             yield ours(comparison, preset, benchmark.our_model(preset, FEATURE_SCALE), FEATURE_SCALE)
 
@@ -99,7 +99,7 @@ def runs_in_round(name: str, round_number: int) -> int:
 
 def measure(names: list[str]) -> list[tuple[str, str, float, float, float]]:
     """Everyone takes turns, which shares the machine's slow spells fairly."""
-    entrants, rows = [*their_entrants(names), *our_entrants()], []
+    entrants, rows = [*their_entrants(names), *our_entrants(names)], []
     entrants.sort(key=lambda entrant: (WHOLE, SMALL, TRACED, IMMUNE).index(entrant.comparison))
     for round_number in range(ROUNDS):
         for comparison, name, agents, run in entrants:
