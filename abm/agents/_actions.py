@@ -21,7 +21,7 @@ from abm.agents.engine import (
 )
 from abm.population import is_member
 
-_PREFETCH_DISTANCE = 16
+PREFETCH_DISTANCE = 16
 
 
 class _Absence(NamedTuple):
@@ -63,7 +63,7 @@ def send_home(replicate: Replicate, persons: Array, settings: int, days: int) ->
 @entry_point
 def _send_home(absence: _Absence, people: People, persons: Array, settings: int) -> None:
     for index, person in enumerate(persons):
-        ahead = persons[min(index + _PREFETCH_DISTANCE, len(persons) - 1)]
+        ahead = persons[min(index + PREFETCH_DISTANCE, len(persons) - 1)]
         prefetch(absence.away_until, absence.away_until.shape[1] * ahead)
         if settings >> HOUSEHOLD & 1:
             _keep_away(absence, person, HOUSEHOLD, KEPT_HOME, False)

@@ -4,6 +4,7 @@ import numpy as np
 
 from abm._errors import InputError
 from abm._kernels import Array, entry_point, prefetch
+from abm.agents._actions import PREFETCH_DISTANCE
 from abm.agents.engine import (
     CASE,
     COMMUNITY,
@@ -17,8 +18,6 @@ from abm.agents.engine import (
     Tallies,
     new_tallies,
 )
-
-_PREFETCH_DISTANCE = 16
 
 
 class Watch:
@@ -96,7 +95,7 @@ def _first_within(event_day: Array, row: int, first_day: int, last_day: int) -> 
 def _people_in(cases: Array, first_row: int, offsets: Array) -> Array:
     people = np.empty(len(offsets), np.int64)
     for index, offset in enumerate(offsets):
-        prefetch(cases, first_row + offsets[min(index + _PREFETCH_DISTANCE, len(offsets) - 1)])
+        prefetch(cases, first_row + offsets[min(index + PREFETCH_DISTANCE, len(offsets) - 1)])
         people[index] = cases[first_row + offset].person
     return people
 

@@ -101,8 +101,7 @@ class Replicate:
     def restore(self, snapshot: dict[str, Array], switches: Switches) -> None:
         """Continue from a snapshot. Raises ValueError if it does not fit this replicate."""
         self._check(snapshot)
-        self._engine = None
-        self._typed_entry = None  # for `switches` come from outside
+        self._engine = None  # for `switches` come from outside
         logged = len(snapshot["log/person"])
         self.state = state = self.state._replace(switches=switches, log=log_with_room(self.state.log, logged))
         state.cursor["day"], state.cursor["logged"], state.history[:] = snapshot["day"], logged, snapshot["history"]
