@@ -8,6 +8,7 @@ import pandas as pd
 
 from abm._errors import listed
 from abm._kernels import Array
+from abm.compartmental import COMPARABLE
 from abm.results import RunTables, paired_effects, weekly_mean
 
 _GROWTH_BETWEEN = (0.03, 0.3)  # shares of the peak: after the seeds' transient, before depletion
@@ -19,10 +20,11 @@ _ALIKE = 0.005  # of the larger total: a model ranks neither of two such scenari
 def figures(model: str, run: RunTables) -> pd.DataFrame:
     """One model's rows of comparison.csv."""
     table = run.summary.set_index("scenario").reindex(columns=_FIGURES)
+    daily = run.read("daily", ["scenario", "replicate", "day", "new_infections"])
+    if model in COMPARABLE:  # its seeds are fitted, and stand for all earlier infections, not for one day's
+        daily = daily.assign(new_infections=daily["new_infections"].where(daily["day"] > 0, 0))
     # Replicates take off at different times, so each has its own rate; the mean curve would grow too slowly.
-    curves = run.read("daily", ["scenario", "replicate", "new_infections"]).groupby(["scenario", "replicate"])[
-        "new_infections"
-    ]
+    curves = daily.groupby(["scenario", "replicate"])["new_infections"]
     table.insert(0, "growth_rate", curves.agg(lambda daily: growth_rate(daily.to_numpy())).groupby("scenario").mean())
     effects = run.effects().pivot_table("mean", "scenario", "effect").reindex(columns=_EFFECTS)
     table = table.join(effects).reset_index()

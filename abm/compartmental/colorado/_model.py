@@ -125,7 +125,7 @@ class ColoradoModel(Simulator):
         """The daily MEASURES, and the state as [day, age, STATES]."""
         initial = np.zeros((len(FIRST_AGES), len(STATES)))
         initial[:, S] = self._people
-        initial[0, [S, SYMPTOMATIC]] += -self._seeds, self._seeds
+        initial[0, [S, SYMPTOMATIC, INFECTIONS]] += -self._seeds, self._seeds, self._seeds
         history, states = _run(
             self._rates, initial.ravel(), self._people.sum(), switches, self.schedule.kinds(), self._steps
         )
@@ -200,7 +200,7 @@ def _record(rates: _Rates, state: Array, states: Array, history: Array, day: int
         states[day, index] = state[index]
     for at in range(0, len(state), len(STATES)):
         for flow, total in enumerate(_FLOW_TOTALS):
-            history[day, flow] += state[at + total] - states[max(day - 1, 0), at + total]
+            history[day, flow] += state[at + total] - (states[day - 1, at + total] if day else 0.0)
         for measure in range(len(_WEIGHTS)):
             for compartment in range(D + 1):
                 history[day, len(FLOWS) + measure] += _WEIGHTS[measure, compartment] * state[at + compartment]

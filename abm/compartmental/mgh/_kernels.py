@@ -95,6 +95,7 @@ def run(
     state[FATAL_TO_H] = fatality[0] * seeds
     state[CASES] = seeds
     yesterday, spreading = state.copy(), True
+    yesterday[S] = rates.people  # so that the seeds are day 0's new infections
     for day in range(len(checks)):
         _record(rates, state, yesterday, history[day])
         apply_triggers(switches, history, day, day)

@@ -31,6 +31,7 @@ MEASURES = (
     "rt",
 )
 _AT_HOME = len(FLOWS)
+_CUMULATIVE = MEASURES.index("cumulative_infections")  # leaves out infections that ended before day 0
 _POWER_ITERATIONS = 4  # a day, from yesterday's eigenvector; more on day 0
 # One record holds all that a step touches. With its shapes fixed, the compiler does many groups at once.
 _BLOCK = np.dtype(
@@ -70,14 +71,18 @@ def run(rates: Rates, initial: Array, switches: Switches, kinds: Array, covered:
     history = np.zeros((days, len(MEASURES)))
     flows = np.zeros((days, AGES, len(FLOWS)))
     vector = np.ones(AGES)
-    block = blocks[0]
+    block, ended_before = blocks[0], 0.0
     for group in range(GROUPS):
         for compartment in range(len(STATES)):
             block.state[compartment, group] = initial[compartment, group]
         for chance in range(DIES_IN_ICU + 1):
             block.chances[chance, group] = rates.chances[chance, group]
+        for compartment in range(E1, ICU + 1):  # whoever is infected at the start is one of day 0's new infections
+            block.flows[0, group] += initial[compartment, group]
+        ended_before += initial[R, group] + initial[D, group]
     for day in range(days):
         _record(block, flows[day], history, day)
+        history[day, _CUMULATIVE] -= ended_before
         apply_triggers(switches, history, day, day)
         _reduce_contacts(rates, day, switches.levels[day], kinds, covered, block.transmission)
         for _ in range(_POWER_ITERATIONS if day else 20 * _POWER_ITERATIONS):

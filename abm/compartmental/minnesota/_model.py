@@ -18,7 +18,7 @@ from abm.compartmental._common import (
 )
 from abm.compartmental.minnesota import _kernels as kernels
 from abm.compartmental.minnesota._inputs import derived_contacts, read_contacts, read_initial_state
-from abm.compartmental.minnesota._kernels import AGES, AI1, AI3, E1, E2, I1, I3, ICU, MEASURES, STATES, H, S
+from abm.compartmental.minnesota._kernels import AGES, AI1, AI3, E1, E2, I1, I3, ICU, MEASURES, STATES, D, H, R, S
 from abm.inputs import MAX_AGE, Context, Count, Curve, DataFile, NonNegative, Positive, Probability, Schema, Whole
 from abm.interventions import Abilities, Intervention, Seeding, build_schedule
 from abm.model import Given, Model, Simulator
@@ -134,7 +134,7 @@ class MinnesotaModel(Simulator):
         schedule = build_schedule({}, dataclasses.replace(self._context, days=_GROWTH_DAYS), _ABILITIES)
         rates = self._rates(beta, np.ones((_GROWTH_DAYS, AGES)))
         history, _ = kernels.run(rates, self.initial, schedule.switches(), self._kinds[:0], self._covered[:0])
-        infections = history[:, MEASURES.index("cumulative_infections")]
+        infections = history[:, MEASURES.index("cumulative_infections")] + self.initial[[R, D]].sum()
         growth = np.polyfit(np.arange(_GROWTH_DAYS), np.log(infections.clip(1e-300)), 1)[0]
         return float((1 + parameters.exposed_days * growth) * (1 + parameters.infectious_days * growth))
 
