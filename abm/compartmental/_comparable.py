@@ -120,6 +120,6 @@ class Comparable(ABC):
 
 def as_steps(daily: Array) -> Table:
     """A curve of an experiment file."""
-    values = daily.round(3)
+    values = daily.round(12)  # so that the record has 0.3, and not 0.30000000000000004
     changes = np.flatnonzero(np.diff(values, prepend=np.inf))
     return {"steps": [[int(day), float(values[day])] for day in changes]}

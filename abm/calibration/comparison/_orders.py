@@ -7,49 +7,44 @@ of a whole epidemic's transmissions, and the other models are fitted to a whole 
 import numpy as np
 
 from abm._kernels import Array
-from abm.calibration.comparison._facts import profile_of
-from abm.compartmental import Cuts
+from abm.compartmental import Cuts, Twin
 from abm.experiment import Definition, Document
 from abm.inputs import Store
 from abm.interventions import TIMING_KEYS
-from abm.results import FLOWS, InfectionProfile, Outcome, RunTables
+from abm.results import FLOWS, RunTables
+
+_SMALLEST_CUT = 1e-9
 
 
 def cuts_of(twin: Definition, name: str, agents: RunTables, store: Store) -> Cuts | None:
-    """None if the scenario has no orders. The overall cut weights each age by its infections without any."""
+    """None if the scenario's orders cut nothing. The overall cut weights each age by its infections without any."""
     document = twin.scenario_document(name)
     if not document.get("interventions"):
         return None
     orders = {key: _timed_as_the_agents(key, order, name, agents) for key, order in document["interventions"].items()}
-    scenarios = [Definition(document | {"interventions": own}, name, twin.source, twin.folder) for own in (orders, {})]
-    ordered, unhindered = (own.scenario(own.baseline, store) for own in scenarios)
-    profile, outcome = profile_of(ordered), ordered.build().simulate(0)
-    in_force = outcome.breakdowns["interventions"].values.sum(axis=(1, 2)) > 0
-    by_age = cut_by_age(profile, outcome) * in_force[:, None]
+    ordered, unhindered = (_built(twin, name, document | {"interventions": kept}, store) for kept in (orders, {}))
     # Fixed weights, so that the cut holds steady while the orders do.
-    usual_infections = _infections_by_age(unhindered.build().simulate(0)).sum(axis=0)
-    return Cuts(np.average(by_age, axis=1, weights=usual_infections + 1e-300), by_age)
+    usual_infections = _infections_by_age(unhindered).sum(axis=0)
+    by_age = ordered.share_prevented(_infections_by_age(ordered), usual_infections)
+    overall = np.average(by_age, axis=1, weights=usual_infections + 1e-300)
+    return Cuts(_rounded(overall), _rounded(by_age)) if by_age.any() else None
 
 
-def cut_by_age(profile: InfectionProfile, outcome: Outcome) -> Array:
-    """[day, band]: the share of each day's force of infection that is missing, given who is then infectious."""
-    cases, people = _infections_by_age(outcome), outcome.breakdowns["by_age"].people
-    assert people is not None
-    susceptible = (people - cases.cumsum(axis=0) + cases).clip(0)  # as each day begins
-    imported = susceptible * _ratio(outcome.daily["new_imports"], susceptible.sum(axis=1))[:, None]
-    attempts = np.zeros(cases.shape)
-    for lag, offspring in enumerate(profile.offspring.sum(axis=(2, 3))[: len(cases)]):
-        attempts[lag:] += cases[: len(cases) - lag] @ offspring
-    hazard = -np.log1p(-_ratio(cases - imported, susceptible - imported).clip(0, 1 - 1e-12))
-    return (1 - _ratio(hazard * people, attempts)).clip(0, 1)
+def _rounded(cuts: Array) -> Array:
+    """Round to three decimals, which keeps the curves short, but leave a small cut two significant digits."""
+    scale = 10 ** np.maximum(3, 1 - np.floor(np.log10(cuts.clip(_SMALLEST_CUT))))
+    return np.rint(cuts * scale) / scale
 
 
-def _infections_by_age(outcome: Outcome) -> Array:
-    return outcome.breakdowns["by_age"].values[:, :, FLOWS.index("new_infections")]
+def _built(twin: Definition, name: str, document: Document, store: Store) -> Twin:
+    definition = Definition(document, name, twin.source, twin.folder)
+    model = definition.scenario(definition.baseline, store).build()
+    assert isinstance(model, Twin)
+    return model
 
 
-def _ratio(part: Array, whole: Array) -> Array:
-    return np.divide(part, whole, out=np.ones(whole.shape), where=whole > 0)
+def _infections_by_age(model: Twin) -> Array:
+    return model.simulate(0).breakdowns["by_age"].values[:, :, FLOWS.index("new_infections")]
 
 
 def _timed_as_the_agents(key: str, order: Document, scenario: str, agents: RunTables) -> Document:

@@ -82,6 +82,24 @@ class Twin(Simulator):
             flows[day] = np.column_stack([cases[day], course[:, 1 - len(FLOWS) :]])
         return self._outcome(dict(zip(MEASURES, history.T, strict=True)), offspring, flows, switches)
 
+    def share_prevented(self, cases: Array, usual_cases: Array) -> Array:
+        """Return the share of the force of infection that the planned orders prevent, as [day, band at risk].
+
+        It compares the attempts of these `cases`, [day, band], with and without the orders, on the same day of the
+        calendar. Where they would make none, cases of the usual ages, [band], at every stage stand in for them.
+        """
+        levels, prevented = self.schedule.levels, np.zeros(cases.shape)
+        usual_attempts = np.einsum("a,laksb->aksb", usual_cases, self._offspring)
+        for day in range(self._days):
+            if day == 0 or (levels[day] != levels[day - 1]).any():
+                stopped = 1 - surviving_share(self.schedule, levels[day], self._profile)
+            recent = cases[day::-1][: len(self._offspring)]
+            attempts = np.einsum("la,laksb->aksb", recent, self._offspring[: len(recent)]) * self._open[day]
+            attempts = np.where(attempts.any(axis=(0, 1, 2)), attempts, usual_attempts * self._open[day])
+            total = attempts.sum(axis=(0, 1, 2))
+            np.divide((attempts * stopped).sum(axis=(0, 1, 2)), total, out=prevented[day], where=total > 0)
+        return prevented.clip(0, 1)
+
     def _outcome(self, daily: dict[str, Array], offspring: Array, flows: Array, switches: Switches) -> Outcome:
         cases = np.ascontiguousarray(flows[:, :, 0]).sum(axis=1)
         rt = np.divide(offspring, cases, out=np.full(self._days, np.nan), where=cases > 0)

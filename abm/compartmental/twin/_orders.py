@@ -33,22 +33,38 @@ def _in_one_county(schedule: Schedule, levels: Array, profile: InfectionProfile)
     bands, covered = len(AGE_BAND_STARTS), schedule.covered_ages()
     surviving = np.ones((bands, 2, len(SETTINGS), bands))
     for index, setting in enumerate(SETTINGS):
-        # Rules with one stream share their compliers, so the highest counts. Cuts in contacts multiply.
-        strongest: dict[tuple[int | str, int], tuple[Rule, Array]] = {}
+        # Rules with one stream share their compliers. Cuts in contacts are drawn anew, and so multiply.
+        by_draw: dict[tuple[int | str, int], list[tuple[Rule, Array]]] = {}
         for order, intervention in enumerate(schedule.interventions):
-            if setting in intervention.settings() and not intervention.as_campaign():
+            if levels[order] and setting in intervention.settings() and not intervention.as_campaign():
                 rule, level = _rule_and_level(intervention, levels[order])
-                key = rule.stream, order * (rule.unit == Unit.CONTACT)
-                earlier = strongest[key][1] if key in strongest else 0
-                strongest[key] = rule, np.maximum(earlier, level * covered[order] * rule.efficacy)
-        for rule, strength_by_age in strongest.values():
-            surviving[:, :, index] *= _left_by(rule, strength_by_age, setting, profile)
+                draw = rule.stream, order * (rule.unit == Unit.CONTACT)
+                by_draw.setdefault(draw, []).append((rule, level * covered[order]))
+        for sharing in by_draw.values():
+            surviving[:, :, index] *= _left_by(*_as_one_rule(sharing), setting, profile)
     return surviving
+
+
+def _as_one_rule(sharing: list[tuple[Rule, Array]]) -> tuple[Rule, Array]:
+    """Merge rules that share a draw, each with its level by age, into one rule and its strength by age.
+
+    Whoever complies with a rule also complies with those of a higher level, and the most effective of them counts.
+    """
+    merged = max((rule for rule, _ in sharing), key=_share_off_rota)
+    effects = np.array([rule.efficacy * (_share_off_rota(rule) / _share_off_rota(merged)) for rule, _ in sharing])
+    levels_by_age, distinct = np.array([levels for _, levels in sharing]), np.unique(effects)
+    reaching = np.array([levels_by_age[effects >= effect].max(axis=0) for effect in distinct])
+    return merged, (np.diff(distinct, prepend=0)[:, None] * reaching).sum(axis=0)
+
+
+def _share_off_rota(rule: Rule) -> float:
+    """The share of contacts that a rota stops, as both people must be in the cohort that attends. Without one, 1."""
+    return 1 - 1 / rule.cohorts**2 if rule.when == When.OFF_ROTA else 1.0
 
 
 def _rule_and_level(intervention: Intervention, level: float) -> tuple[Rule, float]:
     if isinstance(intervention, Policy):
-        return Rule("policy", Unit.CONTACT), (_average_effect(intervention, level) or 0.0) if level else 0.0
+        return Rule("policy", Unit.CONTACT), _average_effect(intervention, level) or 0.0
     rule = intervention.as_rule()
     assert rule is not None
     return rule, level
@@ -68,8 +84,7 @@ def _left_by(rule: Rule, strength_by_age: Array, setting: str, profile: Infectio
     strength = complying / np.add.reduceat(profile.people_by_age, AGE_BAND_STARTS).clip(1)
     if rule.spares_pupils:
         strength = strength * (1 - ((profile.shelter_exempt > 0) if setting == "school" else profile.shelter_exempt))
-    if rule.when == When.OFF_ROTA:  # a contact needs both to be in the cohort that attends
-        strength = strength * (1 - 1 / rule.cohorts**2)
+    strength = strength * _share_off_rota(rule)
     infector, infectee = strength[:, None, None], strength[None, None, :]
     if rule.when in (When.ILL, When.HOUSEMATE_ILL):  # the twin has no housemates, so only the case is kept home
         return 1 - infector * np.array([0, 1])[None, :, None]

@@ -65,6 +65,30 @@ def test_a_cut_in_all_contacts_translates_to_itself_and_a_school_closure_spares_
     assert closed.by_age[30, 1] > 0.6 > 0.05 > closed.by_age[30, 8]
 
 
+def test_an_order_is_credited_with_its_own_cut_alone_whatever_the_calendar():
+    everywhere = ["household", "community", "school", "work"]
+    orders = {
+        "in_the_break": {"type": "school_closure", "first_day": "2020-03-14", "last_day": "2020-03-29"},
+        "nobody": {"type": "shelter_in_place", "level": 0.0},
+        "hardly_anyone": {"type": "shelter_in_place", "level": 0.002, "first_day": 12},
+        "everything": {"type": "contact_reduction", "places": everywhere, "first_day": 12},
+        "everything_at_once": {"type": "contact_reduction", "places": everywhere},
+    }
+    scenarios = {"usual": {}} | {name: {"interventions": {"order": order}} for name, order in orders.items()}
+    calendar = {"school_breaks": [["2020-03-16", "2020-03-27"]]}
+    results = abm.compare(town(days=150, replicates=2, calendar=calendar, scenarios=scenarios))
+    for model in ("twin", *MODELS):
+        daily = abm.Results(results.folder / model).daily
+        new = daily.pivot_table("new_infections", "day", "scenario")
+        for name in ("in_the_break", "nobody"):
+            np.testing.assert_allclose(new[name], new["usual"], rtol=1e-12, err_msg=f"{model} {name}")
+        for name in ("hardly_anyone", "everything"):
+            np.testing.assert_allclose(new[name][:12], new["usual"][:12], rtol=1e-12, err_msg=f"{model} {name}")
+        assert 0 < 1 - new["hardly_anyone"].sum() / new["usual"].sum() < 0.005
+        assert not new["everything"][13:].any()
+        assert not new["everything_at_once"][1:].any()
+
+
 def test_a_scenario_that_a_model_cannot_represent_gets_a_reason_and_no_number():
     trigger = {"start_when": {"measure": "infectious", "above": 20_000}}
     scenarios = {

@@ -60,3 +60,21 @@ def test_the_twin_cuts_a_days_infections_as_the_agents_do(preset, order, setting
 
     agents, twin = (infections(0.5, twin) / infections(0, twin) for twin in (False, True))
     assert agents == pytest.approx(twin, abs=0.05)
+
+
+def _infections_under(**orders):
+    return daily_of(town(model={"twin": True}, days=60, interventions=orders))["new_infections"]
+
+
+def test_orders_that_share_their_compliers_give_each_the_best_that_they_comply_with():
+    cloth, respirators = ({"type": "masks", "level": a, "efficacy": b} for a, b in ((0.8, 0.25), (0.2, 0.75)))
+    mean = {"type": "masks", "efficacy": 0.2 * 0.75 + 0.6 * 0.25}
+    np.testing.assert_allclose(_infections_under(a=cloth, b=respirators), _infections_under(a=mean), rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["a", "z"])
+@pytest.mark.parametrize(("level", "tolerance"), [(0.0, 0.0), (1e-6, 1e-4)])
+def test_a_second_rota_that_hardly_any_school_follows_changes_hardly_anything(name, level, tolerance):
+    halves, fifths = {"type": "cohorts", "groups": 2}, {"type": "cohorts", "groups": 5, "level": level}
+    both = _infections_under(m=halves, **{name: fifths})
+    np.testing.assert_allclose(both, _infections_under(m=halves), rtol=tolerance)
