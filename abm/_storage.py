@@ -1,13 +1,20 @@
 """Where the package keeps what it can rebuild, and how it writes files that are whole or absent."""
 
+import atexit
+import functools
+import logging
 import os
+import shutil
 import tempfile
+import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import platformdirs
+
+_one_at_a_time = threading.Lock()
 
 
 def cache_root() -> Path:
@@ -16,7 +23,7 @@ def cache_root() -> Path:
 
 
 def cache_folder(name: str) -> Path:
-    """A writable folder in the cache, else in the temporary directory."""
+    """Give a writable folder in the cache, or else in a temporary cache that lasts as long as this process."""
     preferred = cache_root() / name
     try:
         preferred.mkdir(parents=True, exist_ok=True)
@@ -24,8 +31,22 @@ def cache_folder(name: str) -> Path:
             return preferred
     except OSError:
         pass
+    with _one_at_a_time:
+        substitute = _temporary_cache() / name
+    substitute.mkdir(parents=True, exist_ok=True)
+    return substitute
+
+
+@functools.cache
+def _temporary_cache() -> Path:
+    logging.getLogger("abm").warning(
+        f"The cache, {cache_root()}, cannot be written, so what is compiled, built or downloaded now will not be kept "
+        "there. Set ABM_CACHE to a folder that can be written."
+    )
     # numba's cache is executable code, so a shared directory gets a fresh private folder, not a known name.
-    return Path(tempfile.mkdtemp(prefix="census-abm-"))
+    folder = Path(tempfile.mkdtemp(prefix="census-abm-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 @contextmanager

@@ -20,7 +20,7 @@ def between(number):
     return inner(number)
 """
 PROGRAM = """
-from abm._kernel_cache import is_compiled
+from abm._compile import is_compiled
 from abm._kernels import entry_point
 from helpers import between, inner
 

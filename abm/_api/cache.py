@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from abm._kernel_cache import kernel_folder_name
+from abm._compile import kernel_folder_name
 from abm._storage import cache_root
 from abm.population import recipe_digest
 

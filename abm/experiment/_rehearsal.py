@@ -12,8 +12,8 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from abm._kernel_cache import is_compiled
-from abm._storage import cache_root
+from abm._compile import is_compiled, kernel_folder_name
+from abm._storage import cache_folder
 from abm._threads import usable_cores
 from abm.inputs import shipped_files
 
@@ -23,11 +23,12 @@ def compile_beside(preset: str, own_stage: Callable[..., None]) -> None:
     """Start the second process, if it would save time. Should it fail, the run compiles for itself."""
     if preset not in shipped_files("params") or usable_cores() == 1 or is_compiled(own_stage):
         return
+    cache = cache_folder(kernel_folder_name()).parent  # this process's temporary one, if the user's cannot be written
     try:
         helper = subprocess.Popen(
             [sys.executable, "-m", "abm._api.rehearsal", preset],
             cwd=Path(__file__).parents[2],  # so that it imports this copy, and none of the user's files
-            env=os.environ | {"ABM_CACHE": str(cache_root().resolve())},
+            env=os.environ | {"ABM_CACHE": str(cache.resolve())},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

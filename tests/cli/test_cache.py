@@ -1,7 +1,7 @@
 import pytest
 from filelock import FileLock
 
-from abm._kernel_cache import kernel_folder_name
+from abm._compile import kernel_folder_name
 from abm.cli import main
 from abm.population import recipe_digest
 

@@ -13,7 +13,7 @@ The first line is the same for every disease, and is a stage that finds cases. T
 
 from typing import Any
 
-from abm._kernels import Array, call_stage, entry_point, expanded, kernel, stage
+from abm._compile import Array, call_stage, driver, expanded, kernel, stage
 from abm.agents.engine._calendar import has_room
 from abm.agents.engine._cases import BATCH, Batch
 from abm.agents.engine._imports import import_infections
@@ -25,12 +25,12 @@ from abm.agents.engine._tallies import close_counties, close_day
 from abm.interventions import apply_triggers
 
 
-@entry_point
-def advance(find: int, follow: int, tables: Any, people: People, run: Run, state: State, end_day: int) -> None:
-    """Simulate up to, but not including, end_day, or until room runs out. The two stages are given by address."""
+@driver
+def advance(find: Any, follow: Any, tables: Any, people: People, run: Run, state: State, end_day: int) -> None:
+    """Simulate up to, but not including, end_day, or until room runs out."""
     while True:
         call_stage(find, people, run, state, end_day)
-        if not state.cursor[0].batched:
+        if not state.cursor[0]["batched"]:
             return
         call_stage(follow, tables, people, run, state)
 

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable
 
-import numba
 import numpy as np
 
+from abm._compile import Array, prepare
 from abm._errors import InputError
-from abm._kernels import Array, address_of
 from abm.agents.engine._assembly import assemble
 from abm.agents.engine._calendar import has_overflowed, new_calendar, pending_attempts, refile, with_room
 from abm.agents.engine._cases import BATCH, CASE, CONTACT, CONTACTS, SPARE_CONTACTS
@@ -76,9 +75,7 @@ class Replicate:
 
     def compile_own_stage(self) -> None:
         """Leave the disease's part of the day loop in the cache."""
-        address_of(
-            self.disease.follow_cases, tuple(map(numba.typeof, (self.tables, self.people, self.run, self.state)))
-        )
+        prepare(self.disease.follow_cases, (self.tables, self.people, self.run, self.state))
 
     def cancel_attempts(self, infectors: Array) -> None:
         """Take all these people's attempts out of the calendar."""
