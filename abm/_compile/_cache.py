@@ -28,13 +28,14 @@ from abm._storage import cache_folder, write_text
 
 _Compiled = TypeVar("_Compiled")
 _LOCK, _CHECKSUM = "lock", "checksum"
+_SHAPES_ALL_CODE = ("_plain.py", "_tuned.py", "_types.py")
 _COVERED_BY_VERSIONS = ("math", "numba", "numpy")  # modules whose contents need no digest
 
 
 @functools.cache
 def kernel_folder_name() -> str:
     """Name the folder of the cache in which this release keeps compiled code."""
-    sources = [path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py"))]
+    sources = [Path(__file__).with_name(name).read_text("utf-8") for name in _SHAPES_ALL_CODE]
     return f"kernels-{_digest(numba.__version__, np.__version__, metadata.version('census-abm'), sources)}"
 
 
