@@ -14,6 +14,14 @@ class InputError(ValueError):
     """Something the user gave cannot be used. The message names the file, the field and the remedy."""
 
 
+def is_refusal(error: InputError) -> bool:
+    """Say whether an error refuses some values, which a search may skip, or reports a fault in a user's code.
+
+    Such a fault is an exception of any other class, and is the error's cause.
+    """
+    return error.__cause__ is None or isinstance(error.__cause__, InputError)
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: a known one that it misspells or rewords, or else the choices.
 

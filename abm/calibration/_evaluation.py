@@ -1,14 +1,16 @@
 """Do a fit's runs as the session's tasks, which makes every method parallel and resumable."""
 
+import dataclasses
 import hashlib
 import io
+import json
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from abm._kernels import Array
-from abm.calibration._problem import Problem
+from abm.calibration._problem import Problem, Tally
 from abm.experiment import Session
 
 _POINTS_PER_TASK = 8
@@ -22,6 +24,7 @@ class Evaluator:
     def __init__(self, problem: Problem, session: Session) -> None:
         self.problem, self._session, self._numbers_used = problem, session, 0
         self._most_threads = problem.most_threads()
+        self.tally = Tally()  # of all the tasks so far, whether they were run or read from the journal
         self.random = np.random.default_rng(problem.seed)
 
     def rows(
@@ -34,7 +37,12 @@ class Evaluator:
         ]
         self._numbers_used += len(points)
         self._session.complete(what, _run_points, self.problem, tasks, _key, self._most_threads)
-        return np.concatenate([np.load(io.BytesIO(self._session.folder.get(_key(task)))) for task in tasks])
+        rows = []
+        for task in tasks:
+            stream = io.BytesIO(self._session.folder.get(_key(task)))
+            rows.append(np.load(stream))
+            self.tally.add(Tally(**json.loads(stream.read() or "{}")))  # an older journal has no tallies
+        return np.concatenate(rows)
 
     def scores(self, what: str, points: Array) -> Array:
         """Each point's score."""
@@ -55,13 +63,14 @@ def _score_and_residuals(problem: Problem, point: Array, number: int) -> Array:
 
 
 def _run_points(problem: Problem, task: Any) -> bytes:
+    """Return the rows as an array, followed by the tally of the evaluations behind them."""
     function, first_number, points, options = task
-    stream = io.BytesIO()
+    stream, problem = io.BytesIO(), problem.with_new_tally()
     np.save(
         stream,
         np.array([function(problem, point, number, *options) for number, point in enumerate(points, first_number)]),
     )
-    return stream.getvalue()
+    return stream.getvalue() + json.dumps(dataclasses.asdict(problem.tally)).encode()
 
 
 def _key(task: Any) -> str:

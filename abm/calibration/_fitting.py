@@ -1,5 +1,6 @@
 """`abm fit`: fit, write the fitted sets, then run every scenario with them."""
 
+import dataclasses
 import datetime as dt
 import time
 from collections.abc import Iterator
@@ -13,9 +14,9 @@ import pandas as pd
 from abm._errors import InputError
 from abm._kernels import Array
 from abm.calibration import _optimisers as optimisers, _samplers as samplers
-from abm.calibration._diagnostics import COLLINEARITY_LIMIT, collinearity, uninformed, warnings_about
+from abm.calibration._diagnostics import COLLINEARITY_LIMIT, collinearity, missed_targets, uninformed, warnings_about
 from abm.calibration._evaluation import Evaluator
-from abm.calibration._problem import Fitted, Problem
+from abm.calibration._problem import Fitted, Problem, Tally
 from abm.experiment import (
     DEFAULT_INTERVAL,
     Definition,
@@ -60,13 +61,15 @@ def fitting(
     Plan(definition, store, centre, as_of).check()  # a fault in another scenario should not wait for the fit
     with open_session(definition, store, destination, command, started, (definition.document["fit"], as_of)) as session:
         evaluator = Evaluator(problem, session)
-        fitted = _best_first(_METHODS[problem.settings.method](evaluator), definition)
+        fitted = _best_first(_METHODS[problem.settings.method](evaluator), evaluator)
+        tally = dataclasses.replace(evaluator.tally)  # without the checks that follow
         interval = definition.settings.interval or problem.option("interval") or DEFAULT_INTERVAL
         fits = _fits_table(problem, fitted)
         session.folder.start_writing()
         write_csv(fits, session.folder.path / "fits.csv")
-        write_parquet(_curves(evaluator, fitted, interval), session.folder.path / "fit_curves.parquet")
-        session.manifest["fit"] = _assess(evaluator, fitted, session.folder.path)
+        curves = _curves(evaluator, fitted, interval)
+        write_parquet(curves, session.folder.path / "fit_curves.parquet")
+        session.manifest["fit"] = _assess(evaluator, fitted, curves, tally, session.folder.path)
         run_plan(Plan(definition, store, FittedSets.from_table(fits), as_of), session, interval)
         yield session, evaluator, fitted
 
@@ -77,11 +80,13 @@ def draws(fitted: Fitted, count: int) -> Array:
     return fitted.points[np.searchsorted(fitted.weights.cumsum(), marks).clip(max=len(fitted.points) - 1)]
 
 
-def _best_first(fitted: Fitted, definition: Definition) -> Fitted:
+def _best_first(fitted: Fitted, evaluator: Evaluator) -> Fitted:
     order = np.argsort(-fitted.scores, kind="stable")[: np.isfinite(fitted.scores).sum()]
     if not len(order):
+        reason = evaluator.tally.first_reason
         raise InputError(
-            f"{definition.source}: fit.parameters: no set of values gave a run that could be scored. Narrow the ranges."
+            f"{evaluator.problem.definition.source}: fit.parameters: no set of values gave a run that could be "
+            f"scored. Narrow the ranges.{f' The first was refused: {reason}' if reason else ''}"
         )
     return Fitted(fitted.points[order], fitted.scores[order], fitted.weights[order] / fitted.weights[order].sum())
 
@@ -117,7 +122,7 @@ def _curves(evaluator: Evaluator, fitted: Fitted, interval: float) -> pd.DataFra
     return pd.concat(tables, ignore_index=True).assign(mean=predictions.mean(axis=0), lower=lower, upper=upper)
 
 
-def _assess(evaluator: Evaluator, fitted: Fitted, folder: Path) -> dict[str, Any]:
+def _assess(evaluator: Evaluator, fitted: Fitted, curves: pd.DataFrame, tally: Tally, folder: Path) -> dict[str, Any]:
     problem = evaluator.problem
     without_effect = uninformed(evaluator, fitted.points[0])
     warnings = warnings_about(problem, fitted, without_effect)
@@ -131,6 +136,13 @@ def _assess(evaluator: Evaluator, fitted: Fitted, folder: Path) -> dict[str, Any
                 f"Poorly identified: {paths.replace(' ', ', ')} (collinearity index {index:.3g}, over "
                 f"{COLLINEARITY_LIMIT})."
             )
+    if tally.refused:
+        warnings.append(
+            f"The model refused {tally.refused:,} of the {tally.tried:,} points that the fit tried, and they count "
+            f"as impossible. The first reason: {tally.first_reason}"
+        )
+    misses = missed_targets(problem, fitted.points[0], curves)
+    warnings += misses
     for warning in warnings:
         problem.store.note(warning)
     return {
@@ -139,5 +151,8 @@ def _assess(evaluator: Evaluator, fitted: Fitted, folder: Path) -> dict[str, Any
         "sets": len(fitted.weights),
         "effective_sample_size": effective_sample_size(fitted.weights),
         "best_score": fitted.scores[0],
+        "points_tried": tally.tried,
+        "points_refused": tally.refused,
         "warnings": warnings,
+        "misses": misses,
     }

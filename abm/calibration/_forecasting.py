@@ -102,9 +102,11 @@ def _reported_counts(context: Context) -> Counts:
 def _expected_deaths(problem: Problem, point: Array, number: int) -> Array:
     """Given a run's infections. In a scaled population the deaths themselves are far noisier."""
     daily = problem.simulate(point, problem.replicates_of(number)[:1], problem.context.days)[0]
-    deaths = daily.get("expected_deaths", daily["new_deaths"])
-    target = next((target for target in problem.targets(point) if target.data == "deaths"), None)
-    return as_reported(target, deaths) if target else deaths
+    measure = "expected_deaths" if "expected_deaths" in daily else "new_deaths"
+    for target, observed in zip(problem.targets(point), problem.observed, strict=True):
+        if target.data == "deaths":
+            return as_reported(target, measure, daily, observed.is_under_way)
+    return daily[measure]
 
 
 def death_quantiles(

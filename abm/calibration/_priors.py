@@ -14,6 +14,7 @@ from abm.inputs import Store
 
 _NEVER_FITTED = ("seed", "replicates", "days", "start", "people_per_agent", "agents")
 _EDGE = 1e-9
+_FAR_TAIL = 1e-6  # of a normal's mass. With less in the range, the difference of two probabilities loses its digits
 _MOST_KNOTS = 100
 
 
@@ -32,8 +33,15 @@ class Parameter:
     def size(self) -> int:
         return len(self.knot_days) or 1
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The ends of the range that it was given. A lognormal prior has no end at 0 that could be moved."""
+        is_open_below = self.prior.distribution == "lognormal" and self.low <= 0
+        return -np.inf if is_open_below else self.low, self.high
+
     def value(self, shares: Array) -> Any:
         """The value at these quantiles of the prior."""
+        shares = np.clip(shares, _EDGE, 1 - _EDGE)
         if self.knot_days:
             steps = special.ndtri(shares) * [1, *[self.prior.step_sd] * (self.size - 1)]
             levels = self.low + (self.high - self.low) * special.ndtr(steps.cumsum())
@@ -61,6 +69,10 @@ class Parameter:
 
 def _truncated_normal(share: float, mean: float, sd: float, low: float, high: float) -> float:
     below, within = special.ndtr((low - mean) / sd), special.ndtr((high - mean) / sd)
+    if within - below < _FAR_TAIL:
+        from scipy import stats  # slow to import and to call, but it works with the logarithms of the tails
+
+        return float(stats.truncnorm.ppf(share, (low - mean) / sd, (high - mean) / sd, mean, sd))
     return mean + sd * special.ndtri(below + share * (within - below))
 
 
@@ -79,7 +91,6 @@ class Space:
 
     def values(self, point: Array) -> dict[str, Any]:
         """A point of the unit cube, as values by dotted path."""
-        point = np.clip(point, _EDGE, 1 - _EDGE)
         return {
             parameter.path: parameter.value(point[own])
             for parameter, own in zip(self.parameters, self.slices, strict=True)
@@ -112,6 +123,8 @@ def _parameter(
     )
     if prior.distribution == "log-uniform" and low <= 0:
         raise InputError(f"fit.parameters: the log-uniform range of '{path}' must be above 0. Raise its lower end.")
+    if prior.distribution == "lognormal" and high <= 0:
+        raise InputError(f"fit.parameters: the lognormal range of '{path}' must reach above 0. Raise its upper end.")
     knot_days: tuple[int, ...] = ()
     if prior.first_day is not None and prior.every_days:
         first = definition.scenario(scenario, store).context.day_number(prior.first_day)

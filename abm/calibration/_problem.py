@@ -1,5 +1,6 @@
 """What every method fits: a function from a point of the unit cube to a score."""
 
+import copy
 import datetime as dt
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from abm._errors import InputError, suggestion
+from abm._errors import InputError, is_refusal, suggestion
 from abm._kernels import Array
 from abm.calibration._priors import Space
 from abm.calibration._targets import SEROPREVALENCE, compare, defaults, observe
@@ -27,6 +28,21 @@ class Fitted:
     weights: Array
 
 
+@dataclass
+class Tally:
+    """A count of the points that were tried, and of those that the model refused, with the first reason."""
+
+    tried: int = 0
+    refused: int = 0
+    first_reason: str = ""
+
+    def add(self, other: "Tally") -> None:
+        """Count the other's points too."""
+        self.tried += other.tried
+        self.refused += other.refused
+        self.first_reason = self.first_reason or other.first_reason
+
+
 class Problem:
     """An experiment's [fit] table with its data read. It is what a worker needs to score any point."""
 
@@ -40,6 +56,7 @@ class Problem:
         self.definition = definition
         self.store = store
         self.as_of = as_of
+        self.tally = Tally()
         self.settings = definition.settings.fit
         self.scenario_name = self.settings.scenario or definition.baseline
         self._options = defaults()["methods"][self.settings.method] | self.settings.model_dump(exclude_none=True)
@@ -53,12 +70,20 @@ class Problem:
             self.seed = scenario.settings.seed
             self.is_stochastic = scenario.is_stochastic
             self.observed = [
-                observe(target, self.context, f"fit.targets.{index}")
+                observe(
+                    target, self.context, f"fit.targets.{index}", is_under_way=bool(scenario.settings.seeding.recent)
+                )
                 for index, target in enumerate(self.settings.targets)
             ]
             self.days = 1 + max(int(observed.days[-1]) for observed in self.observed)
             self.space = Space(definition, self.scenario_name, self.settings.parameters, self.days - 1, store)
             self._check_at_the_extremes()
+
+    def with_new_tally(self) -> "Problem":
+        """Return a copy that counts its own evaluations, as tasks on several threads share this one."""
+        counting = copy.copy(self)
+        counting.tally = Tally()
+        return counting
 
     def option(self, name: str) -> Any:
         """A key of [fit], or the method's default."""
@@ -91,10 +116,15 @@ class Problem:
 
         Likelihoods, not their logarithms, are averaged over replicates, which keeps the estimate unbiased.
         """
+        self.tally.tried += 1
         try:
             runs = self.simulate(point, self.replicates_of(number), self.days)
             targets = self.targets(point)
-        except InputError:  # a combination that the model refuses, such as more cases than people
+        except InputError as error:  # a combination that the model refuses, such as more cases than people
+            if not is_refusal(error):
+                values = ", ".join(f"{path} = {value!r:.40}" for path, value in self.space.values(point).items())
+                raise InputError(f"{error} The fit was trying {values}.") from error.__cause__
+            self.tally.add(Tally(refused=1, first_reason=str(error)))
             return -np.inf, np.full(sum(len(observed.values) for observed in self.observed), np.nan)
         scores, residuals = [], []
         for daily in runs:
@@ -105,6 +135,8 @@ class Problem:
             scores.append(sum(score for score, _ in parts))
             residuals.append(np.concatenate([own for _, own in parts]))
         score = scores[0] if len(runs) == 1 else special.logsumexp(scores) - np.log(len(runs))
+        if np.isnan(score):
+            self.tally.add(Tally(refused=1, first_reason="the model gave no number for a day of a target."))
         return -np.inf if np.isnan(score) else float(score), sum(residuals[1:], residuals[0]) / len(runs)
 
     def targets(self, point: Array) -> tuple[Target, ...]:
@@ -129,11 +161,23 @@ class Problem:
                     f"fit.targets.{index}.measure: this model has no '{target.measure}'. "
                     f"{suggestion(target.measure, [*daily, SEROPREVALENCE])}"
                 )
+            if target.dispersion and (likelihood := self.likelihood(target)) != "negative-binomial":
+                raise InputError(
+                    f"fit.targets.{index}.dispersion: the default likelihood here is {likelihood}, which has none. "
+                    'Remove it, or for counts add likelihood = "negative-binomial".'
+                )
         for parameter, own in zip(self.space.parameters, self.space.slices, strict=True):
             if parameter.path.split(".")[0] == "fit" and parameter.path.split(".")[-1] not in _FITTABLE_OF_A_TARGET:
                 raise InputError(
                     f"fit.parameters: '{parameter.path}' cannot be fitted. "
                     f"Of a target, {', '.join(_FITTABLE_OF_A_TARGET)} can."
+                )
+            # The smoother only shrinks residuals, and the largest noise always makes them smallest.
+            is_noise = parameter.path.startswith("fit.") and parameter.path.endswith((".dispersion", ".sd"))
+            if is_noise and self.settings.method == "ensemble":
+                raise InputError(
+                    f"fit.parameters: the ensemble method cannot fit the noise of a target, '{parameter.path}'. "
+                    'Use method = "smc", or give it one value.'
                 )
             for share in (0.001, 0.999):
                 point = centre.copy()

@@ -11,7 +11,7 @@ from abm._errors import InputError, suggestion
 from abm._kernels import Array
 from abm.experiment import Target
 from abm.inputs import Context, DataFile, read_counts, read_series, read_serosurveys, shared_parameters
-from abm.results import RunTables, share_ever_infected
+from abm.results import COMPARTMENTS, RunTables, share_ever_infected
 
 # The quantity that a data file must give for each measure, and whether as daily counts or running totals.
 _COUNTED = {
@@ -22,6 +22,7 @@ _COUNTED = {
     "new_admissions": ("admissions", "daily"),
 }
 SEROPREVALENCE = "seroprevalence"  # a percentage, which follows from any model's measures
+_WITH_THE_SEEDS = ("new_infections", "new_imports", "cumulative_infections", "exposed", "infectious")
 _LEAST_MEAN = 0.05  # a run that predicts none where some were seen is unlikely, but not impossible
 
 
@@ -40,24 +41,39 @@ class Observed:
     tests: Array | None
     dates: pd.DatetimeIndex  # the last of each block
     usual_days: int  # summed in a block
+    is_under_way: bool = False  # whether the epidemic began before day 0
 
     def predicted(self, target: Target, daily: dict[str, Array]) -> Array:
         """The model's value for each observation."""
-        if target.measure == SEROPREVALENCE:
-            percent = as_reported(target, 100 * share_ever_infected(daily))
-            return np.bincount(self.block, percent[self.days]) / np.bincount(self.block)
-        return np.bincount(self.block, as_reported(target, daily[target.measure])[self.days])
+        sums = np.bincount(self.block, as_reported(target, target.measure, daily, self.is_under_way)[self.days])
+        return sums / np.bincount(self.block) if target.measure == SEROPREVALENCE else sums
 
 
-def as_reported(target: Target, values: Array) -> Array:
+def as_reported(target: Target, measure: str, daily: dict[str, Array], is_under_way: bool) -> Array:
     """A measure as surveillance would see it: in part, and late."""
+    values = 100 * share_ever_infected(daily) if measure == SEROPREVALENCE else daily[measure]
     if target.delay_days:
-        days = np.arange(len(values))
-        values = np.interp(days - target.delay_days, days, values)
+        days, earlier = np.arange(-1, len(values)), _before_day_0(measure, values[0], daily, is_under_way)
+        values = np.interp(days[1:] - target.delay_days, days, np.append(earlier, values))
     return target.reporting * values
 
 
-def observe(target: Target, context: Context, path: str) -> Observed:
+def _before_day_0(measure: str, on_day_0: float, daily: dict[str, Array], is_under_way: bool) -> float:
+    """Return a measure's value on the days before the run. Whoever is seeded on day 0 was not yet infected."""
+
+    def first(name: str) -> float:
+        return daily[name][0] if name in daily else 0.0
+
+    seeds = first("new_imports" if is_under_way else "new_infections")
+    if measure == SEROPREVALENCE:
+        return on_day_0 - 100 * seeds / sum(map(first, COMPARTMENTS))
+    if measure in _WITH_THE_SEEDS:
+        return max(on_day_0 - seeds, 0.0)
+    is_flow = measure.startswith("new_") or measure == "expected_deaths"
+    return 0.0 if is_flow and not is_under_way else on_day_0
+
+
+def observe(target: Target, context: Context, path: str, *, is_under_way: bool = False) -> Observed:
     """Read a target's data and keep the spans that the model covers whole."""
     file = context.file(target.data)
     first = max(0, 0 if target.first_day is None else context.day_number(target.first_day))
@@ -99,6 +115,7 @@ def observe(target: Target, context: Context, path: str) -> Observed:
         sums["tests"].to_numpy() if "tests" in sums else None,
         pd.DatetimeIndex(table.index.to_series().groupby(block).max()),
         1 if target.measure == SEROPREVALENCE else max(target.every_days, int(np.median(lengths))),
+        is_under_way,
     )
 
 

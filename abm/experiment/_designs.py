@@ -1,5 +1,6 @@
 """The parameter sets that a run goes through: a sweep's points, and draws from a fit."""
 
+import datetime as dt
 import itertools
 import json
 import math
@@ -68,7 +69,7 @@ def sweep_points(definition: Definition, store: Store) -> list[dict[str, Any]]:
         axes = [anchored(values, definition.folder, split_path(path)) for path, values in sweep.parameters.items()]
         return [dict(zip(sweep.parameters, values, strict=True)) for values in itertools.product(*axes)]
     seed = definition.scenario(definition.baseline, store).settings.seed
-    columns = {}
+    columns, sweeps_start = {}, any(split_path(path)[-1] == "start" for path in sweep.parameters)
     for (path, bounds), shares in zip(
         sweep.parameters.items(), sobol_points(sweep.samples, len(sweep.parameters), seed).T, strict=True
     ):
@@ -78,6 +79,10 @@ def sweep_points(definition: Definition, store: Store) -> list[dict[str, Any]]:
         columns[path] = (
             low + (shares * (high - low + 1)).astype(int) if whole else low + shares * (high - low)
         ).tolist()
+        # A day number counts from `start`, so it cannot stand for a date where that is swept, nor for `start` itself.
+        if sweeps_start and not any(type(bound) in (int, float) for bound in bounds):
+            start = definition.scenario(owner, store).context.start
+            columns[path] = [start + dt.timedelta(day) for day in columns[path]]
     return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
 
 

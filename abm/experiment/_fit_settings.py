@@ -95,8 +95,8 @@ class Target(Schema):
     def _keys_fit_the_likelihood(self) -> Self:
         if (self.likelihood == "normal") != (self.sd is not None):
             raise ValueError('sd goes with likelihood = "normal", which needs it.')
-        if self.dispersion and self.likelihood != "negative-binomial":
-            raise ValueError('dispersion goes with likelihood = "negative-binomial". Add that, or remove it.')
+        if self.dispersion and self.likelihood not in (None, "negative-binomial"):
+            raise ValueError('dispersion goes with likelihood = "negative-binomial". Use that, or remove it.')
         return self
 
 

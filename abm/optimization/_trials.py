@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from abm._errors import InputError
+from abm._errors import InputError, is_refusal
 from abm.experiment import Session
 from abm.optimization._goal import Runs
 from abm.optimization._problem import Problem
@@ -79,5 +79,7 @@ def _run_policy(problem: Problem, task: tuple[Policy, range]) -> bytes:
     try:
         runs = [{name: float(value) for name, value in row.items()} for row in problem.figures(*task)]
     except InputError as error:  # a combination that makes no sense, such as a last day before the first
+        if not is_refusal(error):
+            raise
         return json.dumps({"refused": str(error)}).encode()
     return json.dumps({"runs": runs}).encode()

@@ -59,8 +59,10 @@ PARTS: dict[str, list[Callable[[RunTables], Iterable[Section]]]] = {
 
 
 def finding(run: RunTables) -> list[str]:
-    """The answer to the run's question, in a few sentences."""
-    return next(filter(None, (list(sentences(run)) for sentences in FINDINGS)), [])
+    """The answer to the run's question, in a few sentences. A fit that misses its data says so first."""
+    misses = [*run.manifest.get("fit", {}).get("misses", ())]
+    misses += [note.text for note in run.notes if note.kind == "fit_misses"]
+    return misses + next(filter(None, (list(sentences(run)) for sentences in FINDINGS)), [])
 
 
 def parts(run: RunTables) -> dict[str, list[Section]]:

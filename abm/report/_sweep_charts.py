@@ -3,7 +3,7 @@
 import pandas as pd
 
 from abm.report._labels import label
-from abm.report._specs import COLOURS, Spec, category, colour, grid, mark, number, panel, tooltip
+from abm.report._specs import COLOURS, Spec, category, colour, date, grid, mark, number, panel, tooltip
 from abm.report.words._scenarios import swept_paths
 from abm.report.words._wording import plain_path
 from abm.results import FIGURES, RunTables
@@ -28,7 +28,10 @@ def responses(run: RunTables, paths: list[str] | None = None) -> Spec:
     shown, panels = summary.sample(min(len(summary), most_rows), random_state=0).sort_index(), []
     for path in paths or swept:
         numeric = summary[path].dtype.kind == "f"
-        across = (number("swept", scale={"zero": False}) if numeric else category("swept")) | {"title": words[path]}
+        across = number("swept", scale={"zero": False}) if numeric else category("swept")
+        if not numeric and run.manifest["experiment"]["sweep"].get("method") == "sobol":  # a range of dates
+            across, shown = date("swept"), shown.assign(**{path: pd.to_datetime(shown[path].astype(str))})
+        across |= {"title": words[path]}
         for figure in figures:
             table = shown[["scenario", path, figure]].set_axis(["scenario", "swept", "value"], axis=1)
             height = number("value", axis={"format": "~%" if figure == "attack_rate" else ",~r", "tickCount": 4})

@@ -39,7 +39,7 @@ def points_for_indices(paths: int) -> int:
 def sensitivity_indices(replicates: pd.DataFrame, paths: list[str], baseline: str) -> pd.DataFrame:
     """A row for each scenario, figure or effect that varies, and swept path."""
     replicates = replicates[replicates["point"] < _MOST_POINTS]
-    expansion = Expansion(replicates.groupby("point")[paths].first().to_numpy(float))
+    expansion = Expansion(replicates.groupby("point")[paths].first().apply(_as_numbers).to_numpy(float))
     figures = [figure for figure in FIGURES if figure in replicates]
     means = replicates.groupby(["scenario", "point"], sort=False)[figures].mean()
     rows = []
@@ -55,6 +55,14 @@ def sensitivity_indices(replicates: pd.DataFrame, paths: list[str], baseline: st
                 rows += [(scenario, name, paths[at], first_order[at], total[at], unexplained) for at in order]
     columns = ["scenario", "figure", "parameter", "first_order", "total", "unexplained"]
     return pd.DataFrame(rows, columns=columns).round(4)
+
+
+def _as_numbers(values: pd.Series) -> pd.Series:
+    """A swept value is a number, or else a date as text, which becomes a count of days."""
+    if pd.api.types.is_numeric_dtype(values):
+        return values
+    dates = pd.to_datetime(values.astype(str))
+    return (dates - dates.min()).dt.days
 
 
 class Expansion:

@@ -5,6 +5,10 @@ from scipy import stats
 
 import abm
 from abm.calibration._diagnostics import collinearity_index
+from abm.calibration._priors import Parameter
+from abm.experiment import Prior
+from abm.report import finding
+from abm.results import RunTables
 from experiments.validation.fits import mgh_state
 from tests.helpers import assert_same_tables, refused, town
 
@@ -59,6 +63,8 @@ def test_each_method_recovers_the_truth_and_a_parameter_with_no_effect_keeps_its
     assert sd == pytest.approx(3.46, rel=0.25)
     uninformed = [text for text in results.provenance["fit"]["warnings"] if text.startswith("No target informs")]
     assert [text.split(":")[0] for text in uninformed] == [f"No target informs {NO_EFFECT}"]
+    assert not results.provenance["fit"]["misses"]
+    assert any("ensemble method" in note for note in results.provenance["notes"]) == (method == "ensemble")
 
 
 def test_smc_gives_the_exact_posterior_where_one_sobol_pass_collapses(write):
@@ -80,6 +86,63 @@ def test_the_score_is_the_log_likelihood_and_a_bound_is_warned_of(write):
     log_likelihood = stats.nbinom.logpmf(pd.read_csv(file)["new_cases"][::-1], 10, 10 / (10 + expected)).sum()
     assert best["score"] == pytest.approx(log_likelihood, rel=0.002)
     assert "upper bound" in results.provenance["fit"]["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("path", "prior", "end"),
+    [
+        ("interventions.cut.first_day", [34, 41], "lower"),
+        (CUT, [0.4, 0.42], "upper"),
+        (CUT, {"distribution": "beta", "a": 3, "b": 20}, None),
+        (CUT, [0.3, 0.95], None),
+    ],
+)
+def test_only_values_that_pile_up_against_an_end_of_their_range_are_warned_of(write, path, prior, end):
+    warnings = fit(cases_file(write, {}, 3), {path: prior}, samples=128).provenance["fit"]["warnings"]
+    assert [text.split(" bound")[0].split()[-1] for text in warnings if " bound " in text] == [end] * bool(end)
+
+
+@pytest.mark.parametrize("likelihood", ["negative-binomial", "least-squares"])
+def test_a_fit_that_misses_a_target_says_so_first_and_so_does_a_run_that_uses_it(write, likelihood):
+    census = abm.run(MODEL, set={R0: 1.2}).daily[["date", "hospitalized"]].round({"hospitalized": 0})
+    beds = write(census.to_csv(index=False), "beds.csv")
+    targets = [
+        {"measure": "new_cases", "data": "cases", "weight": 100.0},
+        {"measure": "hospitalized", "data": "beds", "likelihood": likelihood, "weight": 1e-9},
+    ]
+    settings = {"samples": 32, "parameters": {R0: [1.0, 3.0]}, "targets": targets}
+    fitted = abm.fit(MODEL, set={"data": {"cases": cases_file(write, {R0: 2.4}, 1), "beds": beds}, "fit": settings})
+    assert len(fitted.provenance["fit"]["misses"]) == 1
+    for results in (fitted, abm.run(MODEL, set={"fitted": fitted})):
+        assert finding(RunTables(results.folder))[0].startswith("The fit misses its target hospitalized (data.beds)")
+
+
+@pytest.mark.parametrize(
+    ("prior", "low", "high", "median"),
+    [
+        # So far out, the tail is exponential, with a scale of sd^2 over the distance from the mean.
+        ({"distribution": "normal", "mean": 0, "sd": 1}, 50, 60, 50 + np.log(2) / 50),
+        ({"distribution": "normal", "mean": 0, "sd": 1}, -60, -50, -50 - np.log(2) / 50),
+        ({"distribution": "lognormal", "median": 1, "log_sd": 0.02}, np.e, 9, np.exp(1 + 0.02 * np.log(2) / 50)),
+    ],
+)
+def test_a_prior_whose_range_is_far_in_its_tail_keeps_to_the_near_end(prior, low, high, median):
+    parameter = Parameter("x", Prior(**prior), low, high, whole=False, knot_days=())
+    assert parameter.value(np.array([0.5])) == pytest.approx(median, rel=1e-6)
+
+
+def test_the_noise_of_a_target_is_fitted_under_the_default_likelihood_but_not_by_the_ensemble(write):
+    file, noise = (
+        cases_file(write, {}, 2),
+        {"fit.targets.0.dispersion": {"distribution": "log-uniform", "range": [1.0, 99.0]}},
+    )
+    targets = [{"measure": "new_cases", "data": "cases"}]
+    mean, sd = mean_and_sd(fit(file, noise, targets=targets, samples=32).table("fits"), "fit.targets.0.dispersion")
+    assert abs(mean - 10) < 3 * sd < 10
+    with refused("cannot fit the noise", 'method = "smc"'):
+        fit(file, noise, method="ensemble")
+    with refused("fit.targets.0.dispersion", "relative-error"):
+        fit(file, noise, targets=targets, method="annealing")
 
 
 def test_positivity_gives_the_reporting_factor(write):

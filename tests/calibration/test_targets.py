@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import abm
-from abm.calibration._targets import observe
+from abm.calibration._targets import as_reported, observe
 from abm.experiment import Target
 from abm.inputs import Context, DataFile
 from abm.report import implied_table
@@ -123,3 +123,28 @@ def test_a_survey_settles_what_it_measures_and_the_report_says_what_follows(writ
         ever_infected["2020-04-29"], rel=0.06
     )
     assert {"Deaths per infection", "Peak hospital beds"} <= implied.keys()
+
+
+@pytest.mark.parametrize(
+    ("measure", "delay_days", "is_under_way", "expected"),
+    [
+        ("new_infections", 2, False, [0, 0, 60, 7]),
+        ("new_infections", 0.25, False, [45, 20.25, 7.75, 8.75]),
+        ("cumulative_infections", 2, False, [0, 0, 60, 67]),
+        ("seroprevalence", 2, False, [10, 10, 16, 16.7]),
+        ("hospitalized", 2, False, [4, 4, 4, 5]),
+        ("new_infections", 2, True, [6, 6, 60, 7]),
+    ],
+)
+def test_a_delay_reports_the_seeds_once(measure, delay_days, is_under_way, expected):
+    new = np.array([60.0, 7, 8, 9])
+    daily = {
+        "new_infections": new,
+        "new_imports": np.array([54.0, 0, 0, 0]),
+        "cumulative_infections": new.cumsum(),
+        "susceptible": 900 - new.cumsum(),
+        "hospitalized": np.arange(4.0, 8),
+        "recovered": np.full(4, 156.0),
+    }
+    target = Target(measure=measure, data="any", delay_days=delay_days)
+    np.testing.assert_allclose(as_reported(target, measure, daily, is_under_way), expected)

@@ -150,3 +150,36 @@ def test_it_joins_a_comparison(sir):
     assert "Sir" in results.report().read_text(encoding="utf-8")
     with refused("compare.models", "Did you mean 'colorado'"):
         abm.compare(two_scenarios(compare={"models": ["colorada"]}))
+
+
+def _fragile(write, error):
+    """The model, with a line 9 that raises this error when r0 is over 2.5."""
+    line = f"        if self.r0 > 2.5: raise {error}\n        susceptible, infectious, rows"
+    return f"{write(SIR.replace('        susceptible, infectious, rows', line), 'fragile.py')}:Sir"
+
+
+def test_an_error_in_its_code_stops_a_fit_a_search_and_a_comparison(sir, write):
+    preset, message = _fragile(write, "KeyError('k')"), "fragile.py, line 9: KeyError"
+    truth, targets = abm.run(own(sir, days=40)), [{"measure": "new_infections", "data": "truth"}]
+    fit = {"samples": 16, "parameters": {"model.r0": [1.0, 3.0]}, "targets": targets}
+    with pytest.raises(abm.InputError, match=rf"{message}.*trying model.r0 = 2\.[5-9]") as raised:
+        abm.fit(own(preset, days=40, data={"truth": truth}, fit=fit))
+    assert isinstance(raised.value.__cause__, KeyError)
+    with refused(message):
+        abm.compare(two_scenarios(days=40, replicates=1, compare={"models": [preset]}))
+    text = SIR.replace("rows.append(", "assert setup.contacts[day] > 0.15; rows.append(")
+    cut = {"cut": {"type": "contact_reduction", "level": 0.1}}
+    search = {"minimize": "infections", "parameters": {"interventions.cut.level": [0.0, 0.9]}}
+    with refused("strict.py, line 14: AssertionError"):
+        abm.optimize(own(f"{write(text, 'strict.py')}:Sir", days=40, interventions=cut, optimize=search))
+
+
+def test_a_fit_counts_the_points_that_its_model_refuses_also_when_resumed(sir, write, tmp_path):
+    preset, truth = _fragile(write, "abm.InputError('r0 is too high.')"), abm.run(own(sir, days=40))
+    targets = [{"measure": "new_infections", "data": "truth"}]
+    fit = {"method": "sobol", "samples": 32, "parameters": {"model.r0": [1.0, 3.0]}, "targets": targets}
+    for _ in range(2):
+        results = abm.fit(own(preset, days=40, data={"truth": truth}, fit=fit), out=tmp_path / "fit")
+        assert any(
+            "refused 8 of the 32 points" in note and "r0 is too high" in note for note in results.provenance["notes"]
+        )

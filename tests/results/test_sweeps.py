@@ -110,3 +110,21 @@ def test_the_summary_gives_the_chance_of_exceeding_capacity():
     summary = abm.run(experiment, set={"capacity.beds": peaks.median()}, workers=1).summary
     assert 0 < summary["chance_over_capacity"].item() == (peaks > peaks.median()).mean() < 1
     assert "chance_over_icu_capacity" not in summary
+
+
+def test_a_sobol_sweep_of_the_start_keeps_other_dates_as_dates():
+    ranges = {"start": ["2021-01-01", "2021-01-16"], "interventions.cut.first_day": ["2021-02-01", "2021-02-16"]}
+    results = abm.run(
+        abm.Experiment(
+            region="VT",
+            start="2021-01-10",
+            days=90,
+            model={"preset": "mgh"},
+            interventions={"cut": {"type": "contact_reduction", "level": 0.8}},
+            sweep={"method": "sobol", "samples": 32, "parameters": ranges},
+        )
+    )
+    for column, month in (("sweep.start", 1), ("interventions.cut.first_day", 2)):
+        assert set(results.summary[column]) == {f"2021-0{month}-{day:02}" for day in range(1, 17)}
+    # Only the days between the two dates matter, so they matter alike.
+    assert results.table("sensitivity").query("figure == 'infections'")["total"].between(0.3, 0.8).all()

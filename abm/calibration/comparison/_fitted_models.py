@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from abm._errors import InputError
+from abm._errors import InputError, is_refusal
 from abm._kernels import Array
 from abm.biology import Biology
 from abm.calibration.comparison._facts import baseline_mean, measure_facts, profile_of
@@ -58,7 +58,9 @@ class Fitter:
             trial = definition(values, {twin.baseline: scenarios[twin.baseline]}).scenario(twin.baseline, self._store)
             try:
                 daily = trial.lasting(min(self._last_day + 4, trial.context.days)).build().simulate(0).daily
-            except InputError:  # values that the model refuses, such as more cases than people of some age
+            except InputError as error:  # values that the model refuses, such as more cases than people of some age
+                if not is_refusal(error):
+                    raise
                 return np.zeros(len(self._infections))
             return self._as_fitted(daily["new_infections"])
 

@@ -54,7 +54,10 @@ class FitChecks:
                 text = f"fitted values replace the experiment's {', '.join(used)}. To keep one, give it by --set."
                 yield Finding("fitted_values", text, "file", ())
             for warning in self._earlier["fit"]["warnings"]:
-                yield Finding("fitted_values", f"the fit warned: {warning}", warning, ())
+                if warning in self._earlier["fit"].get("misses", ()):
+                    yield Finding("fit_misses", warning, warning)
+                else:
+                    yield Finding("fitted_values", f"the fit warned: {warning}", warning, ())
         elif ignored := [path for path in used if definition.would_undo_a_set_value(path, plan.store)]:
             text = f"the fit chooses {a_few(ignored)}, so --set has no effect there. To fix a value, do not fit it."
             yield Finding("fitted_values", text, "ignored")
@@ -65,6 +68,9 @@ class FitChecks:
         if self._method in _OPTIMISERS:
             text = f"the intervals span the optima that {self._method} found, and so understate the parameters'"
             yield Finding("interval_too_narrow", f'{text} uncertainty. Fit with method = "smc".', "method")
+        elif self._method == "ensemble":
+            text = "the ensemble method only approximates the parameters' uncertainty, and its intervals can be too"
+            yield Finding("interval_too_narrow", f'{text} narrow. Fit with method = "smc" to check them.', "method")
         elif (count := effective_sample_size(self._sets.weights)) < _FEWEST_EFFECTIVE_SETS:
             text = f"the fit's sets are worth only {count:.1f} of equal weight, so the intervals understate the"
             yield Finding("interval_too_narrow", f"{text} parameters' uncertainty. Fit with more samples.", "sets")
