@@ -22,7 +22,7 @@ import numba
 import numpy as np
 from filelock import FileLock
 
-from abm._compile._mode import CHECKS_BOUNDS, IS_PLAIN
+from abm._compile._mode import CHECKS_BOUNDS, IS_PLAIN, NUMBA_RELEASE, TRIED_RELEASES
 from abm._compile._types import Types
 from abm._storage import cache_folder, write_text
 
@@ -94,8 +94,11 @@ def _checksum_of(folder: Path) -> str:
 @functools.cache
 def _announce_compiling() -> None:
     """Say once why the first run is slow."""
-    duration = "a few minutes at most" if IS_PLAIN else "under half a minute"
-    logging.getLogger("abm").warning(f"Compiling for this machine. This is done once, in {duration}.")
+    duration = "a minute or two" if IS_PLAIN else "under half a minute"
+    notice = f"Compiling for this machine. This is done once, in {duration}."
+    if NUMBA_RELEASE not in TRIED_RELEASES:
+        notice += f" Runs are faster with numba {TRIED_RELEASES[-1]} than with your {NUMBA_RELEASE}."
+    logging.getLogger("abm").warning(notice)
 
 
 def _name(entry: Any) -> str:
