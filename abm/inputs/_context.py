@@ -95,6 +95,10 @@ class Store:
     def __reduce__(self) -> tuple[type["Store"], tuple[dict[Hashable, Any]]]:
         return Store, (self._values,)
 
+    def silent(self) -> "Store":
+        """Return a store of the same values whose notes go nowhere, for trials that the user did not ask for."""
+        return Store(self._values, silent=True)
+
     def get(self, key: Hashable, make: Callable[[], _Value], *, travels: bool = True) -> _Value:
         """The value kept under `key`, made on first use. Workers rebuild those that do not travel."""
         values = self._values if travels else self._local

@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from abm._errors import InputError, percentage_hint
+from abm._errors import InputError, examples, percentage_hint
 from abm.inputs._context import Context, Day
+from abm.inputs._mobility_trends import REGION, mobility_trends
 from abm.inputs._schema import NonNegative, Number, Probability, Schema
 from abm.inputs._series import read_events, read_series
-from abm.inputs.publishers._mobility import FEWEST_DAYS, read_mobility, smooth
 from abm.inputs.tables._files import DataFile
 
 _DAYS_A_YEAR = 365.25
 _TREND_DAYS = 28  # the stretch of mobility data whose slope is carried forward
+_FEWEST_REGULAR_STEPS = 6  # between dates, for a file to be called daily or weekly
 _OPTIONS = {
     "constant": set(),
     "steps": set(),
@@ -106,7 +107,14 @@ class Curve(Schema):
         days, values = context.day_numbers(series.index), series.to_numpy()
         check_range(values, highest, f"{path}: {file}")
         if not flow:
+            if days[0] > 0 and values[0] > 0:
+                context.store.note(
+                    f"{file.path.name}: it starts on {series.index[0]:%Y-%m-%d}, so its first value, {values[0]:g}, also "
+                    f"holds from day 0, {context.start}. If it should not, add a row for the day before."
+                )
+            _note_holes(series, file, context, "Straight lines bridge them.")
             return np.interp(np.arange(context.days), days, values)
+        _note_holes(series, file, context, "They count as 0. If they are unknown, fill in an estimate.")
         if (days < 0).any():
             context.store.note(
                 f"{file.path.name}: {(days < 0).sum()} rows ({values[days < 0].sum():g} people) are dated "
@@ -118,8 +126,8 @@ class Curve(Schema):
     def _from_mobility(self, context: Context, path: str, counties: Sequence[str]) -> np.ndarray:
         if self.by_county and not counties:
             raise InputError(f"{path}.by_county: this model has no counties. Remove it.")
-        trends = context.read(_mobility_trends, context.file("mobility"), self.mobility, self.by_county)
-        places = [county if county in trends else "region" for county in counties] if self.by_county else ["region"]
+        trends = context.read(mobility_trends, context.file("mobility"), self.mobility, self.by_county)
+        places = [county if county in trends else REGION for county in counties] if self.by_county else [REGION]
         extended = {place: _extend(trends[place], context, self.extend) for place in set(places)}
         return np.column_stack([extended[place] for place in places])
 
@@ -133,6 +141,17 @@ def check_range(values: np.ndarray, highest: float, path: str) -> None:
         raise InputError(f"{path}: {wrong[0]:g} is out of range. Give a value {allowed}.{hint}")
 
 
+def _note_holes(series: pd.Series, file: DataFile, context: Context, treatment: str) -> None:
+    """Tell the user of the dates that a regular file skips. A list of scattered points has no holes."""
+    steps = np.diff(context.day_numbers(series.index))
+    if len(steps) < _FEWEST_REGULAR_STEPS or np.median(steps) != steps.min() or (steps % steps.min()).any():
+        return
+    absent = pd.date_range(series.index[0], series.index[-1], freq=f"{steps.min()}D").difference(series.index)
+    if len(absent):
+        dates = examples(absent.strftime("%Y-%m-%d"))
+        context.store.note(f"{file.path.name}: there is no value for {dates}. {treatment}")
+
+
 def _from_points(
     points: Sequence[tuple[int | dt.date, float]], linear: bool, context: Context, path: str, highest: float
 ) -> np.ndarray:
@@ -144,32 +163,6 @@ def _from_points(
     if linear:
         return np.interp(np.arange(context.days), days, values)
     return np.concatenate([[0.0], values])[np.searchsorted(days, np.arange(context.days), side="right")]
-
-
-def _mobility_trends(file: DataFile, context: Context, category: str, by_county: bool) -> dict[str, pd.Series]:
-    """Smoothed departures from baseline by county and for the "region", each as a share of its greatest."""
-    changes = read_mobility(file, context, category)
-    region = context.region
-    assert region is not None
-    usable = [place for place in changes if changes[place].count() >= FEWEST_DAYS]
-    own = next((place for place in (region.code, region.state) if place in usable), None)
-    if own is None:
-        raise InputError(
-            f"{file}: fewer than {FEWEST_DAYS} days of {category} mobility for {region.name}. "
-            "Check `region`, or give a file that covers it."
-        )
-    if own != region.code:
-        context.store.note(f"{file.path.name}: too few days for {region.name}, so its state's curve is used.")
-    counties = [place for place in usable if by_county and place in region.counties.index]
-    if by_county and len(counties) < len(region.counties):
-        lacking = len(region.counties) - len(counties)
-        context.store.note(f"{file.path.name}: {lacking} counties have too few days and follow the region's curve.")
-    sign = 1 if category == "residential" else -1  # staying home lowers every other kind of visit
-    trends = {county: sign * smooth(changes[county]) for county in counties} | {"region": sign * smooth(changes[own])}
-    if trends["region"].max() <= 0:
-        raise InputError(f"{file}: {category} mobility never leaves its baseline. Give a ramp instead.")
-    # Each county is scaled to its own peak: those with thin data report weekdays only, which inflates levels.
-    return {place: trend / max(trend.max(), 1e-9) for place, trend in trends.items()}
 
 
 def _extend(trend: pd.Series, context: Context, method: str) -> np.ndarray:

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 from abm.inputs._curves import Curve
+from abm.inputs._mobility_trends import smooth
 from abm.inputs._schema import validate
-from abm.inputs.publishers._mobility import smooth
 from tests.helpers import MONDAY, context, refused
 
 POINTS = st.dictionaries(st.integers(-20, 80), st.floats(0, 1), min_size=1, max_size=6).map(
@@ -108,3 +108,24 @@ def test_both_of_googles_layouts_agree_and_counties_can_differ(surveillance):
     )
     assert 0 < np.abs(hennepin - state).max() < 0.15
     np.testing.assert_allclose(kittson, state)  # too small for Google to report
+
+
+def daily_file(write, days, value=0.5):
+    return write("date,value\n" + "".join(f"{MONDAY + dt.timedelta(day)},{value}\n" for day in days))
+
+
+@pytest.mark.parametrize(
+    ("days", "flow", "note"),
+    [
+        (range(20), False, None),
+        ([0, 3, 10, 14, 30, 31, 45, 59], False, None),
+        ([*range(9), *range(11, 20)], False, "no value for 2020-03-11, 2020-03-12. Straight lines"),
+        ([*range(9), *range(11, 20)], True, "no value for 2020-03-11, 2020-03-12. They count as 0"),
+        ([day for day in range(0, 70, 7) if day != 14], False, "no value for 2020-03-16."),
+        (range(5, 20), False, "starts on 2020-03-07, so its first value, 0.5, also holds from day 0"),
+    ],
+)
+def test_the_holes_of_a_regular_file_are_named(write, days, flow, note):
+    where = context()
+    values({"file": daily_file(write, days)}, where, flow=flow)
+    assert [note in text for text in where.store.notes] == ([True] if note else [])

@@ -16,6 +16,7 @@ from abm.experiment._documents import leaves
 from abm.experiment._scenario import Scenario
 from abm.experiment.sense._finding import Finding, a_few, dated
 from abm.inputs import MAX_DAYS, Context, Curve, read_county_cases
+from abm.model import CalendarSettings
 
 AFTER, BEFORE = "after_the_run", "before_the_run"
 _MARGIN_DAYS = 2 * MAX_DAYS  # how far on either side of the run a file is looked at
@@ -41,6 +42,8 @@ def days_outside(value: Any, path: str, context: Context, takes_days: bool = Fal
         return
     if isinstance(value, Curve):
         yield from _curve_outside(value, path, context)
+    elif isinstance(value, CalendarSettings):
+        yield from _calendar_outside(value, path, context)
     elif isinstance(value, BaseModel):
         for name, field in type(value).model_fields.items():
             if name in value.model_fields_set:
@@ -72,6 +75,20 @@ def _outside(path: str, opening: str, is_after: bool, context: Context) -> Findi
     return Finding(BEFORE, f"{opening} before the run's start, {context.start}. Check start.", path)
 
 
+def _calendar_outside(calendar: CalendarSettings, path: str, context: Context) -> Iterator[Finding]:
+    """A school's year is longer than most runs, so only a list that misses both the run and that year is remarked on."""
+    school_year = [date for term in calendar.terms or () for date in term]
+    for key in CalendarSettings.model_fields:
+        if not (dates := [date for span in getattr(calendar, key) or () for date in span]):
+            continue
+        first, last = min(dates), max(dates)
+        if key != "terms" and school_year and first <= max(school_year) and last >= min(school_year):
+            continue
+        is_after = context.day_number(first) >= context.days
+        if is_after or context.day_number(last) < 0:
+            yield _outside(f"{path}.{key}", f"{path}.{key} covers {first} to {last}, which is", is_after, context)
+
+
 def _curve_outside(curve: Curve, path: str, context: Context) -> Iterator[Finding]:
     if points := curve.steps or curve.ramp:
         end = context.days + bool(curve.ramp)  # a ramp to day `days` is as good as one to the last day
@@ -85,9 +102,8 @@ def _curve_outside(curve: Curve, path: str, context: Context) -> Iterator[Findin
                 yield _outside(path, f"{path} has a part ({a_few(days)}) that is", is_after, context)
     elif (curve.file or curve.mobility) and path != "seeding.imports_per_day":
         # Data often go on past a run, so it is worth a note only if none of their changes fall within it.
-        wide = dataclasses.replace(
-            context, start=context.start - dt.timedelta(_MARGIN_DAYS), days=context.days + 2 * _MARGIN_DAYS
-        )
+        start, length = context.start - dt.timedelta(_MARGIN_DAYS), context.days + 2 * _MARGIN_DAYS
+        wide = dataclasses.replace(context, start=start, days=length, store=context.store.silent())
         values = curve.model_copy(update={"by_county": False, "extend": "hold"}).values(wide, path)
         changes = np.flatnonzero(np.diff(values)) + 1 - _MARGIN_DAYS
         if changes.size and not ((changes > 0) & (changes < context.days)).any():

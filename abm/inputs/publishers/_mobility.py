@@ -1,8 +1,7 @@
-"""Read Google's Community Mobility Reports, and smooth them."""
+"""Read Google's Community Mobility Reports."""
 
 import re
 
-import numpy as np
 import pandas as pd
 
 from abm._errors import InputError, examples
@@ -12,12 +11,6 @@ from abm.inputs._readings import Reading
 from abm.inputs.tables._files import DataFile
 from abm.inputs.tables._reader import read_table
 from abm.inputs.tables._table import Table
-
-FEWEST_DAYS = 21  # three of each weekday, so that the weekly cycle can be told from the trend
-_DAYS_PER_KNOT = 5
-_ROUGHNESS_PENALTY = 0.3  # follows March 2020's two-week rise, but not a one-day holiday
-_MOST_DAYS_AT_ONCE = 1000  # a fit's cost grows with their cube; Google's reports have 974
-_OVERLAP_DAYS = 60  # by which the ends of a fit, where it is least sure, are kept from the join
 
 
 def read_mobility(file: DataFile, context: Context, category: str) -> pd.DataFrame:
@@ -57,32 +50,3 @@ def read_mobility(file: DataFile, context: Context, category: str) -> pd.DataFra
         rows = int(known.count().sum())
         context.store.record(Reading(file.path.name, f"{category} mobility", rows, meaning, *dates, "daily"))
     return known
-
-
-def smooth(series: pd.Series) -> pd.Series:
-    """A daily trend through a series with gaps, free of its weekly cycle.
-
-    A penalised cubic spline (Eilers and Marx 1996) is fitted together with one effect for each weekday.
-    The effects sum to zero, so the trend is the level of an average day. A long series is fitted in pieces.
-    """
-    observed = series.dropna()
-    if len(observed) <= _MOST_DAYS_AT_ONCE:
-        return _fitted_trend(observed)
-    half = len(observed) // 2
-    earlier, later = smooth(observed.iloc[: half + _OVERLAP_DAYS]), smooth(observed.iloc[half - _OVERLAP_DAYS :])
-    return pd.concat([earlier[earlier.index < observed.index[half]], later[observed.index[half] :]])
-
-
-def _fitted_trend(observed: pd.Series) -> pd.Series:
-    from scipy.interpolate import BSpline
-
-    dates = pd.date_range(observed.index[0], observed.index[-1])
-    segments = max(1, round((len(dates) - 1) / _DAYS_PER_KNOT))
-    knots = np.arange(-3, segments + 4) * len(dates) / segments
-    basis = BSpline.design_matrix(np.arange(len(dates), dtype=float), knots, 3).toarray()
-    weekdays = np.vstack([np.eye(6), -np.ones(6)])[observed.index.day_of_week]
-    design = np.hstack([basis[(observed.index - dates[0]).days], weekdays])
-    curvature = np.diff(np.eye(basis.shape[1], design.shape[1]), n=2, axis=0)
-    normal = design.T @ design + _ROUGHNESS_PENALTY * curvature.T @ curvature
-    coefficients = np.linalg.lstsq(normal, design.T @ observed.to_numpy(), rcond=None)[0]
-    return pd.Series(basis @ coefficients[: basis.shape[1]], index=dates)

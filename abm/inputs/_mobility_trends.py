@@ -1,0 +1,168 @@
+"""Turn daily changes in mobility into the trends that a level follows.
+
+Google leaves out every day on which a place had too few visitors, so most counties lack their weekends, or whole months.
+A county's missing days are first filled in from its state's. Each series is then smoothed, and scaled to its peak.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from abm._errors import InputError, examples
+from abm.inputs._context import Context
+from abm.inputs._regions import find_region
+from abm.inputs.publishers._mobility import read_mobility
+from abm.inputs.tables._files import DataFile
+
+REGION = "region"  # the key of the region's own trend, beside its counties' codes
+FEWEST_DAYS = 21  # three of each weekday, so that the weekly cycle can be told from the trend
+_DAYS_PER_KNOT = 5
+_ROUGHNESS_PENALTY = 0.3  # follows March 2020's two-week rise, but not a one-day holiday
+_MOST_DAYS_AT_ONCE = 1000  # a fit's cost grows with their cube; Google's reports have 974
+_OVERLAP_DAYS = 60  # by which the ends of a fit, where it is least sure, are kept from the join
+_LIKE_THE_STATE_DAYS = 3  # a county starts with so many made-up days on which it matched its state's greatest change
+_RATIO_LIMITS = (0.25, 4.0)  # of a county's changes to its state's
+_DEPARTURE_DAYS = 14  # over which a county's departure from its state's course fades, once its data stop
+# Holidays and storms alone moved states' trends by up to 3.4% in February 2020. So a peak below the first of these is
+# believed only if it is also so many standard deviations of a day about the trend.
+_SLIGHT_PEAK_PERCENT, _SLIGHT_PEAK_SDS = 5.0, 6.0
+_FAR_FROM_BASELINE = 0.5  # as a share of the peak
+
+
+class _Trend(NamedTuple):
+    """One place's smoothed change from baseline, in percent, signed so that staying at home is positive."""
+
+    percent: pd.Series
+    is_noise: bool  # whether its greatest value is too slight to be told from chance
+    borrowed_days: int  # that were filled in from the state's
+    bridged_days: int  # that lie inside it and have no value even so
+
+
+def mobility_trends(file: DataFile, context: Context, category: str, by_county: bool) -> dict[str, pd.Series]:
+    """Return the trend of the region, and of its counties if asked, each as a share of its greatest value."""
+    sign = 1 if category == "residential" else -1  # staying home lowers every other kind of visit
+    changes, region, name = sign * read_mobility(file, context, category), context.region, file.path.name
+    assert region is not None
+    changes = changes.loc[:, changes.count() >= FEWEST_DAYS]
+    whole = next((place for place in (region.code, region.state) if place in changes), None)
+    if whole is None:
+        raise InputError(
+            f"{file}: fewer than {FEWEST_DAYS} days of {category} mobility for {region.name}. "
+            "Check `region`, or give a file that covers it."
+        )
+    if whole != region.code:
+        context.store.note(f"{name}: too few days for {region.name}, so its state's curve is used.")
+    counties = [place for place in changes if by_county and place in region.counties.index]
+    if by_county and len(counties) < len(region.counties):
+        lacking = len(region.counties) - len(counties)
+        context.store.note(f"{name}: {lacking} counties have too few days and follow the region's curve.")
+
+    trends = {place: _trend(changes, place) for place in dict.fromkeys([whole, *counties])}
+    wider = trends[whole]
+    if wider.is_noise and region.state in changes:
+        wider = _trend(changes, region.state)
+    if wider.is_noise:
+        first, last = wider.percent.index[[0, -1]]
+        raise InputError(
+            f"{file}: {category} mobility never leaves its baseline by more than its daily noise, from "
+            f"{first:%Y-%m-%d} to {last:%Y-%m-%d}, so it has no peak. Give a longer file, or a ramp instead."
+        )
+    for doubt in _doubts(trends, wider):
+        context.store.note(f"{name}: {category} mobility {doubt}")
+    shares = {
+        place: trend.percent / (wider if trend.is_noise else trend).percent.max() for place, trend in trends.items()
+    }
+    return {county: shares[county] for county in counties} | {REGION: shares[whole]}
+
+
+def _trend(changes: pd.DataFrame, place: str) -> _Trend:
+    reported, state = changes[place].dropna(), place[:2]
+    daily = completed(reported, changes[state].dropna()) if state in changes else reported
+    percent = smooth(daily)
+    scatter = (daily - percent).dropna()
+    scatter -= scatter.groupby(scatter.index.day_of_week).transform("median")
+    noise_sd = 1.4826 * scatter.abs().median()  # the usual estimate that holidays and storms do not sway
+    is_noise = percent.max() <= min(_SLIGHT_PEAK_PERCENT, _SLIGHT_PEAK_SDS * noise_sd)
+    return _Trend(percent, is_noise, len(daily) - len(reported), len(percent) - len(daily))
+
+
+def _doubts(trends: dict[str, _Trend], wider: _Trend) -> list[str]:
+    """Return what the user should know of how the trends were made, each as the end of a sentence."""
+
+    def listed(days_by_place: dict[str, int]) -> str:
+        lacking = sorted((place for place, days in days_by_place.items() if days), key=days_by_place.__getitem__)
+        return examples(f"{find_region(place).name} ({days_by_place[place]:,})" for place in reversed(lacking))
+
+    doubts = []
+    if places := listed({place: trend.borrowed_days for place, trend in trends.items()}):
+        doubts.append(f"lacks days in {places}. On those, a county follows its state's curve, scaled to its own days.")
+    if places := listed({place: trend.bridged_days for place, trend in trends.items()}):
+        doubts.append(
+            f"lacks days in {places}, which no state's rows fill in. Straight lines bridge them, and `peak` is the "
+            "greatest level on the other days."
+        )
+    if places := examples(find_region(place).name for place, trend in trends.items() if trend.is_noise):
+        doubts.append(f"stays within its daily noise in {places}, so `peak` stands for the wider region's peak there.")
+    greatest, start = wider.percent.max(), wider.percent.index[0]
+    if greatest < _SLIGHT_PEAK_PERCENT:
+        doubts.append(
+            f"moves by at most {greatest:.2g}%, which is scaled up to `peak`. Check that its dates hold the peak."
+        )
+    elif wider.percent.iloc[0] > _FAR_FROM_BASELINE * greatest:
+        doubts.append(
+            f"is already far from its baseline when the data start, on {start:%Y-%m-%d}. The level is 0 before then, "
+            "and `peak` is the greatest level since."
+        )
+    return doubts
+
+
+def completed(county: pd.Series, state: pd.Series) -> pd.Series:
+    """Return a county's daily changes, with an estimate for each day that only its state has.
+
+    The estimate is the state's change times the county's usual ratio to it, plus the county's departure from that on
+    nearby days. The ratio is drawn towards 1, so days near the baseline, which cannot show it, do not decide it.
+    """
+    missing, shared = state.index.difference(county.index), state.index.intersection(county.index)
+    if missing.empty:
+        return county
+    local, wider = county[shared].to_numpy(), state[shared].to_numpy()
+    prior_weight = _LIKE_THE_STATE_DAYS * max(state.abs().max(), 1) ** 2
+    ratio = np.clip((local @ wider + prior_weight) / (wider @ wider + prior_weight), *_RATIO_LIMITS)
+    days_apart = np.abs(missing.to_numpy()[:, None] - shared.to_numpy()) / np.timedelta64(1, "D")
+    weights = np.exp(-days_apart / _DEPARTURE_DAYS)
+    # The 1 is the weight of no departure at all, which takes over far from the county's days.
+    departures = weights @ (local - ratio * wider) / (weights.sum(axis=1) + 1)
+    return pd.concat([county, ratio * state[missing] + departures]).sort_index()
+
+
+def smooth(series: pd.Series) -> pd.Series:
+    """Return a daily trend through a series with gaps, free of its weekly cycle.
+
+    A penalised cubic spline (Eilers and Marx 1996) is fitted together with one effect for each weekday that is seen.
+    The effects sum to zero, so the trend is the level of an average day. A long series is fitted in pieces.
+    """
+    observed = series.dropna()
+    if len(observed) <= _MOST_DAYS_AT_ONCE:
+        # Across a gap the spline would carry on its last slope, and could make a peak where there are no data.
+        return _fitted_trend(observed).asfreq("D").interpolate()
+    half = len(observed) // 2
+    earlier, later = smooth(observed.iloc[: half + _OVERLAP_DAYS]), smooth(observed.iloc[half - _OVERLAP_DAYS :])
+    return pd.concat([earlier[earlier.index < observed.index[half]], later[observed.index[half] :]])
+
+
+def _fitted_trend(observed: pd.Series) -> pd.Series:
+    from scipy.interpolate import BSpline
+
+    days = (observed.index - observed.index[0]).days.to_numpy()
+    segments = max(1, round(days[-1] / _DAYS_PER_KNOT))
+    knots = np.arange(-3, segments + 4) * (days[-1] + 1) / segments
+    basis = BSpline.design_matrix(days.astype(float), knots, 3).toarray()
+    # An effect for a weekday that is never seen could take any value, and would shift the whole trend with it.
+    seen, weekday = np.unique(observed.index.day_of_week, return_inverse=True)
+    effects = np.vstack([np.eye(len(seen) - 1), -np.ones(len(seen) - 1)])
+    design = np.hstack([basis, effects[weekday]])
+    curvature = np.diff(np.eye(basis.shape[1], design.shape[1]), n=2, axis=0)
+    normal = design.T @ design + _ROUGHNESS_PENALTY * curvature.T @ curvature
+    coefficients = np.linalg.lstsq(normal, design.T @ observed.to_numpy(), rcond=None)[0]
+    return pd.Series(basis @ coefficients[: basis.shape[1]], index=observed.index)
