@@ -49,25 +49,51 @@ class Tracker:
 
     def track(self) -> "Tracker":
         """Take in every week that was reported."""
-        counts = self._weekly.counts.to_numpy()
-        for week, reported in enumerate(counts):
+        for week in range(len(self._weekly.counts)):
             if week:
                 self._predict(week)
-            self._correct(reported, self._settings.newest_week_sd * (week == len(counts) - 1))
+            self._correct(week)
         return self
+
+    def recall(self, first_week: int, count: int, random: np.random.Generator) -> Array:
+        """Draw [trajectory, week, place]: what may have been reported from this week to the newest, given all weeks.
+
+        This takes the place of `track`. It filters forwards and samples backwards (Carter and Kohn 1994), so a gap is
+        bridged from both its ends, and by the other places.
+        """
+        steps = []
+        for week in range(len(self._weekly.counts)):
+            if week:
+                mean, covariance = self.mean, self.covariance
+                slopes = self._predict(week)
+                if week > first_week:
+                    gain = covariance @ slopes.T @ linalg.pinvh(self.covariance)
+                    steps.append((mean - gain @ self.mean, gain, _root(covariance - gain @ slopes @ covariance)))
+            self._correct(week)
+        states = self.mean + _paired_normals(random, count, len(self.mean)) @ _root(self.covariance).T
+        reports = [self._reports(states, random)]
+        for offset, gain, doubt in reversed(steps):
+            states = offset + states @ gain.T + _paired_normals(random, count, len(offset)) @ doubt.T
+            reports.append(self._reports(states, random))
+        return np.stack(reports[::-1], axis=1)
 
     def simulate(self, count: int, random: np.random.Generator) -> Array:
         """[trajectory, week, place]: the counts that may be reported, from the week after the data."""
-        settings, steps = self._settings, _root(self._step_covariance)
+        steps = _root(self._step_covariance)
         states = self.mean + _paired_normals(random, count, len(self.mean)) @ _root(self.covariance).T
-        immunity, excess, reports = self._immunity, settings.count_dispersion - 1, []
+        immunity, reports = self._immunity, []
         for week in range(len(self._weekly.counts), len(self._dates)):
             states, immunity, _ = self._advance(states, immunity, week)
             states += _paired_normals(random, count, len(self.mean)) @ steps.T
             states[:, self._rates] += self._holiday_sd(week) * _paired_normals(random, count, 1)
-            means = random.lognormal(states[:, self._rates], settings.reporting_sd) * self._per_unit
-            reports.append(random.poisson(random.gamma(np.minimum(means, self._people) / excess, excess)))
-        return np.stack(reports, axis=1).astype(float)
+            reports.append(self._reports(states, random))
+        return np.stack(reports, axis=1)
+
+    def _reports(self, states: Array, random: np.random.Generator) -> Array:
+        """Draw [trajectory, place]: one week's counts, with the noise of reporting and of counting."""
+        excess = self._settings.count_dispersion - 1
+        means = random.lognormal(states[:, self._rates], self._settings.reporting_sd) * self._per_unit
+        return random.poisson(random.gamma(np.minimum(means, self._people) / excess, excess)).astype(float)
 
     def _advance(self, states: Array, immunity: Array, week: int) -> tuple[Array, Array, Array]:
         """The model itself, without chance: the next states and immunity, and the share of cases not imported."""
@@ -83,7 +109,8 @@ class Tracker:
         following[..., self._rates] = np.log(total)
         return following, immunity, local / (local + self._settings.imported_rate)
 
-    def _predict(self, week: int) -> None:
+    def _predict(self, week: int) -> Array:
+        """Move the state on to this week, and return its slopes on the state of the week before."""
         places, rates = self._rates, np.exp(self.mean[self._rates])
         memory = np.maximum(1 + self.mean[_DEPLETION:].clip(max=0).sum() * rates, _LEAST_MEMORY)
         self.mean, self._immunity, local = self._advance(self.mean, self._immunity, week)
@@ -96,6 +123,8 @@ class Tracker:
         self.covariance[: len(places), : len(places)] += self._holiday_sd(week) ** 2
         if self._dates[week].month == SEASON_FIRST_MONTH != self._dates[week - 1].month:
             self._renew()
+            slopes[self._terms] *= 1 - self._settings.renewal
+        return slopes
 
     def _renew(self) -> None:
         """Next winter's strains will differ, so part of what was learnt gives way to the priors."""
@@ -105,7 +134,9 @@ class Tracker:
         self.covariance[:, terms] *= kept
         self.covariance[terms, terms] += np.diag((1 - kept**2) * self._prior_sd**2)
 
-    def _correct(self, reported: Array, extra_sd: float) -> None:
+    def _correct(self, week: int) -> None:
+        reported = self._weekly.counts.to_numpy()[week]
+        extra_sd = self._settings.newest_week_sd * (week == len(self._weekly.counts) - 1)
         seen, settings = np.flatnonzero(np.isfinite(reported)), self._settings
         if not len(seen):
             return

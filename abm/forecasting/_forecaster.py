@@ -42,8 +42,7 @@ def forecast_weeks(
     newest = weekly.counts.index[-1]
     near, far = ((date - newest) // WEEK for date in (last_target, max(until or last_target, last_target)))
     counts = completed(weekly.counts, parameters.completeness)
-    adds_up = len(counts.columns.drop(NATION, errors="ignore")) >= _STATES_FOR_A_NATION
-    modelled = Weekly(counts.drop(columns=NATION, errors="ignore") if adds_up else counts, weekly.people)
+    modelled = _modelled(counts, weekly.people)
 
     # Streams of their own, so that asking for the peak changes no week's forecast.
     of_epidemic, of_ties, of_baseline = random.spawn(3)
@@ -56,12 +55,38 @@ def forecast_weeks(
     parts["combined"] = combined(epidemic, parts.get("statistical"), parameters)
 
     places = modelled.counts.columns
-    if adds_up and NATION in counts:
+    if NATION in counts and NATION not in places:
         uplift = _nation_over_states(counts)
         parts = {name: np.dstack([paths, uplift * paths.sum(axis=2)]) for name, paths in parts.items()}
         places = places.append(pd.Index([NATION]))
     parts["baseline"] = flat_baseline(weekly.counts[places], near, of_baseline)
     return Outlook(pd.date_range(newest + WEEK, periods=far, freq=WEEK), places, parts, counts[places])
+
+
+def weeks_so_far(weekly: Weekly, parameters: Parameters, first: pd.Timestamp, random: np.random.Generator) -> Array:
+    """Return [trajectory, week, place]: the final counts of the weeks from `first` to the newest.
+
+    A week that was reported may still be revised a little. One that was not is drawn from the epidemic model.
+    """
+    counts = completed(weekly.counts, parameters.completeness)
+    counts = counts.reindex(pd.date_range(min(first, counts.index[0]), counts.index[-1], freq=WEEK))
+    recent = counts[first:]
+    paths = recent.to_numpy() * random.lognormal(0, parameters.epidemic.newest_week_sd, (TRAJECTORIES, *recent.shape))
+    if recent.isna().any(axis=None):
+        modelled = _modelled(counts, weekly.people)
+        places = counts.columns.get_indexer(modelled.counts.columns)
+        recalled = Tracker(modelled, parameters, 0).recall(len(counts) - len(recent), TRAJECTORIES, random)
+        paths[..., places] = np.where(np.isnan(paths[..., places]), recalled, paths[..., places])
+        if len(places) < counts.shape[1]:  # only the nation can still be unknown
+            nation = _nation_over_states(counts) * paths[..., places].sum(axis=2, keepdims=True)
+            paths = np.where(np.isnan(paths), nation, paths)
+    return paths
+
+
+def _modelled(counts: pd.DataFrame, people: pd.Series) -> Weekly:
+    """Leave the nation out if there are enough states to add up to it."""
+    states = counts.drop(columns=NATION, errors="ignore")
+    return Weekly(states if states.shape[1] >= _STATES_FOR_A_NATION else counts, people)
 
 
 def completed(counts: pd.DataFrame, completeness: tuple[float, ...]) -> pd.DataFrame:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm._errors import InputError
+from abm._errors import InputError, examples
 from abm.experiment import Definition, Destination, open_session
 from abm.forecasting import _tables as tables
-from abm.forecasting._forecaster import Outlook, forecast_weeks
+from abm.forecasting._forecaster import Outlook, forecast_weeks, weeks_so_far
 from abm.forecasting._hub_tasks import HubTasks
-from abm.forecasting._reading import read_weeks, usable_weeks
+from abm.forecasting._reading import names_of, read_weeks, usable_weeks
 from abm.forecasting._request import Request
 from abm.forecasting._weeks import WEEK, Weekly, coming_saturday
 from abm.inputs import Store
@@ -31,8 +31,8 @@ def track_experiment(definition: Definition, destination: Destination, as_of: dt
     season = tables.peak_season(dates[0], request.parameters) if settings.peak else None
     if settings.peak and season is None:
         store.note("The season is over, so its peak is not forecast.")
-    elif season is not None and season[0] < weekly.counts.index[0]:
-        store.note(f"The file starts after the season did, so the peak leaves out weeks from {season[0]:%Y-%m-%d}.")
+    elif season is not None:
+        _note_bridged_weeks(weekly.counts[places], season, store)
 
     decisive = [as_of, settings.model_dump(), request.parameters.model_dump()]
     with open_session(definition, store, destination, "forecast", started, decisive) as session:
@@ -44,8 +44,9 @@ def track_experiment(definition: Definition, destination: Destination, as_of: dt
             rows.append(tables.sample_rows(outlook, dates, request.target, settings.samples))
         peaks = None
         if season is not None:
-            revision_sd = request.parameters.epidemic.newest_week_sd
-            peaks = tables.peak_rows(outlook, season, dates[0], request.target, revision_sd, request.seed)
+            in_order = Weekly(weekly.counts[outlook.places], weekly.people)
+            past = weeks_so_far(in_order, request.parameters, season[0], np.random.default_rng(request.seed))
+            peaks = tables.peak_rows(outlook, past, season, dates[0], request.target)
             rows.append(_as_the_hub_takes(peaks, hub, store))
         table = tables.joined(rows, places)
         problems = hub.problems(table) if hub else []
@@ -101,6 +102,16 @@ def manifest_of(definition: Definition, request: Request) -> dict[str, Any]:
     tracked = {"quantity": request.settings.data, "target": request.target, "preset": request.settings.preset}
     tracked["parameters"] = request.parameters.model_dump()  # type: ignore[assignment]
     return {"baseline": definition.baseline, "interval": 0.95, "tracked": tracked}
+
+
+def _note_bridged_weeks(counts: pd.DataFrame, season: pd.DatetimeIndex, store: Store) -> None:
+    missing = counts.reindex(season[season <= counts.index[-1]]).isna()
+    if missing.any(axis=None):
+        weeks = examples(missing.index[missing.any(axis=1)].strftime("%Y-%m-%d"))
+        store.note(
+            f"In {names_of(missing.columns[missing.any()])}, some of the season's weeks have no count ({weeks}). "
+            "The model bridges them, so the peak may be placed in one, and is less sure than usual."
+        )
 
 
 def _as_the_hub_takes(peaks: pd.DataFrame, hub: HubTasks | None, store: Store) -> pd.DataFrame:

@@ -68,7 +68,8 @@ def _features(
     common = [whole.diff().shift(lag).fillna(0).to_numpy()[:, None] for lag in range(3)]
     own = [roots.diff().shift(lag).fillna(0).to_numpy() - common[lag] for lag in range(3)]
     noise_share = noise**2 / (noise**2 + _STEADY_SD**2)
-    level, past = roots.to_numpy(), np.sqrt((roots**4).fillna(0).ewm(alpha=_MEMORY).mean().to_numpy())
+    # Straight lines bridge the weeks that are missing, since they were not free of infection.
+    level, past = roots.to_numpy(), np.sqrt((roots.interpolate() ** 4).ewm(alpha=_MEMORY).mean().to_numpy())
     recent = [*common, *own, *(change * noise_share for change in own), noise_share]
     standing = [level, level - whole.to_numpy()[:, None], past, past * level]
 

@@ -51,13 +51,14 @@ def peak_season(reference: pd.Timestamp, parameters: Parameters) -> pd.DatetimeI
 
 
 def peak_rows(
-    outlook: Outlook, season: pd.DatetimeIndex, reference: pd.Timestamp, target: str, revision_sd: float, seed: int
+    outlook: Outlook, past: Array, season: pd.DatetimeIndex, reference: pd.Timestamp, target: str
 ) -> pd.DataFrame:
-    """Quantiles of the season's highest weekly count, and each week's chance of being that one."""
-    random, future = np.random.default_rng(seed), outlook.parts["combined"]
-    past = outlook.completed.reindex(season[season < outlook.dates[0]]).fillna(0).to_numpy()
-    past = past * random.lognormal(0, revision_sd, (len(future), *past.shape))
-    paths = np.concatenate([past, future[:, outlook.dates.isin(season)]], axis=1)
+    """Return quantiles of the season's highest weekly count, and each week's chance of being that one.
+
+    `past` has the trajectories of the season's weeks before the outlook's.
+    """
+    future = outlook.parts["combined"][:, outlook.dates.isin(season)]
+    paths = np.concatenate([past, future], axis=1)[:, : len(season)]
     highest = paths == paths.max(axis=1, keepdims=True)
     # Ties are shared, and each week gets a part of one more trajectory: the hubs' log score makes a zero fatal.
     votes = (highest / highest.sum(axis=1, keepdims=True)).sum(axis=0) + 1 / len(season)

@@ -9,6 +9,7 @@ import pytest
 import abm
 from abm.cli import main
 from abm.forecasting._hub_tasks import HubTasks
+from abm.inputs import find_region, state_table
 from tests.helpers import refused
 
 WEDNESDAY = "2024-12-18"
@@ -223,3 +224,39 @@ def test_flusight_would_accept_a_forecast_from_its_own_file_but_not_a_spoilt_one
     }
     for words, wrong in spoilt.items():
         assert words in " ".join(hub.problems(wrong))
+
+
+def peak_of(results, place):
+    """The 95% interval of the peak's height, and each week's chance."""
+    rows = results.table("forecast").query("location == @place")
+    heights = rows[rows["target"] == "peak inc flu hosp"]["value"].to_numpy()
+    return heights[[1, -2]], rows[rows["output_type"] == "pmf"].set_index("output_type_id")["value"]
+
+
+@pytest.mark.parametrize("others", ["report", "lack the same weeks", "are absent"])
+def test_a_peak_may_lie_in_weeks_that_are_missing(forecast, admissions, others):
+    is_ours, in_gap = admissions["location"] == "27", admissions["date"].between("2025-01-04", "2025-02-15")
+    dropped = {"report": in_gap & is_ours, "lack the same weeks": in_gap, "are absent": in_gap | ~is_ours}[others]
+    results = forecast(admissions[~dropped], "2025-04-09", **{"forecast.peak": True})
+    (lower, upper), chances = peak_of(results, "27")
+    assert lower < admissions["value"][is_ours].max() < upper
+    assert chances["2025-01-04":"2025-02-15"].sum() > 0.8
+    assert "Minnesota" in notes(results)
+    assert "some of the season's weeks have no count (2025-01-04" in notes(results)
+
+
+def test_a_peak_may_lie_before_the_file_starts(forecast, admissions):
+    results = forecast(admissions[admissions["date"] >= "2025-02-22"], "2025-04-09", **{"forecast.peak": True})
+    assert peak_of(results, "27")[1][:"2025-02-15"].sum() > 0.5
+
+
+def test_the_nations_missing_weeks_are_the_sum_of_its_states(forecast, admissions):
+    rates = admissions.query("location == '27'").set_index("date")["weekly_rate"]
+    counts = pd.DataFrame({code: (rates * find_region(code).people / 1e5).round() for code in state_table().index})
+    true_peak = counts.sum(axis=1).max()
+    counts.loc["2025-01-11":"2025-02-08", "06"] = np.nan  # so the nation, their sum, lacks these weeks too
+    table = counts.rename_axis(columns="location").unstack().dropna().reset_index(name="value")
+    settings = {"forecast.peak": True, "forecast.parameters.statistical_weight": 0.0}
+    (lower, upper), chances = peak_of(forecast(table, "2025-04-09", **settings), "US")
+    assert 0.9 * true_peak < lower < upper < 1.15 * true_peak
+    assert chances.idxmax() == "2025-01-25"
