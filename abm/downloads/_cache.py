@@ -1,5 +1,7 @@
 """Keep what was downloaded, and when and from where."""
 
+import collections
+import csv
 import datetime as dt
 import hashlib
 import json
@@ -48,17 +50,23 @@ def cached_copy(
     with FileLock(folder / ".lock"):
         for leftover in folder.glob(".*.partial*"):  # of a download that was killed
             leftover.unlink()
-        record = download_record(digest_of(path)) if path.exists() and not refresh else None
+        intact = download_record(digest_of(path)) if path.exists() else None
+        record = None if refresh else intact
         if record and not source.changes:
             return path, record
         logger.info("Downloading %s.", source.url.partition("?")[0])
         known = {"If-None-Match": tag_file.read_text()} if record and tag_file.exists() else {}
+
+        def check(reply: Path, is_known_whole: bool) -> None:
+            source.check(reply)
+            if not is_known_whole:
+                _check_unannounced_end(reply, path if intact else None, source.file)
+
         try:
             with replacing(path) as scratch:
-                headers = fetch(source.url + source.secret, scratch, known, follows_redirects=follows_redirects)
+                headers = fetch(source.url + source.secret, scratch, known, check, follows_redirects=follows_redirects)
                 if headers is None:
                     raise _UnchangedError
-                source.check(scratch)
                 tag_file.unlink(missing_ok=True)
         except _UnchangedError:
             if not record:
@@ -80,17 +88,33 @@ def cached_copy(
 
 
 def table_with(column: str) -> Callable[[Path], None]:
-    """A check that the first line names this column."""
+    """Return a check that a file is a CSV table that names this column, has rows, and does not stop within one."""
 
     def check(path: Path) -> None:
-        with path.open("rb") as stream:
-            header = stream.readline(2**16).decode(errors="replace").casefold()
-        if column.casefold() not in header or "<html" in header or "<!doctype" in header:
+        with path.open(encoding="utf-8-sig", errors="replace", newline="") as stream:
+            rows = filter(None, csv.reader(stream))
+            try:
+                header, last_rows = next(rows, []), collections.deque(rows, maxlen=1)
+            except csv.Error:
+                header, last_rows = [], collections.deque()
+        names = ",".join(header).casefold().lstrip()
+        # An error in JSON, XML or HTML may well mention the column.
+        if column.casefold() not in names or names.startswith(("{", "[", "<")) or len(header) < 2 or not last_rows:
             raise DownloadError(
-                f"what came is not a table with a column '{column}', but perhaps a login page", status=0
+                f"what came is not a table with a column '{column}', but perhaps an error or a login page", status=0
             )
+        if len(last_rows[0]) < len(header):
+            raise DownloadError("the file stops in the middle of a row")
 
     return check
+
+
+def _check_unannounced_end(reply: Path, earlier: Path | None, name: str) -> None:
+    """Without a stated length, a broken connection looks like the file's end. Published files seldom shrink."""
+    if earlier and reply.stat().st_size < earlier.stat().st_size:
+        raise DownloadError("the reply gave no length and is shorter than the last copy, so it was probably cut short")
+    if not (earlier and digest_of(earlier) == digest_of(reply)):
+        logging.getLogger("abm").warning("%s came with no stated length, so check that its last rows are there.", name)
 
 
 class _UnchangedError(Exception):

@@ -8,7 +8,7 @@ import ssl
 import urllib.error
 import urllib.parse
 import urllib.request
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from email.message import Message
 from importlib import metadata
 from pathlib import Path
@@ -44,12 +44,26 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
-def fetch(url: str, path: Path, headers: Mapping[str, str], *, follows_redirects: bool = True) -> Message | None:
-    """Write the reply to `path` and return its headers; or None, if the server says that it has not changed."""
+def fetch(
+    url: str,
+    path: Path,
+    headers: Mapping[str, str],
+    check: Callable[[Path, bool], None],
+    *,
+    follows_redirects: bool = True,
+) -> Message | None:
+    """Write the reply to `path` and return its headers; or None, if the server says that it has not changed.
+
+    `check` is given the file, and whether the server marked its end. It raises DownloadError to refuse the reply.
+    """
     retries, attempt = settings()["retries"], 1
     while True:
         try:
-            return _fetch_once(url, path, headers, follows_redirects)
+            reply = _fetch_once(url, path, headers, follows_redirects)
+            if reply is not None:
+                is_chunked = reply.get("Transfer-Encoding", "").lower() == "chunked"
+                check(path, is_chunked or reply.get("Content-Length", "").strip().isdecimal())
+            return reply
         except DownloadError as error:
             asked = error.headers.get("Retry-After", "")
             wait_seconds = float(asked) if asked.isdecimal() else retries["first_wait_seconds"] * 2 ** (attempt - 1)

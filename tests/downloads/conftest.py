@@ -35,7 +35,8 @@ def publisher(monkeypatch, tmp_path):
             status, body, headers = own.reply_to(self.path)
             self.send_response(status)
             for name, value in ({"Content-Length": len(body)} | headers).items():
-                self.send_header(name, str(value))
+                if value is not None:
+                    self.send_header(name, str(value))
             self.end_headers()
             self.wfile.write(body)
 

@@ -121,3 +121,38 @@ def test_published_files_pass_their_checks(shared, publisher):
     for name, copy in copies.items():
         publisher.serves(Path(copy).name, (shared / "data" / copy).read_bytes())
         assert abm.download(name).read_bytes() == (shared / "data" / copy).read_bytes()
+
+
+NO_LENGTH = {"Content-Length": None}
+
+
+@pytest.mark.parametrize(
+    ("reply", "message"),
+    [
+        (b'{"error": true, "message": "no deaths today"}', "not a table"),
+        (b'[{"error": "deaths", "code": 1},\n{"error": "deaths", "code": 2}]', "not a table"),
+        (b"Error: deaths, cases and tests are not available", "not a table"),
+        (DEATHS.partition(b"\n")[0], "not a table"),
+        ((200, DEATHS[:-8], NO_LENGTH), "middle of a row"),
+        ((200, DEATHS[:-2], NO_LENGTH), "shorter than the last copy"),
+        ((200, DEATHS[: DEATHS.index(b"2020-03-03")], NO_LENGTH), "shorter than the last copy"),
+        ((200, b"ff\r\n" + DEATHS, NO_LENGTH | {"Transfer-Encoding": "chunked"}), "broke before the file's end"),
+    ],
+)
+def test_a_bad_reply_leaves_the_good_file_and_its_cached_copy(publisher, reply, message):
+    publisher.serves("us-states.csv", DEATHS, reply)
+    path = abm.download("nyt-states")
+    with refused(message):
+        abm.download("nyt-states", refresh=True)
+    assert path.read_bytes() == abm.download("nyt-states", out="again.csv").read_bytes() == DEATHS
+
+
+def test_a_reply_of_no_stated_length_is_tried_again_if_cut_and_saved_with_a_warning(publisher, caplog):
+    publisher.serves("us-states.csv", (200, DEATHS[:-8], NO_LENGTH), (200, DEATHS, NO_LENGTH))
+    assert abm.download("nyt-states").read_bytes() == DEATHS
+    assert "no stated length" in caplog.text
+
+
+def test_a_file_may_shrink_if_the_server_states_its_length(publisher):
+    publisher.serves("admissions", ADMISSIONS + b"2024-01-13,10,40\n", ADMISSIONS)
+    assert [abm.download("flu-admissions").read_bytes() for _ in range(2)][1] == ADMISSIONS
