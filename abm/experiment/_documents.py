@@ -21,7 +21,7 @@ from abm.inputs import GivenClass, names_code
 Document: TypeAlias = dict[str, Any]
 Keys: TypeAlias = tuple[str, ...]
 
-# Giving one key of a group withdraws the others that are inherited.
+# Giving one key of a group withdraws the others that are inherited, except among the fields of a user's own class.
 _ALTERNATIVES = (
     {"r0", "transmissibility", "beta"},
     {"icu_beds", "icu_beds_per_million"},
@@ -29,6 +29,7 @@ _ALTERNATIVES = (
     {"above", "below", "days_past_peak"},
     {"coverage", "doses_per_day"},
 )
+_TRIGGER_KEYS = ("start_when", "stop_when")
 _TABLES_OF_FREE_NAMES = (
     "capacity",
     "data",
@@ -106,23 +107,36 @@ def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def overlay(base: Any, changes: Any, key: str = "") -> Any:
-    """`changes` laid over `base`. Tables merge, unless the new one is of another kind; all else is replaced."""
+def overlay(base: Any, changes: Any, keys: Keys = (), documents: tuple[Any, ...] = ()) -> Any:
+    """Return `changes` laid over `base`. Tables merge, unless the new one is of another kind; all else is replaced.
+
+    If they are only parts, `keys` is their place in the whole `documents`, of which the first outranks the others.
+    """
     if not isinstance(changes, dict):
         return changes
     if isinstance(base, str) and "path" not in changes:  # options for a file that was given as a bare path
         return {"path": base} | changes
+    key, documents = keys[-1] if keys else "", documents or (changes, base)
     if not isinstance(base, dict) or _is_another_kind(base, changes, key):
         return changes
-    merged = _without_alternatives(base, changes, key)
-    return merged | {name: overlay(merged.get(name), value, name) for name, value in changes.items()}
+    withdrawn = {name for group in _ALTERNATIVES if not group.isdisjoint(changes) for name in group}
+    if withdrawn and key not in _TABLES_OF_FREE_NAMES and not _belongs_to_a_users_class(keys, documents):
+        base = {name: value for name, value in base.items() if name not in withdrawn}
+    return base | {name: overlay(base.get(name), value, (*keys, name), documents) for name, value in changes.items()}
 
 
-def _without_alternatives(table: Document, given: Iterable[str], key: str) -> Document:
-    withdrawn = [group for group in _ALTERNATIVES if not group.isdisjoint(given)]
-    if not withdrawn or key in _TABLES_OF_FREE_NAMES:
-        return table
-    return {name: value for name, value in table.items() if not any(name in group for group in withdrawn)}
+def _belongs_to_a_users_class(keys: Keys, documents: tuple[Any, ...]) -> bool:
+    """Say whether the table at these keys is a user's model or policy, or lies inside one of its fields."""
+    keys = keys[2:] if keys[:2] in (("sweep", "parameters"), ("fit", "parameters")) else keys
+    scenario, inner = (keys[:2], keys[2:]) if keys[:1] == ("scenarios",) else ((), keys)
+    if inner[:1] == ("model",):
+        class_keys: Keys = ("model", "preset")
+    elif inner[:1] == ("interventions",) and inner[-1] not in _TRIGGER_KEYS:
+        class_keys = (*inner[:2], "type")
+    else:
+        return False
+    names = (get_value(document, (*prefix, *class_keys)) for prefix in (scenario, ()) for document in documents)
+    return names_code(next(filter(None, names), None))
 
 
 def _is_another_kind(base: Document, changes: Document, key: str) -> bool:
@@ -163,26 +177,28 @@ def get_value(document: Any, keys: Keys) -> Any:
     return document
 
 
-def with_value(document: Any, keys: Keys, value: Any, inherited: Callable[[Keys], Any], above: Keys = ()) -> Any:
-    """The document with one value set. A number in the path picks an item of a list, which may be inherited."""
-    if not keys:
-        return overlay(document, value, above[-1])
-    key, rest, here = keys[0], keys[1:], (*above, keys[0])
-    if document is None and key.isdecimal():
-        document = found if isinstance(found := inherited(above), list) else None
-    if isinstance(document, list):
-        if not key.isdecimal() or int(key) >= len(document):
-            raise InputError(
-                f"{'.'.join(here)}: {'.'.join(above)} is a list of {len(document)}. Pick an item by its number, from 0."
-            )
-        return [
-            with_value(item, rest, value, inherited, here) if index == int(key) else item
-            for index, item in enumerate(document)
-        ]
-    inner = with_value(document.get(key) if isinstance(document, dict) else None, rest, value, inherited, here)
-    if key == "preset" and isinstance(document, dict):  # setting the preset alone keeps the keys beside it
-        return document | {key: inner}
-    return overlay(document, {key: None}, above[-1] if above else "") | {key: inner}
+def with_value(document: Any, keys: Keys, value: Any, inherited: Callable[[Keys], Any]) -> Any:
+    """Return the document with one value set. A number in the path picks an item of a list, which may be inherited."""
+
+    def changed(part: Any, above: Keys) -> Any:
+        if above == keys:
+            return overlay(part, value, keys, (document,))
+        here = keys[: len(above) + 1]
+        key = here[-1]
+        if part is None and key.isdecimal():
+            part = found if isinstance(found := inherited(above), list) else None
+        if isinstance(part, list):
+            if not key.isdecimal() or int(key) >= len(part):
+                raise InputError(
+                    f"{'.'.join(here)}: {'.'.join(above)} is a list of {len(part)}. Pick an item by its number, from 0."
+                )
+            return [changed(item, here) if index == int(key) else item for index, item in enumerate(part)]
+        inner = changed(part.get(key) if isinstance(part, dict) else None, here)
+        if key == "preset" and isinstance(part, dict):  # setting the preset alone keeps the keys beside it
+            return part | {key: inner}
+        return overlay(part, {key: None}, above, (document,)) | {key: inner}
+
+    return changed(document, ())
 
 
 def map_files(document: Any, change: Callable[[str], str], keys: Keys = ()) -> Any:

@@ -39,7 +39,9 @@ def model_values(model: Document, store: Store) -> Document:
     """The preset's values, overridden. A table with its own `family`, such as a checkpoint's, inherits none."""
     preset = {} if "family" in model else load_preset(model, store)
     values = {key: value for key, value in preset.items() if key != "defaults"}
-    return overlay(values, {key: value for key, value in model.items() if key != "preset"})
+    return overlay(
+        values, {key: value for key, value in model.items() if key != "preset"}, ("model",), ({"model": model},)
+    )
 
 
 def model_parameters(model: Document, store: Store) -> Model:
