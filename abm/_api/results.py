@@ -9,7 +9,7 @@ import pandas as pd
 
 from abm._api.experiment import PathLike
 from abm.report import chart, write_report
-from abm.results import RunTables
+from abm.results import RunTables, refuse_a_runs_file
 
 if TYPE_CHECKING:
     import altair
@@ -79,5 +79,6 @@ class Results:
     def report(self, path: PathLike | None = None) -> Path:
         """Write the report, by default to report.html in the folder, and return its path."""
         path = Path(path or self.folder / "report.html")
+        refuse_a_runs_file(path, [self._run])
         write_report(self._run, path)
         return path

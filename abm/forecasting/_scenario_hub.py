@@ -11,7 +11,7 @@ import pandas as pd
 from abm._errors import InputError, examples, suggestion
 from abm.forecasting._hub_tasks import HubTasks, Task
 from abm.inputs import find_region, to_date
-from abm.results import COMPARTMENTS, RunTables, write_csv, write_parquet
+from abm.results import COMPARTMENTS, RunTables, refuse_a_runs_file, write_csv, write_parquet
 
 _TARGETS = {"inc hosp": "new_admissions", "inc death": "new_deaths"}
 _ALL_AGES = "0-130"
@@ -32,6 +32,7 @@ def export_scenarios(
     if origin is None or origin.weekday() != SUNDAY:
         raise InputError("origin_date: give the Sunday on which the hub's first week starts, or the hub's tasks.json.")
     runs = [RunTables(folder) for folder in folders]
+    refuse_a_runs_file(out, runs)
     table = pd.concat([_trajectories(run, origin, identifiers) for run in runs], ignore_index=True)
     if table.duplicated(["location", "scenario_id", "target", "horizon", "replicate"]).any():
         raise InputError("two runs or scenarios have the same place and identifier. Give one run for each place.")

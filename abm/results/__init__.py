@@ -19,7 +19,7 @@ from abm.results._profile import InfectionProfile
 from abm.results._ranking import ranking
 from abm.results._sensitivity import points_for_indices, sensitivity_indices
 from abm.results._summary import EFFECTS, FIGURES, PER_DOSE, paired_effects, replicate_figures, summarise, weekly_mean
-from abm.results._tables import MANIFEST, TABLES, RunTables, manifest_text, read_manifest
+from abm.results._tables import MANIFEST, TABLES, RunTables, manifest_text, read_manifest, refuse_a_runs_file
 from abm.results._writer import write_csv, write_parquet, write_tables
 
 __all__ = [
@@ -50,6 +50,7 @@ __all__ = [
     "points_for_indices",
     "ranking",
     "read_manifest",
+    "refuse_a_runs_file",
     "replicate_figures",
     "school_risks",
     "sensitivity_indices",

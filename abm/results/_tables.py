@@ -18,6 +18,7 @@ from abm.inputs import intact, parse_manifest
 from abm.results._grouping import beside, groups_of, means_by
 from abm.results._notes import Note, as_published
 from abm.results._summary import paired_effects, summarise
+from abm.results._writer import read_csv
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"
@@ -65,6 +66,22 @@ def manifest_text(manifest: dict[str, Any]) -> str:
     return json.dumps(strict, indent=2, ensure_ascii=False) + "\n"
 
 
+def refuse_a_runs_file(path: Path, runs: Sequence["RunTables"] = ()) -> None:
+    """Refuse to write over the record or a table of any run, or over a file that one of these runs was made from."""
+    if not path.is_file():
+        return
+    folder = path.resolve().parent
+    kept = [Path(name) for run in runs for name in run.manifest.get("input_sha256", ())]
+    if (folder / MANIFEST).exists():
+        try:
+            tables = read_manifest(folder).get("tables", TABLES)
+        except InputError:
+            tables = TABLES
+        kept += [folder / MANIFEST, *(folder / f"{name}.{suffix}" for name, suffix in TABLES.items() if name in tables)]
+    if any(file.exists() and path.samefile(file) for file in kept):
+        raise InputError(f"{path}: this is a run's own table, record or input, and would be lost. Choose another name.")
+
+
 class RunTables:
     """The tables of a finished run, read when they are first used."""
 
@@ -106,9 +123,8 @@ class RunTables:
         """A table, by the name of its file."""
         path = self._path(name)
         if path.suffix == ".csv":
-            texts = dict.fromkeys(("location", "scenario", "lower", "higher", "name", "county"), str)
             with intact(path, _REMEDY):
-                return pd.read_csv(path, dtype=texts, low_memory=False)
+                return read_csv(path)
         with self._parquet(name) as parquet:
             return parquet.read(columns, use_threads=False).to_pandas(date_as_object=False)
 

@@ -1,7 +1,8 @@
 """Write a run's tables a batch of replicates at a time, so that memory does not grow with their number."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -21,17 +22,29 @@ from abm.results._summary import replicate_figures
 _Columns: TypeAlias = dict[str, Any]  # arrays of numpy or Arrow
 _ROWS_PER_GROUP = 2**16
 _EPOCH = dt.date(1970, 1, 1)  # from which Arrow counts dates
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")  # text that already has apostrophes gets another, so that reading can tell
+_TEXT_COLUMNS = ("location", "scenario", "lower", "higher", "name", "county")  # whose names may look like numbers
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe, which keeps it text."""
+    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe, which keeps it text."""
+    inert = _with_texts(table, lambda text: f"'{text}" if _FORMULA.match(text) else text)
+    write_text(path, inert.to_csv(index=False, lineterminator="\n"))
 
-    def inert(value: Any) -> Any:
-        return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
-    texts = {name: table[name].map(inert) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
-    write_text(path, table.assign(**texts).rename(columns=inert).to_csv(index=False, lineterminator="\n"))
+def read_csv(path: Path) -> pd.DataFrame:
+    """Read a table as it was given to `write_csv`. Only an empty cell is missing, as "None" or "NA" may be a name."""
+    texts = dict.fromkeys(_TEXT_COLUMNS, str)
+    table = pd.read_csv(path, dtype=texts, keep_default_na=False, na_values=[""], low_memory=False)
+    return _with_texts(table, lambda text: text.removeprefix("'") if _FORMULA.match(text) else text)
+
+
+def _with_texts(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    def changed(value: Any) -> Any:
+        return change(value) if isinstance(value, str) else value
+
+    has_text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name]) and table[name].notna().any()]
+    return table.assign(**{name: table[name].map(changed) for name in has_text}).rename(columns=changed)
 
 
 def write_parquet(table: pd.DataFrame, path: Path) -> None:

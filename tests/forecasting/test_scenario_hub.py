@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import shutil
 
 import pandas as pd
 import pytest
@@ -62,3 +63,17 @@ def test_a_file_holds_only_what_the_hub_takes(results, write, tmp_path, caplog):
     table = pd.read_csv(abm.export(results, out=tmp_path / "hub.csv", tasks=path))
     assert table["target"].value_counts().to_dict() == {"inc hosp": 4, "S0": 4}
     assert "the hub takes no deaths for Delaware" in caplog.text
+
+
+def test_an_export_replaces_an_earlier_one_but_never_a_runs_own_file(results, tmp_path):
+    other = shutil.copytree(results.folder, tmp_path / "other")
+    for path in (results.folder / "daily.parquet", other / "summary.csv", other / "../other/replicates.parquet"):
+        before = path.read_bytes()
+        with refused(path.name, "a run's own"):
+            abm.export(results, out=path, origin_date=SUNDAY)
+        with refused(path.name, "a run's own"):
+            results.report(path)
+        assert path.read_bytes() == before
+    for name in "AB":
+        path = abm.export(other, out=other / "hub.csv", origin_date=SUNDAY, scenarios={"usual": name})
+        assert set(pd.read_csv(path)["scenario_id"]) == {name}
