@@ -48,6 +48,7 @@ def backtest_experiment(definition: Definition, destination: Destination, dates:
             f'{definition.source}: a backtest needs forecast.method = "tracking". Start from `abm new flu-forecast`.'
         )
     started, store, request = time.perf_counter(), Store(), Request.of(definition)
+    store.data_asked_for |= {request.settings.data, "truth"}
     observed = _observed(request, store)
     decisive = [request.settings.model_dump(), request.parameters.model_dump()]
     with open_session(definition, store, destination, "backtest", started, decisive) as session:

@@ -26,6 +26,7 @@ def track_experiment(definition: Definition, destination: Destination, as_of: dt
     """Returns the folder."""
     started, store, request = time.perf_counter(), Store(), Request.of(definition)
     hub = HubTasks(request.data["tasks"].path) if "tasks" in request.data else None
+    store.data_asked_for |= {request.settings.data, "tasks"}
     weekly, places = usable_weeks(read_weeks(request, request.file, as_of, store), request, as_of, store)
     dates, settings = target_dates(request, as_of), request.settings
     season = tables.peak_season(dates[0], request.parameters) if settings.peak else None

@@ -87,6 +87,7 @@ class Store:
         self._silent = silent
         self.notes: list[str] = []
         self.readings: list[Reading] = []
+        self.data_asked_for: set[str] = set()  # keys of [data]
         self._values = values or {}
         self._local: dict[Hashable, Any] = {}
         self._recent: dict[Hashable, Any] = {}
@@ -164,6 +165,7 @@ class Context:
 
     def file(self, name: str) -> DataFile:
         """The file under this key of [data]."""
+        self.store.data_asked_for.add(name)
         return data_file(self.data, name)
 
     def read(self, reader: Callable[..., _Value], file: DataFile, *options: Hashable) -> _Value:

@@ -109,8 +109,8 @@ class Curve(Schema):
         if not flow:
             if days[0] > 0 and values[0] > 0:
                 context.store.note(
-                    f"{file.path.name}: it starts on {series.index[0]:%Y-%m-%d}, so its first value, {values[0]:g}, also "
-                    f"holds from day 0, {context.start}. If it should not, add a row for the day before."
+                    f"{file.path.name}: it starts on {series.index[0]:%Y-%m-%d}, so its first value, {values[0]:g}, "
+                    f"also holds from day 0, {context.start}. If it should not, add a row for the day before."
                 )
             _note_holes(series, file, context, "Straight lines bridge them.")
             return np.interp(np.arange(context.days), days, values)

@@ -1,6 +1,6 @@
 """Turn daily changes in mobility into the trends that a level follows.
 
-Google leaves out every day on which a place had too few visitors, so most counties lack their weekends, or whole months.
+Google leaves out every day on which a place had too few visitors, so most counties lack weekends, or whole months.
 A county's missing days are first filled in from its state's. Each series is then smoothed, and scaled to its peak.
 """
 

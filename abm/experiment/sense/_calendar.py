@@ -76,7 +76,7 @@ def _outside(path: str, opening: str, is_after: bool, context: Context) -> Findi
 
 
 def _calendar_outside(calendar: CalendarSettings, path: str, context: Context) -> Iterator[Finding]:
-    """A school's year is longer than most runs, so only a list that misses both the run and that year is remarked on."""
+    """A school's year is longer than most runs, so a list gets a note only if it misses that year and the run."""
     school_year = [date for term in calendar.terms or () for date in term]
     for key in CalendarSettings.model_fields:
         if not (dates := [date for span in getattr(calendar, key) or () for date in span]):
