@@ -96,7 +96,7 @@ class Definition:
             own = keys[2:] if keys[0] == "scenarios" else keys
             found = get_value(document, own)
             if found is None and own[:1] == ("model",):
-                model = (_overlaid(document, keys[1]) if keys[0] == "scenarios" else document).get("model")
+                model = (_overlaid(document, keys[1]) if keys[0] == "scenarios" else document).get("model", {})
                 return get_value(model_values(model, store), own[1:])
             return found
 
