@@ -43,7 +43,8 @@ MEMBERS = {
 # What users' own code derives from or is given: these members may be added to.
 EXTENDED = {
     "Policy": "each_day average_effect",
-    "Today": "level measures onsets positives admissions ill infected housemates classmates colleagues contacts random "
+    "Today": "level measures onsets positives diagnoses interview "
+    "admissions ill infected housemates classmates colleagues contacts random "
     "complies is_vaccinated keep_home close test vaccinate count day date people people_per_agent memory schoolmates "
     "acquaintances local_level at_most is_open_to is_kept_from",
     "Model": "simulate stochastic honours",

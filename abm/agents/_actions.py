@@ -22,6 +22,7 @@ from abm.agents.engine import (
 from abm.population import is_member
 
 PREFETCH_DISTANCE = 16
+DEAD_AND_GONE = np.iinfo(np.uint16).max  # in place of a day of return
 
 
 class _Absence(NamedTuple):
@@ -58,6 +59,24 @@ def send_home(replicate: Replicate, persons: Array, settings: int, days: int) ->
         state, day = replicate.state, replicate.day
         absence = _Absence(state.health.away_until, state.tallies.optional, day, min(day + days, len(state.history)))
         _send_home(absence, replicate.people, persons, settings)
+
+
+def release_the_dead(replicate: Replicate, persons: Array, remote_until: Array) -> None:
+    """Stop counting these people as kept home, from today and for good.
+
+    `remote_until` is the day until which each teaches from home, and so was not counted.
+    """
+    state, day = replicate.state, replicate.day
+    away_until, unspent = state.health.away_until, np.zeros_like(state.tallies.optional)
+    for person, remote_day in zip(persons.tolist(), remote_until.tolist(), strict=True):
+        for setting, until in enumerate(away_until[person].tolist()):
+            first_day = max(day, remote_day) if setting == SCHOOL else day
+            if first_day < until < DEAD_AND_GONE:  # count the rest of that absence again, on its own, to take it away
+                away_until[person, setting] = 0
+                absence = _Absence(away_until, unspent, first_day, until)
+                _send_home(absence, replicate.people, np.array([person]), 1 << setting)
+    state.tallies.optional[:] -= unspent
+    away_until[persons] = DEAD_AND_GONE  # so that no later absence of theirs is counted
 
 
 @entry_point

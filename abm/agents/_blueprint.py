@@ -25,7 +25,7 @@ from abm.agents.engine import (
     immunity_of,
     vaccines_of,
 )
-from abm.inputs import Context
+from abm.inputs import MAX_DAYS, Context
 from abm.interventions import Policy, Rule, Schedule, Unit, When
 from abm.model import WEEKDAY_SHARE, OpenDays
 from abm.population import Population
@@ -61,17 +61,11 @@ class Blueprint:
             self.is_open[:, SCHOOL], self.is_open[:, WORK] = self.open_days.school, self.open_days.work
         self.parameters, self.disease, self.population, self.schedule = parameters, disease, population, schedule
         self._grouping, self._vaccines = grouping, vaccines_of(parameters, context.days)
-        season = parameters.season(context)
-        self._immunity = immunity_of(parameters, np.uint64(0), season.max())
-        if (strength := self._immunity.variants["transmissibility"].max()) > disease.greatest_strength:
-            raise InputError(
-                f"model: seasonality and variants multiply transmission by up to {strength:g}, and with these "
-                f"contact rates the most is {disease.greatest_strength:.3g}. Lower them, or the transmissibility."
-            )
-        passing_share = np.repeat(season[:, None] / max(season.max(), 1e-300), FACILITY + 1, axis=1)
-        if calendar:
-            passing_share *= _open_share(calendar, disease)
-        self._passing_share = passing_share if (passing_share < 1).any() else passing_share[:0]
+        # The ceiling is that of the longest run there could be, so that a shorter one draws the same contacts.
+        longest = dataclasses.replace(context, days=MAX_DAYS) if parameters.seasonality else context
+        season = parameters.season(longest)
+        self._season, self._open_share = season[: context.days], _open_share(calendar, disease) if calendar else 1.0
+        self.set_season_ceiling(season.max())
         # A policy has no rule, but its actions fall on households that comply as if it had.
         self.rules = [own.as_rule() or Rule(type(own).__name__, Unit.HOUSEHOLD) for own in schedule.interventions]
         self.orders = self._orders()
@@ -79,6 +73,21 @@ class Blueprint:
         bars = [rule.efficacy == 1 and rule.unit != Unit.CONTACT and rule.when in _FORESEEN for rule in self.rules]
         self.barring = [np.flatnonzero(acts & np.array(bars, bool)) for acts in self.orders.in_setting.T]
         self.has_policies = any(isinstance(own, Policy) for own in schedule.interventions)
+
+    def set_season_ceiling(self, ceiling: float) -> None:
+        """Draw contacts for a season this high. They are thinned to each day's own as they come up."""
+        self.season_ceiling, self._immunity = ceiling, immunity_of(self.parameters, np.uint64(0), ceiling)
+        if (strength := self._immunity.variants["transmissibility"].max()) > self.disease.greatest_strength:
+            raise InputError(
+                f"model: seasonality and variants multiply transmission by up to {strength:g}, and with these "
+                f"contact rates the most is {self.disease.greatest_strength:.3g}. Lower them, or the transmissibility."
+            )
+        passing_share = np.repeat(self._season[:, None] / max(ceiling, 1e-300), FACILITY + 1, axis=1) * self._open_share
+        self._passing_share = passing_share if (passing_share < 1).any() else passing_share[:0]
+
+    def with_seasons(self, run: Run) -> Run:
+        """A replicate's constants, with the present ceiling."""
+        return run._replace(immunity=self._immunity._replace(key=run.immunity.key), passing_share=self._passing_share)
 
     def replicate(
         self,
@@ -103,6 +112,9 @@ class Blueprint:
         cases_differ = bool(keeps.last_infection or keeps.vaccines or parameters.variants or parameters.seasonality)
         rules, kinds = self.orders.rules.copy(), self._vaccines.kinds.copy()
         rules["key"] = [key_for(labels, rule.stream) for rule in self.rules]
+        rules["efficacy_key"] = [
+            key_for(labels, rule.efficacy_stream or f"efficacy {rule.stream}") for rule in self.rules
+        ]
         kinds["key"] = [key_for(labels, f"vaccine {name}") for name in sorted(parameters.vaccines)]
         acts_at_home = may_branch or any("household" in own.settings() for own in self.schedule.interventions)
         run = Run(

@@ -1,7 +1,12 @@
-"""Plan vaccination campaigns: one pass over the people gives each the day of their first dose, past or future."""
+"""Give the doses of a scenario's vaccination campaigns.
+
+Each morning, coverage comes first, then each supply in turn, then any policy. Coverage needs a pass over the people, so
+it is planned ahead, and planned again if its levels change. A supply is handed out only as its days come, so that it
+always goes to those who still lack a dose.
+"""
 
 import math
-import zlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +16,7 @@ from abm._kernels import Array, Key, draw, entry_point, inlined, uniform, whole
 from abm.agents._shares import Membership, PersonShares, group_of, membership_of, share_of, shares_of
 from abm.agents.engine import (
     BEFORE_THE_RUN,
+    DOSES,
     NO_DOSE,
     ON_DAY_0,
     Orders,
@@ -29,6 +35,7 @@ from abm.population import Population, member_number
 _EVERYONE = (GroupShare(share=Curve(constant=1.0)),)
 _WILLINGNESS, _REFUSAL, _QUEUE = range(3)  # purposes of draws
 _GOLDEN_SECTION = (math.sqrt(5) - 1) / 2
+_ROUNDING_DOSES = 1e-9  # so that ten tenths of a dose make a whole one
 
 
 class Register(NamedTuple):
@@ -56,50 +63,163 @@ def register_of(replicate: Replicate, vaccine: int) -> Register:
     return Register(replicate.run.vaccines, state.health.first_dose, state.tallies.optional, vaccine)
 
 
-class CampaignPlanner:
-    """One vaccination of a scenario, checked against its population."""
+class _Queue(NamedTuple):
+    """The order in which a supply is offered: everyone of the first priority, then of the second, and so on."""
+
+    priorities: Membership
+    ranks: int
+    stride: int
+    in_scope: Array  # by county, or for the whole region: 1 where the campaign is held
+
+
+class CampaignTerms:
+    """One vaccination of a scenario, checked against its population. All replicates share it."""
 
     def __init__(
         self, campaign: Campaign, schedule: Schedule, order: int, vaccine: int, population: Population, context: Context
     ) -> None:
-        self.order, self.vaccine, self._campaign = order, vaccine, campaign
-        path, intervention = f"interventions.{schedule.names[order]}", schedule.interventions[order]
+        self.order, self.vaccine, self.campaign, self.name = order, vaccine, campaign, schedule.names[order]
+        path, intervention = f"interventions.{self.name}", schedule.interventions[order]
         self.is_triggered = any(intervention.signals().values())
         if intervention.reacts_to:
             raise InputError(f"{path}.reacts_to: coverage cannot fall. Use start_when, or a policy that vaccinates.")
         if campaign.doses_per_day:
             doses = campaign.doses_per_day.values(context, f"{path}.doses_per_day", highest=1e10, flow=True)
-            self._supply = doses / population.people_per_agent
-            self._priorities = membership_of(
-                campaign.priorities, population, context, f"{path}.priorities", may_overlap=True
-            )
-            tables = [self._supply, *self._priorities]
+            self.supply = doses / population.people_per_agent
+            priorities = membership_of(campaign.priorities, population, context, f"{path}.priorities", may_overlap=True)
+            in_scope = schedule.in_scope[order].astype(float)
+            self.queue = _Queue(priorities, len(campaign.priorities), _stride(len(population)), in_scope)
         else:
-            self._coverage = shares_of(campaign.coverage or _EVERYONE, population, context, f"{path}.coverage")
+            self.coverage = shares_of(campaign.coverage or _EVERYONE, population, context, f"{path}.coverage")
             _refuse_a_fall(schedule.levels[schedule.allowed[:, order], order].T, f"{path}.level")
-            _refuse_a_fall(self._coverage.by_day, f"{path}.coverage")
-            tables = [self._coverage.by_day, self._coverage.own, *self._coverage.membership]
-        # A checksum of all but its levels, by which a branch can tell that its campaign is not the one that was saved.
-        keys = (vaccine, campaign.refusal, campaign.refusal_by_household, intervention.ages, intervention.who)
-        self.terms = zlib.crc32(repr((keys, [zlib.crc32(table.tobytes()) for table in tables])).encode())
+            _refuse_a_fall(self.coverage.by_day, f"{path}.coverage")
 
-    def plan(self, replicate: Replicate, key: Key, levels: Array) -> None:
-        """Give doses from the replicate's day on, at these levels by [day, county or 1]."""
-        campaign, people, day = self._campaign, replicate.people, replicate.day
-        offer = _Offer(key, replicate.run.orders, self.order, campaign.refusal, campaign.refusal_by_household)
-        levels = levels * (np.arange(len(levels)) >= day)[:, None]
-        if not levels.any():
+
+def campaigns_in(
+    schedule: Schedule, vaccines: Sequence[str], population: Population, context: Context
+) -> list[CampaignTerms]:
+    """A schedule's campaigns, in the order in which they act."""
+    return [
+        CampaignTerms(campaign, schedule, order, sorted(vaccines).index(campaign.vaccine), population, context)
+        for order in schedule.acting_order
+        if (campaign := schedule.interventions[order].as_campaign())
+    ]
+
+
+class Campaigns:
+    """One replicate's campaigns: the doses that each has in stock, and how far down its queue it has got."""
+
+    def __init__(self, terms: Sequence[CampaignTerms], replicate: Replicate, key: Key) -> None:
+        self._terms, self._replicate, self._key = terms, replicate, key
+        self._supplies = [supply for supply in terms if supply.campaign.doses_per_day]
+        self.has_triggers = any(campaign.is_triggered for campaign in terms)
+        days = len(replicate.state.history)
+        self._stock = {supply.name: np.zeros(days + 1) for supply in self._supplies}  # at the start of each day
+        self._given_today: dict[int, Array] = {}  # by vaccine: doses from outside campaigns, which a new plan keeps
+        # The rest follows from the above, and so is not saved.
+        self._levels: dict[int, Array] = {}  # by intervention: the levels that the present plan assumes
+        self._passed = {supply.name: 0 for supply in self._supplies}  # places in the queue
+        self._served_until = 0
+
+    def has_switched(self) -> bool:
+        """Whether a trigger starts or stops any of them somewhere today."""
+        in_force, day = self._replicate.state.switches.in_force, self._replicate.day
+        triggered = (terms.order for terms in self._terms if terms.is_triggered)
+        return any((in_force[day, order] != in_force[day - 1, order]).any() for order in triggered)
+
+    def review_plan(self) -> None:
+        """Plan again if any level has changed. The plan takes the triggers to stay as they are today."""
+        switches, day = self._replicate.state.switches, self._replicate.day
+        levels = {
+            terms.order: switches.planned[:, terms.order]
+            * (switches.in_force[day, terms.order] | (not terms.is_triggered))
+            for terms in self._terms
+        }
+        if any(
+            order not in self._levels or (planned[day:] != self._levels[order][day:]).any()
+            for order, planned in levels.items()
+        ):
+            self.plan(levels, day)
+            self.serve_until(day + 1)
+            for vaccine, persons in self._given_today.items():
+                give_doses(register_of(self._replicate, vaccine), persons, day)
+
+    def plan(self, levels: dict[int, Array], first_day: int) -> None:
+        """Start again from a day on, at each campaign's levels by [day, county or 1]."""
+        replicate = self._replicate
+        if replicate.state.tallies.optional[first_day:, DOSES].any():
+            for vaccine in range(len(replicate.state.health.first_dose)):
+                cancel_doses(register_of(replicate, vaccine), first_day)
+        self._levels, self._served_until = levels, first_day
+        self._passed = dict.fromkeys(self._passed, 0)
+        for terms in self._terms:
+            if not terms.campaign.doses_per_day and levels[terms.order][first_day:].any():
+                self._plan_coverage(terms, first_day)
+
+    def serve_until(self, end_day: int) -> None:
+        """Hand out the supplies of the days before `end_day`. Several supplies take turns, a day at a time."""
+        while self._supplies and (day := self._served_until) < end_day:
+            self._served_until = end_day if len(self._supplies) == 1 else day + 1
+            for supply in self._supplies:
+                self._serve(supply, slice(day, self._served_until))
+
+    def close_day(self) -> None:
+        """Forget the doses that were given by hand, which are now in the past."""
+        self._given_today = {}
+
+    def vaccinate(self, vaccine: int, persons: Array) -> Array:
+        """Give these people a first dose today, from outside any campaign. Returns those who had not had one."""
+        self._given_today[vaccine] = np.append(self._given_today.get(vaccine, persons[:0]), persons)
+        return persons[give_doses(register_of(self._replicate, vaccine), persons, self._replicate.day)]
+
+    def snapshot(self) -> dict[str, Array]:
+        """The state between two days, as plain arrays."""
+        stocks = {f"stock/{name}": stock for name, stock in self._stock.items()}
+        return stocks | {f"given_today/{vaccine}": persons for vaccine, persons in self._given_today.items()}
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        """Continue from a snapshot. A supply that it lacks starts with nothing in stock."""
+        self._levels = {}
+        for name, stock in self._stock.items():
+            stock[:] = arrays.get(f"stock/{name}", 0.0)
+        for key, persons in arrays.items():
+            if key.startswith("given_today/"):
+                self._given_today[int(key.removeprefix("given_today/"))] = persons
+
+    def _offer(self, terms: CampaignTerms) -> _Offer:
+        campaign = terms.campaign
+        orders = self._replicate.run.orders
+        return _Offer(self._key, orders, terms.order, campaign.refusal, campaign.refusal_by_household)
+
+    def _plan_coverage(self, terms: CampaignTerms, first_day: int) -> None:
+        levels, replicate = self._levels[terms.order].copy(), self._replicate
+        levels[:first_day] = 0
+        # Coverage that builds up while a campaign is paused is given on the next day that it is open.
+        days = np.where(levels > 0, np.arange(len(levels))[:, None], len(levels))
+        next_open_day = np.ascontiguousarray(np.minimum.accumulate(days[::-1])[::-1].T)
+        reached = np.ascontiguousarray(np.maximum.accumulate(levels).T)
+        register = register_of(replicate, terms.vaccine)
+        _cover(register, self._offer(terms), replicate.people, terms.coverage, reached, next_open_day)
+
+    def _serve(self, terms: CampaignTerms, days: slice) -> None:
+        replicate, stock = self._replicate, self._stock[terms.name]
+        delivered = terms.supply[days] * self._levels[terms.order][days].max(axis=1)
+        if not delivered.any():
+            stock[days.start + 1 : days.stop + 1] = stock[days.start]
             return
-        if campaign.doses_per_day:
-            supplied = np.floor(np.cumsum(self._supply * levels.max(axis=1)) + 1e-9).astype(np.int64)
-            queue = _Queue(self._priorities, len(campaign.priorities), _stride(len(people.age)))
-            _serve_in_turn(register_of(replicate, self.vaccine), offer, people, queue, supplied, levels)
-        else:
-            # Coverage that builds up while a campaign is paused is given on the next day that it is open.
-            days = np.where(levels > 0, np.arange(len(levels))[:, None], len(levels))
-            next_open_day = np.ascontiguousarray(np.minimum.accumulate(days[::-1])[::-1].T)
-            reached = np.ascontiguousarray(np.maximum.accumulate(levels).T)
-            _cover(register_of(replicate, self.vaccine), offer, people, self._coverage, reached, next_open_day)
+        register, passed = register_of(replicate, terms.vaccine), self._passed[terms.name]
+        deliveries = _Deliveries(days.start, delivered, stock)
+        self._passed[terms.name] = _serve_in_turn(
+            register, self._offer(terms), replicate.people, terms.queue, deliveries, passed
+        )
+
+
+class _Deliveries(NamedTuple):
+    """The doses that a supply receives on some days in a row, and its stock at the start of every day."""
+
+    first_day: int
+    doses: Array
+    stock: Array
 
 
 def _refuse_a_fall(curves: Array, path: str) -> None:
@@ -109,12 +229,6 @@ def _refuse_a_fall(curves: Array, path: str) -> None:
             f"{path}: it falls from {before:.4g} to {after:.4g}, but it is the share covered so far. "
             "Make it rise or stay level. To end a campaign, give last_day; for waning, the vaccine's `lasts`."
         )
-
-
-class _Queue(NamedTuple):
-    priorities: Membership
-    ranks: int
-    stride: int
 
 
 def _stride(agents: int) -> int:
@@ -172,26 +286,43 @@ def _cover(
 
 @entry_point
 def _serve_in_turn(
-    register: Register, offer: _Offer, people: People, queue: _Queue, supplied: Array, levels: Array
-) -> None:
-    """Whoever starts has their later doses set aside at once, so doses given never run ahead of `supplied`."""
-    agents, day, used, ever = len(people.age), 0, 0, np.zeros(levels.shape[1])
-    for row in levels:
-        ever[:] = np.maximum(ever, row)
-    person = whole(uniform(offer.key, _QUEUE) * agents)
-    for rank in range(queue.ranks):
-        for _ in range(agents):
-            person += queue.stride - agents * (person + queue.stride >= agents)
-            county = (
-                people.county_of_area[area_of(people, person)] if len(queue.priorities.by_county_and_age) > 1 else 0
-            )
-            if group_of(queue.priorities, people, person, county) == rank and _accepts(offer, people, person, ever):
+    register: Register, offer: _Offer, people: People, queue: _Queue, deliveries: _Deliveries, passed: int
+) -> int:
+    """Go on down the queue, from `passed` places into it, and return how many places have then been passed.
+
+    Whoever starts has their later doses set aside at once, so doses given never run ahead of the supply.
+    """
+    agents, end = len(people.age), len(people.age) * queue.ranks
+    person = (whole(uniform(offer.key, _QUEUE) * agents) + (passed % agents + 1) * queue.stride) % agents
+    rank, next_rank_at = passed // agents, (passed // agents + 1) * agents
+    for offset, delivered in enumerate(deliveries.doses):
+        day = deliveries.first_day + offset
+        stock = deliveries.stock[day] + delivered
+        while delivered > 0 and passed < end:
+            if _is_waiting(register, offer, people, queue, person, rank, day):
                 doses = doses_taken(register.vaccines, register.vaccine, person)
-                while day < len(supplied) and supplied[day] < used + doses:
-                    day += 1
-                if day == len(supplied):
-                    return
-                used += doses * give_first_dose(register, person, ON_DAY_0 + day)
+                if stock + _ROUNDING_DOSES < doses:
+                    break
+                give_first_dose(register, person, ON_DAY_0 + day)
+                stock -= doses
+            person += queue.stride - agents * (person + queue.stride >= agents)
+            passed += 1
+            if passed == next_rank_at:
+                rank, next_rank_at = rank + 1, next_rank_at + agents
+        deliveries.stock[day + 1] = stock if passed < end else 0.0  # doses that nobody wants lapse
+    return passed
+
+
+@inlined
+def _is_waiting(
+    register: Register, offer: _Offer, people: People, queue: _Queue, person: int, rank: int, day: int
+) -> bool:
+    """Whether someone is of this priority, would accept a dose and has had none by this day."""
+    county = people.county_of_area[area_of(people, person)] if len(queue.priorities.by_county_and_age) > 1 else 0
+    if group_of(queue.priorities, people, person, county) != rank:
+        return False
+    first_dose = register.first_dose[register.vaccine, person]
+    return (first_dose == NO_DOSE or first_dose > ON_DAY_0 + day) and _accepts(offer, people, person, queue.in_scope)
 
 
 @entry_point

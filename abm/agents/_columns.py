@@ -40,6 +40,10 @@ _COLUMNS: dict[str, Callable[[Population], Array]] = {
 }
 
 
+class _NoSuchColumnError(InputError, AttributeError):
+    """A slip in a policy, which is also how `hasattr` and `getattr` learn that a column is not there."""
+
+
 class Columns:
     """Each attribute is an array with a value for every agent. It is made on first use, and cannot be changed."""
 
@@ -63,7 +67,10 @@ class Columns:
     def __getattr__(self, name: str) -> Array:
         if name.startswith("_"):
             raise AttributeError(name)
-        return self[name]
+        try:
+            return self[name]
+        except InputError as error:
+            raise _NoSuchColumnError(str(error)) from None
 
     def _make(self, name: str) -> Array:
         if name in _COLUMNS:

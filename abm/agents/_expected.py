@@ -5,7 +5,7 @@ import pandas as pd
 
 from abm._kernels import Array
 from abm.agents._blueprint import Blueprint, key_for
-from abm.agents._campaigns import CampaignPlanner
+from abm.agents._campaigns import Campaigns, campaigns_in
 from abm.agents._importation import Importation
 from abm.agents._parameters import AgentParameters
 from abm.agents._shares import shares_of
@@ -58,11 +58,7 @@ class DosePlan:
             schedule = build_schedule(campaigns, given.context, abilities, self._splits.people_by_county(population))
             disease, vaccines = parameters.disease(population, given.context), sorted(parameters.vaccines)
             self._blueprint = Blueprint(parameters, disease, population, schedule, self._splits.grouping, given.context)
-            self._planners = [
-                CampaignPlanner(campaign, schedule, order, vaccines.index(campaign.vaccine), population, given.context)
-                for order, own in enumerate(schedule.interventions)
-                if (campaign := own.as_campaign())
-            ]
+            self._campaigns = campaigns_in(schedule, vaccines, population, given.context)
 
     def __call__(self, levels: Array) -> Doses:
         """At these levels of all the scenario's interventions, by [day, intervention, county or 1]."""
@@ -71,8 +67,9 @@ class DosePlan:
             everyone, none = self._splits.by_county_and_age[0].sum(axis=0), np.zeros(self._days)
             return Doses(np.zeros((1, 0), int), scale * everyone[None], none, none)
         replicate = self._blueprint.replicate(_LABELS, self._importation.draw(*_LABELS))
-        for planner, order in zip(self._planners, self._orders, strict=True):
-            planner.plan(replicate, key_for(_LABELS, "vaccination"), levels[:, order])
+        campaigns = Campaigns(self._campaigns, replicate, key_for(_LABELS, "vaccination"))
+        campaigns.plan({index: levels[:, order] for index, order in enumerate(self._orders)}, 0)
+        campaigns.serve_until(self._days)
         codes, course = replicate.state.health.first_dose, np.zeros(len(population), np.int64)
         for own in codes:
             course = pd.factorize((course << 16) + own)[0]

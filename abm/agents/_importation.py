@@ -55,7 +55,8 @@ class Importation:
     def __init__(self, seeding: Seeding, biology: Biology, population: Population, context: Context) -> None:
         self._population = population
         self._people_by_day = seeding.imports(context)
-        self._people_by_day += seeding.imports_per_100k * len(population) * population.people_per_agent / 100_000
+        rate = seeding.import_scale * seeding.imports_per_100k
+        self._people_by_day += rate * len(population) * population.people_per_agent / 100_000
         self._initial_by_county = None
         initial = seeding.initial_infections or 0.0
         if seeding.county_cases_on is None:
@@ -132,7 +133,10 @@ class Importation:
 def _other_sources(
     seeding: Seeding, biology: Biology, population: Population, context: Context
 ) -> tuple[list[_Source], Array]:
-    """An epidemic under way, imports by variant and county, and introductions; and the pool of people they name."""
+    """An epidemic under way, imports by variant and county, and introductions; and the pool of people they name.
+
+    A source's place in the list chooses its draws, so one that comes after the run's end keeps its place.
+    """
     sources, pools, strains = [], [np.zeros(0, np.int64)], biology.strains()
     if seeding.recent:
         people = seeding.recent.before_day_0()
@@ -141,7 +145,7 @@ def _other_sources(
         sources.append(_Source(np.arange(-len(people), 0), people))
     for variant, (name, strain) in enumerate(strains.items()):
         if strain.imports_per_day:
-            people = strain.imports_per_day.values(
+            people = seeding.import_scale * strain.imports_per_day.values(
                 context, f"model.variants.{name}.imports_per_day", highest=1e10, flow=True
             )
             sources.append(_Source(np.flatnonzero(people), people[people > 0], variant))
@@ -152,12 +156,14 @@ def _other_sources(
             raise InputError(f"{path}.day: it is before day 0, {context.start}. Start earlier, or use seeding.recent.")
         first = sum(map(len, pools))
         pools.append(_candidates(introduction, population, context, path))
-        if day < context.days:
-            among = range(first, first + len(pools[-1]))
-            sources.append(_Source(np.array([day]), np.array([introduction.people]), variant, among, pooled=True))
+        among, days = range(first, first + len(pools[-1])), np.array([day] if day < context.days else [], int)
+        if introduction.people > (most := len(among) * population.people_per_agent):
+            context.store.note(f"{path}.people: only {most:,} people meet its conditions, so no more are infected.")
+        sources.append(_Source(days, np.full(len(days), introduction.people), variant, among, pooled=True))
     if imports := seeding.imports_by_county:
         variant = _variant_number(imports.variant, biology, "seeding.imports_by_county")
-        sources += _by_county(imports.by_day(population.counties, context), variant, population)
+        people = seeding.import_scale * imports.by_day(population.counties, context)
+        sources += _by_county(people, variant, population, context.days)
     return sources, np.concatenate(pools)
 
 
@@ -168,13 +174,14 @@ def _variant_number(name: str, biology: Biology, path: str) -> int:
     return strains.index(name)
 
 
-def _by_county(people: Array, variant: int, population: Population) -> Iterator[_Source]:
+def _by_county(people: Array, variant: int, population: Population, end_day: int) -> Iterator[_Source]:
     """From [day, county]. A county whose areas are not all side by side has a source for each stretch of them."""
     county_of_area, starts = population.county_of_area, population.area_start
     residents = np.bincount(county_of_area, np.diff(starts))
     for first, end in itertools.pairwise(np.flatnonzero(np.diff(county_of_area, prepend=-1, append=-1))):
         county, among = county_of_area[first], range(starts[first], starts[end])
         if among and len(days := np.flatnonzero(people[:, county])):
+            days = days[days < end_day]
             yield _Source(days, people[days, county] * len(among) / residents[county], variant, among)
 
 

@@ -1,78 +1,122 @@
-"""Tests that have been taken, until their results come back."""
+"""Tests that have been taken, until their results come back, and the cases that they find."""
 
 import numpy as np
 
 from abm._kernels import Array
 from abm.agents._actions import send_home
 from abm.agents._circles import distinct
+from abm.agents._marks import Marks
 from abm.agents._watch import Watch
-from abm.agents.engine import END, INFECTION, INFECTIOUS_FROM, INFECTIOUS_UNTIL, POSITIVES, TESTS, Replicate
+from abm.agents.engine import (
+    DIAGNOSES,
+    END,
+    INFECTION,
+    INFECTIOUS_FROM,
+    INFECTIOUS_UNTIL,
+    LOCAL_DIAGNOSES,
+    LOCAL_POSITIVES,
+    POSITIVES,
+    TESTS,
+    Replicate,
+)
 from abm.biology import Biology, DiagnosticTest
 
 # A row for each positive result. It is `known` to policies on the morning of its day, or the next if it is at once.
-_PERSON, _KNOWN_DAY, _ISOLATION_DAY, _ISOLATE_DAYS, _SETTINGS = range(5)
+_COLUMNS = 7
+_PERSON, _KNOWN_DAY, _RESULT_DAY, _ISOLATE_DAYS, _SETTINGS, _EPISODE, _IS_DIAGNOSIS = range(_COLUMNS)
 
 
 class Laboratory:
-    """A result is decided when the sample is taken, and acts when it is back."""
+    """A replicate's tests. A result is decided when the sample is taken, and acts when it is back.
 
-    def __init__(self, replicate: Replicate, biology: Biology) -> None:
-        self._replicate, self._tests = replicate, biology.tests
-        self.results = np.zeros((0, _SETTINGS + 1), np.int64)
+    A *diagnosis* is a person's first positive result since they were last infected, or since the run began.
+    """
+
+    def __init__(self, replicate: Replicate, biology: Biology, watch: Watch, marks: Marks) -> None:
+        self._replicate, self._tests, self._watch, self._marks = replicate, biology.tests, watch, marks
+        self._results = np.zeros((0, _COLUMNS), np.int64)
 
     @property
     def is_waiting(self) -> bool:
         """Whether any result has yet to act."""
-        return len(self.results) > 0
+        return len(self._results) > 0
 
-    def positives(self) -> Array:
+    def positives(self, *, diagnoses_only: bool = False) -> Array:
         """Those whose results are known from this morning."""
-        return distinct(self.results[:, _PERSON][self.results[:, _KNOWN_DAY] == self._replicate.day])
+        is_known = self._results[:, _KNOWN_DAY] == self._replicate.day
+        if diagnoses_only:
+            is_known &= self._results[:, _IS_DIAGNOSIS] > 0
+        return distinct(self._results[:, _PERSON][is_known])
 
-    def examine(self, people: Array, name: str, draws: Array) -> Array:
-        """Count a test of each, and return those who will be found positive."""
-        test, day, optional = self._tests[name], self._replicate.day, self._replicate.state.tallies.optional
-        positive = people[draws < np.maximum(self._sensitivity(test, people), 1 - test.specificity)]
+    def lacks_todays_test(self, people: Array, name: str) -> Array:
+        """Whether each has yet to be given this test today."""
+        return self._marks[f"tested with {name}"].take(people) <= self._replicate.day
+
+    def is_positive(self, people: Array, name: str, draws: Array) -> Array:
+        """What a test of each, taken today, will show."""
+        test = self._tests[name]
+        return draws < np.maximum(self._sensitivity(test, people), 1 - test.specificity)
+
+    def count_tests(self, people: Array, positive: Array, name: str) -> None:
+        """Count a test of each of these people today, and the positive on the day of their results."""
+        day, optional = self._replicate.day, self._replicate.state.tallies.optional
+        self._marks[f"tested with {name}"][people] = day + 1
         optional[day, TESTS] += len(people)
-        optional[min(day + test.result_days, len(optional) - 1), POSITIVES] += len(positive)
-        return positive
+        self._count(positive, day + self._tests[name].result_days, POSITIVES, LOCAL_POSITIVES)
 
     def expect(self, people: Array, name: str, isolate_days: Array, settings: int) -> None:
         """File these people's positive results, each with the days for which they will then stay home."""
+        if not len(people):
+            return
         day, result_days = self._replicate.day, self._tests[name].result_days
-        columns: tuple[Array | int, ...] = (
-            people,
-            day + max(result_days, 1),
-            day + result_days,
-            isolate_days,
-            settings,
-        )
-        rows = np.empty((len(people), len(columns)), np.int64)
-        for index, column in enumerate(columns):
-            rows[:, index] = column
-        self.results = np.concatenate([self.results, rows])
+        rows = np.zeros((len(people), _COLUMNS), np.int64)
+        rows[:, _PERSON], rows[:, _EPISODE] = people, self._watch.episodes(people)
+        rows[:, _KNOWN_DAY], rows[:, _RESULT_DAY] = day + max(result_days, 1), day + result_days
+        rows[:, _ISOLATE_DAYS], rows[:, _SETTINGS] = isolate_days, settings
+        self._results = np.concatenate([self._results, rows])
         if not result_days:
             self.deliver()
 
     def deliver(self) -> None:
-        """Send home those whose results are back today. It may be done twice."""
+        """Count the diagnoses among the results that are back today, and send people home. It may be done twice."""
         if not self.is_waiting:
             return
         day = self._replicate.day
-        self.results = results = self.results.compress(self.results[:, _KNOWN_DAY] >= day, axis=0)
-        due = results.compress(results[:, _ISOLATION_DAY] == day, axis=0)
+        self._results = results = self._results.compress(self._results[:, _KNOWN_DAY] >= day, axis=0)
+        rows = np.flatnonzero(results[:, _RESULT_DAY] == day)
+        self._diagnose(rows)
+        due = results.take(rows, axis=0)
         terms = due[:, _ISOLATE_DAYS] << 8 | due[:, _SETTINGS]
         for term in distinct(terms).tolist():
             send_home(self._replicate, due[:, _PERSON][terms == term], term & 255, term >> 8)
 
-    def restore(self, results: Array) -> None:
-        """From a checkpoint. Raises ValueError if they do not fit."""
+    def snapshot(self) -> dict[str, Array]:
+        """The state between two days, as plain arrays."""
+        return {"test_results": self._results}
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        """Continue from a snapshot. Raises ValueError if it does not fit."""
+        results = arrays["test_results"].reshape(-1, _COLUMNS)
         if (results < 0).any() or (results[:, _PERSON] >= len(self._replicate.population)).any():
             raise ValueError("its test results are out of range")
-        self.results = results.astype(np.int64)
+        self._results = results.astype(np.int64)
+
+    def _diagnose(self, rows: Array) -> None:
+        results, diagnosed = self._results, self._marks["diagnosed"]
+        rows = rows[diagnosed.take(results[rows, _PERSON]) < results[rows, _EPISODE]]
+        if len(rows):
+            results[rows, _IS_DIAGNOSIS], diagnosed[results[rows, _PERSON]] = True, results[rows, _EPISODE]
+            self._count(distinct(results[rows, _PERSON]), self._replicate.day, DIAGNOSES, LOCAL_DIAGNOSES)
+
+    def _count(self, people: Array, day: int, measure: int, local_measure: int) -> None:
+        if len(people):
+            tallies = self._replicate.state.tallies
+            row = min(day, len(tallies.optional) - 1)
+            tallies.optional[row, measure] += len(people)
+            np.add.at(tallies.local[row, :, local_measure], self._watch.zones(people), np.int32(1))
 
     def _sensitivity(self, test: DiagnosticTest, people: Array) -> Array:
-        watch, day, curve = Watch(self._replicate), self._replicate.day, test.sensitivity
+        watch, day, curve = self._watch, self._replicate.day, test.sensitivity
         if curve.constant is not None:
             first, end = (watch.latest_days(people, event) for event in (INFECTIOUS_FROM, INFECTIOUS_UNTIL))
             return curve.constant * ((first <= day) & (day < end))

@@ -6,21 +6,21 @@ import pandas as pd
 
 from abm._errors import InputError
 from abm.agents._blueprint import Blueprint, key_for
-from abm.agents._campaigns import CampaignPlanner
+from abm.agents._campaigns import campaigns_in
 from abm.agents._costs import Costs
 from abm.agents._importation import Importation
 from abm.agents._outbreak import Outbreak
 from abm.agents._outputs import measures_of, outcome_of
 from abm.agents._parameters import AgentParameters
-from abm.agents._prior_immunity import mark_the_immune
+from abm.agents._prior_immunity import mark_the_immune, spared_for_introductions
 from abm.agents._shares import shares_of
 from abm.agents._splits import Splits
-from abm.agents.engine import MEASURES
+from abm.agents.engine import COUNTY_MEASURES, MEASURES
 from abm.inputs import county_table
 from abm.interventions import Abilities, build_schedule
 from abm.model import Given, Simulator
 from abm.population import Population
-from abm.results import FLOWS, Outcome
+from abm.results import Outcome
 
 _KEYS_HONOURED = ("ages", "places", "counties", "who", "efficacy")
 
@@ -36,7 +36,7 @@ class AgentModel(Simulator):
         self.disease = parameters.disease(population, given.context)
         self.splits, self._keeps_line_list = Splits.of(population, given.outputs), given.outputs.line_list
         self._tables_left_out = given.outputs.leave_out
-        abilities = Abilities("this agent model", MEASURES, (), _KEYS_HONOURED, lambda _: True, FLOWS)
+        abilities = Abilities("this agent model", MEASURES, (), _KEYS_HONOURED, lambda _: True, COUNTY_MEASURES)
         people = self.splits.people_by_county(population)
         self.schedule = schedule = build_schedule(given.interventions, given.context, abilities, people)
         self._blueprint = Blueprint(
@@ -45,18 +45,7 @@ class AgentModel(Simulator):
         self._check_signals()
         self._costs = Costs(self._blueprint, self.splits)
         self.importation = Importation(given.seeding, parameters, population, given.context)
-        self._planners = [
-            CampaignPlanner(
-                campaign,
-                schedule,
-                order,
-                sorted(parameters.vaccines).index(campaign.vaccine),
-                population,
-                given.context,
-            )
-            for order, own in enumerate(schedule.interventions)
-            if (campaign := own.as_campaign())
-        ]
+        self._campaigns = campaigns_in(schedule, list(parameters.vaccines), population, given.context)
         immune = given.seeding.initial_immune
         self._immune = shares_of(immune, population, given.context, "seeding.initial_immune") if immune else None
 
@@ -67,8 +56,11 @@ class AgentModel(Simulator):
         running = self._blueprint.replicate(labels, imports, keeps_log=keeps_log, may_branch=may_branch)
         if self._immune:
             key, state = key_for(labels, "initial_immune"), running.state
-            mark_the_immune(self._immune, key, running.people, running.run.immunity, state.health, state.tallies)
-        return Outbreak(self._blueprint, running, self._planners, labels, self.context)
+            spared = spared_for_introductions(self._immune, key, running.people, imports)
+            mark_the_immune(
+                self._immune, key, running.people, running.run.immunity, state.health, state.tallies, spared
+            )
+        return Outbreak(self._blueprint, running, self._campaigns, labels, self.context)
 
     def outcome(self, outbreak: Outbreak) -> Outcome:
         """The tables of the days that a replicate has run."""

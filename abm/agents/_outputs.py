@@ -11,21 +11,23 @@ from abm.agents._splits import Splits
 from abm.agents.engine import (
     INFECTION,
     MEASURES,
+    ONSET,
     OPTIONAL_MEASURES,
     RECOVERED,
     SCHOOL,
     SETTING_OF_PLACE,
-    SLOTS_PER_DAY,
     Replicate,
 )
 from abm.population import NONE
-from abm.results import FLOWS, Breakdown, Outcome, levels_in_force
+from abm.results import AT_FULL_SCALE, FLOWS, NO_ONSET, Breakdown, Outcome, levels_in_force
 
 if TYPE_CHECKING:
     from abm.agents._outbreak import Outbreak
 
 _DERIVED = ("rt", "expected_deaths", "share_sheltering", SHELTERING, OUT_OF_SCHOOL)
-RESERVED_NAMES = frozenset((*MEASURES, *_DERIVED, "scenario", "replicate", "day", "date", "point"))
+# A policy could count under these names before they were ours, so its own count takes their place.
+_LATER_MEASURES = {"new_diagnoses"}
+RESERVED_NAMES = {*MEASURES, *_DERIVED, "scenario", "replicate", "day", "date", "point"} - _LATER_MEASURES
 
 
 def outcome_of(outbreak: "Outbreak", splits: Splits, costs: Costs, keeps_line_list: bool) -> Outcome:
@@ -70,7 +72,7 @@ def measures_of(blueprint: Blueprint) -> list[str]:
         "icu": blueprint.disease.has_icu,
         "new_reinfections": parameters.reinfects,
         **dict.fromkeys(("new_doses", "vaccinated"), has_campaign or (has_policies and bool(parameters.vaccines))),
-        **dict.fromkeys(("new_tests", "new_positives"), has_policies and bool(parameters.tests)),
+        **dict.fromkeys(("new_tests", "new_positives", "new_diagnoses"), has_policies and bool(parameters.tests)),
         **dict.fromkeys(("people_kept_home", "workers_kept_home"), has_policies),
         "pupils_kept_home": False,  # part of pupils_out_of_school
     }
@@ -125,7 +127,11 @@ def _occupancy_at_full_scale(replicate: Replicate, daily: dict[str, Array]) -> d
         name: scale * _delayed(replicate, tallies.admission_risk, beds)
         for name, beds in (("hospitalized", ward + icu), ("icu", icu))
     }
-    return {name: mean + (daily[name] - mean) / np.sqrt(scale) for name, mean in expected.items() if name in daily}
+    return {
+        name + AT_FULL_SCALE: mean + (daily[name] - mean) / np.sqrt(scale)
+        for name, mean in expected.items()
+        if name in daily
+    }
 
 
 def _reproduction_number(replicate: Replicate, cases: Array) -> Array:
@@ -139,7 +145,8 @@ def _reproduction_number(replicate: Replicate, cases: Array) -> Array:
 
 def _by_school(replicate: Replicate) -> Array:
     """The infections of each school's pupils and staff, in the order of results' BY_SCHOOL_COLUMNS."""
-    population, cases = replicate.population, replicate.state.log.cases[: replicate.logged]
+    population, log = replicate.population, replicate.state.log
+    cases = log.cases[: replicate.logged][log.event_day[INFECTION, : replicate.logged] >= 0]
     cases = cases[population.classrooms.rooms_of(cases["person"]) != NONE]
     schools, row = np.unique(population.classrooms.places_of(cases["person"]), return_inverse=True)
     at_school = np.array(SETTING_OF_PLACE)[cases["place"]] == SCHOOL
@@ -151,7 +158,8 @@ def _by_school(replicate: Replicate) -> Array:
 def _line_list(replicate: Replicate) -> Array:
     log = replicate.state.log
     cases, day = log.cases[: replicate.logged], log.event_day[INFECTION, : replicate.logged]
-    onset_day = np.where(cases["recovery_slot"] > 0, cases["onset_slot"].astype(np.int32) // SLOTS_PER_DAY, -1)
+    onset_day = log.event_day[ONSET, : replicate.logged]
+    onset_day = np.where(onset_day < replicate.day, onset_day, NO_ONSET)
     columns = [
         cases["person"],
         cases["infector"],

@@ -18,7 +18,7 @@ from abm.agents.engine import (
 )
 from abm.biology import Prophylaxis
 
-_OF_A_COURSE = ("changes", "fatal_risk", "admission_risk", "bed_changes")
+_OF_A_COURSE = ("changes", "local", "fatal_risk", "admission_risk", "bed_changes")
 _OF_ITS_EVENTS = ("by_age", "by_area", "by_group")  # large, so only the rows of those events are touched
 
 

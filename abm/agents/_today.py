@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abm._errors import InputError, suggestion
+from abm._errors import InputError, percentage_hint, suggestion
 from abm._kernels import Array
-from abm.agents._actions import personal_draws, personal_levels, send_home
+from abm.agents._actions import DEAD_AND_GONE, personal_draws, personal_levels, send_home
 from abm.agents._circles import distinct, first_rooms, housemates_of, members_in, rooms_of
 from abm.agents._columns import Columns
 from abm.agents._outputs import RESERVED_NAMES, latest_measures
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from abm.agents._outbreak import Outbreak
 
 _BY_HAND = Intervention()  # whoever steps a simulation acts as an intervention with no limits would
+TEACHES_FROM_HOME = "teaches from home until"  # a name in Marks
 _NOTED_LOSS = 0.05  # of a limit, through rounding it down to whole agents
 
 
@@ -49,7 +50,7 @@ class AgentsToday(Today):
         self._policy = _BY_HAND if order is None else schedule.interventions[order]
         self.day = day = outbreak.day
         self._levels = np.ones(1) if order is None else self._replicate.state.switches.levels[day, order]
-        self._applies_its_level = False
+        self._applies_its_level, self._days = False, outbreak.context.days
         self.date = outbreak.context.start + dt.timedelta(day)
         self.people = Columns(self._population, self._replicate.disease.own_rooms)
         self.people_per_agent = self._population.people_per_agent
@@ -78,6 +79,10 @@ class AgentsToday(Today):
     @property
     def positives(self) -> Array:
         return self._outbreak.laboratory.positives()
+
+    @property
+    def diagnoses(self) -> Array:
+        return self._outbreak.laboratory.positives(diagnoses_only=True)
 
     @property
     def ill(self) -> Array:
@@ -123,12 +128,8 @@ class AgentsToday(Today):
         return self.random(people, "complies") < self._own_levels(self._persons(people))
 
     def local_level(self, people: ArrayLike) -> Array:
-        self._applies_its_level, persons, population = True, self._persons(people), self._population
-        if len(self._levels) == 1:
-            return np.full(len(persons), self._levels[0])
-        return self._levels[
-            population.county_of_area[np.searchsorted(population.area_start, persons, side="right") - 1]
-        ]
+        self._applies_its_level = True
+        return self._county_levels(self._persons(people))
 
     def at_most(self, people: ArrayLike, limit: float | None) -> Array:
         persons = self._persons(people)
@@ -156,7 +157,8 @@ class AgentsToday(Today):
         )
 
     def is_kept_from(self, people: ArrayLike, place: str) -> Array:
-        return self._replicate.state.health.away_until[:, _setting(place)][self._persons(people)] > self.day
+        returns = self._replicate.state.health.away_until[:, _setting(place)][self._persons(people)]
+        return (returns > self.day) & (returns != DEAD_AND_GONE)
 
     def is_vaccinated(self, people: ArrayLike) -> Array:
         codes = self._replicate.state.health.first_dose.take(self._persons(people), axis=1)
@@ -182,9 +184,12 @@ class AgentsToday(Today):
             ("offices", offices, WORK, self._rooms[1], None),
         ):
             places = _numbers(given, len(rooms.bounds if sites is None else sites), kind, least=NONE)
-            if len(places := self._closed(places[places != NONE], kind)):
+            if len(places := places[places != NONE]):
                 own_rooms = places if sites is None else first_rooms(rooms, places)
                 members = members_in(rooms, own_rooms, ROOM_START if sites is None else PLACE_START)
+                if not self._applies_its_level and self._levels.min() < 1:
+                    place_of = rooms.rooms_of if sites is None else rooms.places_of
+                    members = members[self._closes(place_of(members), kind, self._county_levels(members))]
                 self._shut_out(self._acted_on(members, by_unit=False), setting, _whole(days, "days"))
 
     def test(
@@ -195,25 +200,39 @@ class AgentsToday(Today):
         isolate_days: int = 0,
         compliance: float = 1.0,
         wait_at_home: bool = False,
-    ) -> None:
-        outbreak = self._outbreak
+        limit: float | None = None,
+    ) -> Array:
+        outbreak, laboratory = self._outbreak, self._outbreak.laboratory
         outbreak.blueprint.parameters.check_defined("test", test)
+        compliance, isolate_days = _share(compliance, "compliance"), _whole(isolate_days, "isolate_days")
         persons = outbreak.watch.alive(distinct(self._acted_on(people)))
-        draws = personal_draws(outbreak.key(f"test {test} {self.day}"), persons)
-        positive = outbreak.laboratory.examine(persons, test, draws)
+        persons, is_new = self._served(persons, laboratory.lacks_todays_test(persons, test), limit)
+        is_positive = laboratory.is_positive(
+            persons, test, personal_draws(outbreak.key(f"test {test} {self.day}"), persons)
+        )
+        positive, result_days = persons[is_positive], outbreak.blueprint.parameters.tests[test].result_days
+        laboratory.count_tests(persons[is_new], positive[is_new[is_positive]], test)
+        self._count_false(positive[is_new[is_positive]], self.day + result_days)
         isolates = personal_draws(outbreak.key("isolation"), positive) < compliance
-        outbreak.laboratory.expect(positive, test, isolates * _whole(isolate_days, "isolate_days"), self._settings())
-        result_days = outbreak.blueprint.parameters.tests[test].result_days
+        laboratory.expect(positive, test, isolates * isolate_days, self._settings())
         if wait_at_home:
             waiting = persons[personal_draws(outbreak.key("isolation"), persons) < compliance]
             send_home(self._replicate, waiting, self._settings(), result_days)
-        self._count_false(positive, self.day + result_days)
+        return persons
+
+    def interview(self, cases: ArrayLike, *, limit: float | None = None) -> Array:
+        persons, interviewed = distinct(self._persons(cases)), self._outbreak.marks["interviewed"]
+        episodes_of = self._outbreak.watch.episodes
+        persons, is_new = self._served(persons, interviewed.take(persons) < episodes_of(persons), limit)
+        interviewed[persons] = episodes_of(persons)
+        self._outbreak.counts["new_cases_traced"][self.day] += np.count_nonzero(is_new)
+        return persons
 
     def vaccinate(self, people: ArrayLike, vaccine: str) -> None:
         outbreak, vaccines = self._outbreak, self._outbreak.blueprint.parameters.vaccines
         outbreak.blueprint.parameters.check_defined("vaccine", vaccine)
         persons = outbreak.watch.alive(self._acted_on(people))
-        persons = outbreak.vaccinate(sorted(vaccines).index(vaccine), persons)
+        persons = outbreak.campaigns.vaccinate(sorted(vaccines).index(vaccine), persons)
         if prophylaxis := vaccines[vaccine].prophylaxis:
             draws = personal_draws(outbreak.key(f"prophylaxis {vaccine}"), persons)
             treat(self._replicate, prophylaxis, persons, draws)
@@ -236,9 +255,20 @@ class AgentsToday(Today):
     def _shut_out(self, members: Array, setting: int, days: int) -> None:
         if setting == SCHOOL:  # teachers work from home, as in a general closure: marked first, they lose no days
             away_until = self._replicate.state.health.away_until[:, SCHOOL]
-            teachers = members[self._population.is_staff(members)]
-            away_until[teachers] = away_until[teachers].clip(min(self.day + days, self._outbreak.context.days))
+            teachers, reopens = members[self._population.is_staff(members)], min(self.day + days, self._days)
+            teachers = teachers[away_until[teachers] < reopens]
+            away_until[teachers] = self._outbreak.marks[TEACHES_FROM_HOME][teachers] = reopens
         send_home(self._replicate, members, 1 << setting, days)
+
+    def _served(self, persons: Array, is_new: Array, limit: float | None) -> tuple[Array, Array]:
+        """Those who get something of which there is a `limit`, and whether each is new to it.
+
+        Whoever has had it already, perhaps from another intervention, keeps it and takes nobody's place.
+        """
+        if limit is None or len(persons) * self.people_per_agent <= limit:
+            return persons, is_new
+        earlier, chosen = persons[~is_new], self.at_most(persons[is_new], limit)
+        return np.append(earlier, chosen), np.arange(len(earlier) + len(chosen)) >= len(earlier)
 
     def _count_false(self, positive: Array, result_day: int) -> None:
         end, counts = self._outbreak.watch.latest_days(positive, END), self._outbreak.counts["new_false_positives"]
@@ -257,6 +287,12 @@ class AgentsToday(Today):
         replicate = self._replicate
         return personal_levels(replicate.run.orders, self._order, self._levels, replicate.people, persons, by_unit)
 
+    def _county_levels(self, persons: Array) -> Array:
+        if len(self._levels) == 1:
+            return np.full(len(persons), self._levels[0])
+        areas = np.searchsorted(self._population.area_start, persons, side="right") - 1
+        return self._levels[self._population.county_of_area[areas]]
+
     def _acted_on(self, people: ArrayLike, by_unit: bool = True) -> Array:
         """Those of these people whom the intervention covers and, unless the policy has seen to that, who comply."""
         persons, policy = self._persons(people), self._policy
@@ -265,12 +301,10 @@ class AgentsToday(Today):
             return persons[self._own_levels(persons, by_unit) > 0]
         return persons
 
-    def _closed(self, places: Array, kind: str) -> Array:
-        """Unless the policy has seen to that, its level is the share of places that comply."""
-        if self._applies_its_level or not len(places):
-            return places
+    def _closes(self, places: Array, kind: str, levels: Array) -> Array:
+        """Whether each place's own draw is under the level that goes with it."""
         key = self._outbreak.key(f"{type(self._policy).__name__} closes {kind}")
-        return places[personal_draws(key, places) < self._levels.max()]
+        return personal_draws(key, places.astype(np.int64)) < levels
 
     def _settings(self) -> int:
         return sum(1 << SETTINGS.index(setting) for setting in set(self._policy.settings()))
@@ -297,6 +331,13 @@ def _whole(number: Any, name: str) -> int:
     if not isinstance(number, int | float | np.integer | np.floating) or not 0 <= number < 2**31 or number % 1:
         raise InputError(f"{name}: {number!r:.40} will not do. Give a whole number from 0.")
     return int(number)
+
+
+def _share(number: Any, name: str) -> float:
+    if not isinstance(number, numbers.Real) or not 0 <= float(number) <= 1:
+        hint = percentage_hint(float(number)) if isinstance(number, numbers.Real) else ""
+        raise InputError(f"{name}: {number!r:.40} will not do. Give a share from 0 to 1.{hint}")
+    return float(number)
 
 
 def _setting(place: str) -> int:

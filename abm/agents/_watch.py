@@ -61,6 +61,20 @@ class Watch:
         days[rows == 0] = NEVER
         return days
 
+    def episodes(self, people: Array) -> Array:
+        """A number above 0 for each, which rises whenever they are infected."""
+        return self._replicate.state.log.latest.take(people) + 1
+
+    def zones(self, people: Array) -> Array:
+        """The zone in which each lives."""
+        return _zones_of(self._replicate, people)
+
+    def dead(self, first_day: int) -> Array:
+        """Those who died from that day to yesterday. Days must be asked for in order."""
+        log, rows = self._replicate.state.log, self._rows(DEATH, first_day)
+        days = log.event_day[DEATH, rows]
+        return _people_in(log.cases, rows.start, ((days >= first_day) & (days < self._replicate.day)).nonzero()[0])
+
     def infected_in_community(self, infectors: Array, within_days: int) -> Array:
         """The people whom these infected there, on so many days before today."""
         replicate, log = self._replicate, self._replicate.state.log
@@ -100,6 +114,11 @@ def _people_in(cases: Array, first_row: int, offsets: Array) -> Array:
     return people
 
 
+def _zones_of(replicate: Replicate, people: Array) -> Array:
+    areas = np.searchsorted(replicate.population.area_start, people.astype(np.int32), side="right") - 1
+    return replicate.run.grouping.zone_of_area[areas]
+
+
 def recalled_cases(replicate: Replicate, rows: Array) -> Array:
     """Logged cases as they were before their courses were drawn."""
     log, population, grouping = replicate.state.log, replicate.population, replicate.run.grouping
@@ -110,7 +129,7 @@ def recalled_cases(replicate: Replicate, rows: Array) -> Array:
     cases["event_day"], cases["age"] = NEVER, population.age[people]
     cases["day"] = cases["event_day"][:, INFECTION] = log.event_day[INFECTION, rows]
     cases["band"] = grouping.band_of_age[cases["age"]]
-    cases["zone"] = grouping.zone_of_area[np.searchsorted(population.area_start, people, side="right") - 1]
+    cases["zone"] = _zones_of(replicate, people)
     cases["group"] = grouping.group_of_person[people] if len(grouping.group_of_person) else 0
     return cases
 

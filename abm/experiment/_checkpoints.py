@@ -14,7 +14,7 @@ import numpy as np
 from abm._errors import InputError
 from abm._kernels import Array
 from abm._storage import replacing
-from abm.agents import AgentModel, Outbreak, from_format_1
+from abm.agents import AgentModel, Outbreak, from_format_1, from_format_2
 from abm.experiment._definition import Definition
 from abm.experiment._documents import Document, as_json, classes_in, overlay
 from abm.experiment._scenario import Scenario
@@ -22,7 +22,7 @@ from abm.inputs import Store, intact, open_archive, parse_manifest
 from abm.interventions import TIMING_KEYS, TYPES, Policy, Switches, intervention_from
 from abm.population import Population, load_population, save_population
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _REMEDY = "Use another checkpoint, or run the simulation again."
 # Contacts are drawn when a case is infected, so a branch cannot change what they were drawn from.
 _FIXED_KEYS = ("start", "days", "seed", "model", "outputs", "calendar")
@@ -119,6 +119,8 @@ class Running:
             if manifest["format_version"] == 1:
                 arrays = from_format_1(arrays, running.outbreak)
             switches = _restored_switches(running, manifest["interventions"], arrays, day, resumes)
+            if manifest["format_version"] == 2:
+                arrays = from_format_2(arrays, running.outbreak, switches)
             running.outbreak.restore(arrays, switches)
         return running
 

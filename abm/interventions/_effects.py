@@ -35,6 +35,7 @@ class Rule:
     unit: Unit
     when: When = When.ALWAYS
     efficacy: float = 1.0  # the chance that it stops a contact, for each of the two
+    efficacy_stream: int | None = None  # names those draws; by default each `stream` has its own
     infector_only: bool = False
     spares_pupils: bool = False  # unless the preset's `pupils_shelter` is true
     cohorts: int = 1

@@ -24,7 +24,7 @@ class Today(abc.ABC):
     date: dt.date
     people_per_agent: int
     people: Any  # columns as arrays: people.age, people.school and so on, with -1 for no place
-    memory: dict[str, Any]  # the policy's own arrays and numbers, which last from day to day and in a checkpoint
+    memory: dict[str, Any]  # the policy's own arrays, numbers and lists, which last from day to day and in a checkpoint
 
     @property
     @abc.abstractmethod
@@ -50,6 +50,11 @@ class Today(abc.ABC):
     @abc.abstractmethod
     def positives(self) -> Persons:
         """Those whose positive results have come back since yesterday morning, false ones included."""
+
+    @property
+    @abc.abstractmethod
+    def diagnoses(self) -> Persons:
+        """Those of the `positives` who are new cases, as they have had no other since they were last infected."""
 
     @property
     @abc.abstractmethod
@@ -138,11 +143,17 @@ class Today(abc.ABC):
         isolate_days: int = 0,
         compliance: float = 1.0,
         wait_at_home: bool = False,
-    ) -> None:
+        limit: float | None = None,
+    ) -> Persons:
         """Give one of [model.tests]. A share `compliance` of the positive stay home from the day of their result.
 
-        With `wait_at_home`, that share of everyone tested stay home until their result too.
+        With `wait_at_home`, that share of everyone tested stay home until their result too. Nobody is given one
+        test twice in a day, and no more than `limit` people are newly tested. Returns those who have had it.
         """
+
+    @abc.abstractmethod
+    def interview(self, cases: ArrayLike, *, limit: float | None = None) -> Persons:
+        """Count these cases as traced, each once and no more than `limit` people anew. Returns those who have been."""
 
     @abc.abstractmethod
     def vaccinate(self, people: ArrayLike, vaccine: str) -> None:
@@ -176,3 +187,7 @@ class Policy(Intervention):
     def _days_to_respond(self) -> int | None:
         """For a policy that only answers onsets: the most days that it waits. It rests when there were none."""
         return None
+
+    def _starts_tests(self) -> bool:
+        """Whether it gives tests without waiting for someone else's positive result."""
+        return False

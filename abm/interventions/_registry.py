@@ -8,6 +8,7 @@ from abm.inputs import Store, find_class, names_code, validate
 from abm.interventions._intervention import Intervention
 from abm.interventions._policy import Policy
 
+# Each morning, campaigns and policies act in the order of this table, and users' own after them.
 TYPES = {
     "school_closure": "abm.interventions.types._school_closure:SchoolClosure",
     "workplace_closure": "abm.interventions.types._workplace_closure:WorkplaceClosure",
@@ -18,11 +19,11 @@ TYPES = {
     "contact_reduction": "abm.interventions.types._contact_reduction:ContactReduction",
     "vaccination": "abm.interventions.types._vaccination:Vaccination",
     "testing": "abm.interventions.types._testing:Testing",
-    "screening": "abm.interventions.types._screening:Screening",
     "contact_tracing": "abm.interventions.types._contact_tracing:ContactTracing",
     "reactive_closure": "abm.interventions.types._reactive_closure:ReactiveClosure",
-    "school_exclusion": "abm.interventions.types._school_response:SchoolExclusion",
     "school_vaccination": "abm.interventions.types._school_response:SchoolVaccination",
+    "school_exclusion": "abm.interventions.types._school_response:SchoolExclusion",
+    "screening": "abm.interventions.types._screening:Screening",
     "cohorts": "abm.interventions.types._cohorts:Cohorts",
 }
 

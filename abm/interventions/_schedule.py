@@ -1,5 +1,6 @@
 """Turn a scenario's interventions into arrays of levels by day."""
 
+import functools
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,8 +10,9 @@ from abm._errors import InputError, examples, suggestion
 from abm._kernels import Array, Record
 from abm.inputs import MAX_AGE, Context, read_policy
 from abm.interventions._defaults import defaults
-from abm.interventions._intervention import Intervention, Signal
+from abm.interventions._intervention import TIMING_KEYS, Intervention, Signal
 from abm.interventions._policy import Policy
+from abm.interventions._registry import TYPES
 from abm.interventions._triggers import ABOVE, BELOW, CONTROL, HALF_AT, PAST_PEAK, PEAK, SIGNALS, SPELL, Switches
 
 _COMMON_KEYS, _KEYS_OF_SOME_TYPES = ("ages", "places", "counties", "who"), ("efficacy", "sustained")
@@ -69,6 +71,11 @@ class Schedule:
         switches.allowed[first_day:, order] = True
         switches.controls[order] = np.zeros((), CONTROL)
 
+    @functools.cached_property
+    def acting_order(self) -> list[int]:
+        """The interventions' indices in the order in which they act, which their names have no part in."""
+        return sorted(range(len(self.names)), key=lambda order: _precedence(self.interventions[order]))
+
     def kinds(self) -> Array:
         """Indices into the types that the model honours."""
         return np.array([self.abilities.types.index(order.type) for order in self.interventions], np.int64)
@@ -107,6 +114,13 @@ def build_schedule(
             in_scope[order] = intervention.in_counties(counties, context, path)
         _fill_control(controls[order], intervention, abilities, path)
     return Schedule(names, ordered, abilities, levels * in_scope, allowed, controls, in_scope, np.array(by_zone, float))
+
+
+def _precedence(intervention: Intervention) -> tuple[int, str, str, str]:
+    """By type, and then by settings. Levels and dates come last, so that a sweep of them seldom changes the order."""
+    rank = list(TYPES).index(intervention.type) if intervention.type in TYPES else len(TYPES)
+    terms = [value for key, value in intervention if key not in ("type", *TIMING_KEYS)]
+    return rank, type(intervention).__name__, repr(terms), repr([getattr(intervention, key) for key in TIMING_KEYS])
 
 
 def _is_by_county(intervention: Intervention) -> bool:

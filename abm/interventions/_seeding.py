@@ -11,7 +11,17 @@ from pydantic import Field, PlainValidator, model_validator
 from abm._errors import InputError
 from abm._kernels import Array
 from abm.biology import ORIGINAL
-from abm.inputs import Context, Curve, Day, NonNegative, Number, Schema, read_county_cases, share_among_counties
+from abm.inputs import (
+    MAX_DAYS,
+    Context,
+    Curve,
+    Day,
+    NonNegative,
+    Number,
+    Schema,
+    read_county_cases,
+    share_among_counties,
+)
 from abm.interventions._defaults import defaults
 from abm.interventions._groups import FromFile, Group, Shares
 from abm.interventions._travel import estimate_imports
@@ -45,13 +55,16 @@ class CountyImports(FromFile):
     variant: str = ORIGINAL
 
     def by_day(self, counties: Sequence[str], context: Context) -> Array:
-        """People, as [day, county]. A total that was later corrected downwards is lowered to match."""
+        """People, as [day, county], as far as the file goes or else the run.
+
+        A total that was later corrected downwards is lowered to match.
+        """
         file, name = self.data_file(), self.file.name
         totals = context.read(read_county_cases, file).reindex(columns=list(counties), fill_value=0)
         cases = np.diff(np.minimum.accumulate(totals.to_numpy()[::-1])[::-1].clip(0), axis=0, prepend=0)
         days = context.day_numbers(totals.index) + self.shift_days
         last_day = context.days - 1 if self.last_day is None else context.day_number(self.last_day)
-        within = (days >= 0) & (days <= min(last_day, context.days - 1))
+        within = (days >= 0) & ((days <= last_day) | (self.last_day is None)) & (days < MAX_DAYS)
         if not cases[days <= last_day].any() or not cases[days >= 0].any():
             raise InputError(
                 f"seeding.imports_by_county: {file} has no cases in these counties on the days of the run. "
@@ -61,7 +74,7 @@ class CountyImports(FromFile):
         for side, outside in (("before day 0", days < 0), ("after the run's end", days > last_day)):
             if (left_out := cases[outside].sum()) >= 0.5 and (self.last_day is None or side == "before day 0"):
                 context.store.note(f"{name}: {left_out:,.0f} cases are dated {side}, and are not seeded.")
-        people = np.zeros((context.days, len(counties)))
+        people = np.zeros((max(context.days, days[within].max(initial=0) + 1), len(counties)))
         people[days[within]] = self.infections_per_case * cases[within]
         return people
 
@@ -93,8 +106,8 @@ class Seeding(Schema):
 
     @model_validator(mode="after")
     def _scale_has_imports(self) -> Self:
-        has_imports = self.imports_per_day or self.imports_from_line_list
-        if "import_scale" in self.model_fields_set and not has_imports:
+        imports = (self.imports_per_day, self.imports_per_100k, self.imports_from_line_list, self.imports_by_county)
+        if "import_scale" in self.model_fields_set and not any(imports):
             raise ValueError("import_scale has no imports to scale. Add imports_per_day, or remove it.")
         return self
 

@@ -5,6 +5,7 @@ _LABELS = {
     "new_deaths": "Deaths a day",
     "new_symptomatic": "New symptomatic cases a day",
     "new_cases": "New cases a day",
+    "new_diagnoses": "People first found by a test, each day",
     "new_admissions": "Admissions a day",
     "dead": "Deaths so far",
     "cumulative_infections": "Infections so far",

@@ -5,9 +5,11 @@ from abm.results._notes import Note, as_published
 from abm.results._outbreaks import SCHOOL_OUTBREAK, outbreak_chances, school_risks
 from abm.results._outcome import (
     AGE_BAND_STARTS,
+    AT_FULL_SCALE,
     COMPARTMENTS,
     FLOWS,
     LINE_LIST_PLACES,
+    NO_ONSET,
     SETTINGS,
     Breakdown,
     Outcome,
@@ -24,12 +26,14 @@ from abm.results._writer import write_csv, write_parquet, write_tables
 
 __all__ = [
     "AGE_BAND_STARTS",
+    "AT_FULL_SCALE",
     "COMPARTMENTS",
     "EFFECTS",
     "FIGURES",
     "FLOWS",
     "LINE_LIST_PLACES",
     "MANIFEST",
+    "NO_ONSET",
     "PER_DOSE",
     "SCHOOL_OUTBREAK",
     "SETTINGS",

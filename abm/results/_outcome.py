@@ -18,6 +18,8 @@ AGE_BAND_STARTS = tuple(range(0, 90, 10))
 LINE_LIST_COLUMNS = ("person", "infector", "day", "onset_day", "place", "age")
 LINE_LIST_PLACES = ("household", "community", "school", "workplace", "import", "classroom", "office")
 BY_SCHOOL_COLUMNS = ("school", "infections", "pupils_infected", "infected_at_school", "imported")
+NO_ONSET = -(2**15)  # in a line list; a day before 0 is an onset before the run
+AT_FULL_SCALE = "_at_full_scale"  # ends the names in Outcome.full_scale
 _HEADER_BYTES = 4096
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from abm._kernels import Array
-from abm.results._outcome import COMPARTMENTS
+from abm.results._outcome import AT_FULL_SCALE, COMPARTMENTS
 
 FIGURES = (
     "attack_rate",
@@ -77,13 +77,17 @@ def replicate_figures(daily: dict[str, Array], first_weekday: int, capacity: dic
     def on_day(name: str, day: int) -> Any:
         return daily.get(name, absent).take(day, axis=-1)
 
+    def occupied(name: str) -> Array:
+        return daily.get(name + AT_FULL_SCALE, daily.get(name, absent))
+
     def days_over(name: str, beds: float | None) -> Any:
         is_known = name in daily and beds is not None
-        return (daily[name] > beds).sum(axis=-1, dtype=float) if is_known else absent.take(0, axis=-1)
+        return (occupied(name) > beds).sum(axis=-1, dtype=float) if is_known else absent.take(0, axis=-1)
 
     people = sum(on_day(name, 0) for name in COMPARTMENTS if name in daily)
     infections, smoothed = on_day("cumulative_infections", -1), weekly_mean(daily["new_infections"])
     imports, repeats = (total(name) if name in daily else 0.0 for name in ("new_imports", "new_reinfections"))
+    dead_before = on_day("dead", 0) - on_day("new_deaths", 0) if "new_deaths" in daily else 0.0
     if_counted = {
         "work_days_lost": on_weekdays("workers_kept_home"),
         "days_at_home": total("people_kept_home"),
@@ -100,10 +104,10 @@ def replicate_figures(daily: dict[str, Array], first_weekday: int, capacity: dic
         "infections": infections,
         "peak_infections": smoothed.max(axis=-1),
         "peak_day": smoothed.argmax(axis=-1).astype(float),
-        "deaths": on_day("dead", -1),
+        "deaths": on_day("dead", -1) - dead_before,
         "admissions": total("new_admissions"),
-        "peak_beds": daily.get("hospitalized", absent).max(axis=-1),
-        "peak_icu_beds": daily.get("icu", absent).max(axis=-1),
+        "peak_beds": occupied("hospitalized").max(axis=-1),
+        "peak_icu_beds": occupied("icu").max(axis=-1),
         "days_over_capacity": days_over("hospitalized", capacity["beds"]),
         "days_over_icu_capacity": days_over("icu", capacity["icu_beds"]),
         "school_days_lost": on_weekdays("pupils_out_of_school"),

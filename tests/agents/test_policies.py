@@ -249,3 +249,78 @@ def test_replicates_that_finished_before_a_policy_raised_are_kept(write, tmp_pat
     journal = sqlite3.connect(tmp_path / "run/progress.sqlite")
     assert ('["sound", 0, 0]',) in journal.execute("SELECT key FROM tasks").fetchall()
     journal.close()
+
+
+class Curfew(abm.Policy):
+    def each_day(self, today):
+        today.keep_home(np.arange(len(today.people)), days=20)
+
+
+class CountsAbsent(abm.Policy):
+    def each_day(self, today):
+        today.count("absent", today.is_kept_from([0], "community").sum())
+        today.count("new_diagnoses", 2)
+
+
+@pytest.mark.parametrize("names", [("a", "b"), ("b", "a")])
+def test_policies_act_in_an_order_that_their_names_have_no_part_in(names):
+    tables = dict(zip(names, ({"type": Curfew}, {"type": CountsAbsent}), strict=True))
+    assert list(daily_of(town(days=3, interventions=tables))["absent"]) == [0, 50, 50]
+
+
+def test_a_measure_of_ones_own_keeps_a_name_that_the_package_took_later():
+    settings = {"days": 3, "model": {"tests": {"pcr": {"sensitivity": 1}}}}
+    assert list(daily_of(with_policy(CountsAbsent, settings=settings))["new_diagnoses"]) == [100] * 3
+
+
+@both_diseases
+@pytest.mark.parametrize("last_day", [0, 59])
+def test_the_dead_are_not_kept_home(preset, last_day):
+    settings = {"days": 60, "seeding": {"initial_infections": 600_000}}
+    daily = daily_of(with_policy(Curfew, preset, settings, last_day=last_day))
+    living = sum(daily[name] for name in COMPARTMENTS) - daily["dead"] + daily["new_deaths"]
+    assert daily["dead"][18] > 0
+    np.testing.assert_array_equal(daily["people_kept_home"], living * (np.arange(60) < last_day + 20))
+
+
+def test_a_percentage_is_refused_as_a_share_and_an_absent_column_can_be_asked_about():
+    today = abm.Simulation(town(model={"tests": {"pcr": {"sensitivity": 1}}})).today
+    with refused("compliance", "75", "write 0.75"):
+        today.test([1], "pcr", compliance=75)
+    assert hasattr(today.people, "age")
+    assert not hasattr(today.people, "income")
+    with refused("no extra column 'income'"):
+        _ = today.people.income
+
+
+def test_a_memory_comes_back_from_a_checkpoint_as_it_was(tmp_path):
+    simulation = abm.Simulation(town())
+    plain = {"list": [1, [2.5, "x"]], "a/b": (None, True), 3: {(1, 2): {4}}, "date": simulation.date, "none": []}
+    simulation.today.memory.update(plain, queue=[np.arange(3), np.arange(2)], count=np.int16(4))
+    simulation.save(tmp_path / "saved.npz")
+    memory = abm.Simulation.load(tmp_path / "saved.npz").today.memory
+    assert [list(people) for people in memory.pop("queue")] == [[0, 1, 2], [0, 1]]
+    assert type(memory.pop("count")) is np.int16
+    assert memory == plain
+
+
+def test_two_kinds_of_rule_with_an_efficacy_act_independently():
+    from abm.interventions import Rule, Unit
+
+    class Visors(abm.Policy):
+        def each_day(self, today):
+            pass
+
+        def as_rule(self):
+            return Rule("visors", Unit.PERSON, efficacy=0.5)
+
+    def offspring(**tables):
+        model = model_of(
+            town(days=30, model={"transmissibility": 0.3}, seeding={"initial_infections": 20_000}, interventions=tables)
+        )
+        return np.array(
+            [model.simulate(replicate).daily["new_infections_community"][:8].sum() for replicate in range(30)]
+        )
+
+    masks = {"type": "masks", "efficacy": 0.5}
+    assert_mean(offspring(masks=masks, visors={"type": Visors}) - offspring(masks=masks) / 4, 0)

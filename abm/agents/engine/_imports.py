@@ -3,6 +3,7 @@
 from abm._kernels import Array, Key, Record, draw, kernel, uniform, whole
 from abm.agents.engine._cases import BATCH
 from abm.agents.engine._health import Health, is_susceptible
+from abm.agents.engine._immunity import is_immune
 from abm.agents.engine._layout import IMPORT, PLACE_BITS, TICKS_PER_DAY
 from abm.agents.engine._new_cases import begin_case
 from abm.agents.engine._prevention import Encounter
@@ -42,4 +43,17 @@ def _find_susceptible(run: Run, age: Array, health: Health, row: Record, day: in
             chance = openness(run.immunity, run.vaccines, health, person, age, row.variant, day)
             if chance > (uniform(key, -2 - attempt) if at_random else 0):
                 return person
+    return _find_vaccine_failure(run, health, row, day, key) if row.pooled else -1
+
+
+@kernel
+def _find_vaccine_failure(run: Run, health: Health, row: Record, day: int, key: Key) -> int:
+    """A case that the user states must happen, so if vaccines protect all who could be it, one of them fails."""
+    size = row.end - row.first
+    first = int(uniform(key, 0) * size)
+    for step in range(size):
+        person = run.imports.pool[row.first + (first + step) % size]
+        record = health.last_infection[person] if len(health.last_infection) else 0
+        if is_susceptible(health.infected, person) and not is_immune(run.immunity, person, record, row.variant, day):
+            return person
     return -1

@@ -15,9 +15,14 @@ PLACE_BITS = 4  # an attempt holds its place in these, and its variant above the
 FACILITY = len(SETTINGS)  # in tables by setting, a column for work inside group quarters
 
 # Measures that only some runs have: first daily flows, then numbers of people in some condition.
-OPTIONAL_FLOWS = ("new_reinfections", "new_doses", "new_tests", "new_positives")
+OPTIONAL_FLOWS = ("new_reinfections", "new_doses", "new_tests", "new_positives", "new_diagnoses")
 OPTIONAL_MEASURES = (*OPTIONAL_FLOWS, "vaccinated", "people_kept_home", "pupils_kept_home", "workers_kept_home")
-REINFECTIONS, DOSES, TESTS, POSITIVES, VACCINATED, KEPT_HOME, PUPILS_KEPT_HOME, WORKERS_KEPT_HOME = range(8)
+REINFECTIONS, DOSES, TESTS, POSITIVES, DIAGNOSES, VACCINATED, KEPT_HOME, PUPILS_KEPT_HOME, WORKERS_KEPT_HOME = range(9)
+
+# What is counted for each zone beside the FLOWS, by where people live: first beds, and then daily flows.
+LOCAL_MEASURES = ("hospitalized", "icu", "new_positives", "new_diagnoses")
+LOCAL_BEDS, LOCAL_ICU_BEDS, LOCAL_POSITIVES, LOCAL_DIAGNOSES = range(4)
+COUNTY_MEASURES = (*FLOWS, *LOCAL_MEASURES)  # the columns of each county's history
 
 # The columns of the daily history.
 MEASURES = (

@@ -115,4 +115,4 @@ def _close(run: Run, state: State, agents: int, day: int) -> None:
     close_day(state.tallies, state.history, day, agents, run.people_per_agent)
     county_history = state.switches.county_history
     if county_history.shape[1]:
-        close_counties(state.tallies.by_area, run.grouping.county_of_zone, county_history, day, run.people_per_agent)
+        close_counties(state.tallies, run.grouping.county_of_zone, county_history, day, run.people_per_agent)

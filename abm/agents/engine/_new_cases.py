@@ -110,7 +110,9 @@ def _has_had_a_dose(first_dose: Array, person: int) -> bool:
 def _weigh_breakthrough(vaccines: Vaccines, first_dose: Array, case: Record) -> None:
     """Efficacies compare all the vaccinated with all the unvaccinated, and this one is known to be infected."""
     given = (vaccines, first_dose, case.person, case.age, case.variant, max(case.day, 0))
-    infection = max(relative_risk(*given, INFECTION), 1e-300)
+    infection = relative_risk(*given, INFECTION)
+    if infection == 0:  # a stated case, in whom the vaccine has failed
+        return
     _scale(
         case,
         relative_risk(*given, ONSET) / infection,
@@ -157,7 +159,7 @@ def _record_recoveries(immunity: Immunity, health: Health, cases: Array, tallies
     for index in range(len(cases)):
         case = cases[index]
         if case.event_day[DEATH] == NEVER:
-            record = infection_record(case.variant, max(case.event_day[END], case.day >= 0))
+            record = infection_record(case.variant, max(case.event_day[END], whole(case.day >= 0)))
             remember_infection(immunity, health.last_infection, tallies, whole(case.person), record)
             health.infected[case.person >> 3] &= 255 - (1 << (case.person & 7))
 

@@ -19,7 +19,7 @@ COMPLIANCE_BINS = 1000
 # An interventions.Rule. `salt` comes from the intervention's name, so its draws do not depend on which others exist.
 RULE = np.dtype(
     [
-        ("key", "u8"),
+        *((name, "u8") for name in ("key", "efficacy_key")),
         ("efficacy", "f8"),
         *((name, "i8") for name in ("salt", "unit", "when", "cohorts", "rotate_days")),
         *((name, "?") for name in ("infector_only", "spares_pupils", "has_ages", "has_members")),
@@ -80,7 +80,7 @@ def prevents(orders: Orders, order: int, levels: Array, people: People, symptoms
         if (
             complies
             and _is_affected(orders, rule, people, symptoms, person, encounter.tick)
-            and (rule.efficacy == 1 or encounter_draw(orders.thinning_key, encounter, -1 - side) < rule.efficacy)
+            and (rule.efficacy == 1 or encounter_draw(rule.efficacy_key, encounter, -1 - side) < rule.efficacy)
         ):
             return True
     return False

@@ -16,7 +16,7 @@ from abm.agents.engine._layout import MEASURES, OFFICE, PLACE_BITS, SLOTS_PER_DA
 from abm.agents.engine._log import LOGGED, log_with_room, new_log
 from abm.agents.engine._people import people_of
 from abm.agents.engine._state import CURSOR, OPENING, Run, State
-from abm.agents.engine._tallies import Tallies, new_tallies
+from abm.agents.engine._tallies import Tallies, close_past_counties, new_tallies
 from abm.interventions import Switches
 from abm.population import Population
 from abm.results import SETTINGS
@@ -112,8 +112,8 @@ class Replicate:
         np.maximum.at(state.log.latest, snapshot["log/person"], np.arange(1, logged + 1, dtype=np.int32))
         self._refile(snapshot["attempts"])
         if switches.county_history.shape[1]:
-            flows = state.tallies.by_area[: self.day].swapaxes(0, 1) * self.run.people_per_agent
-            np.add.at(switches.county_history[:, : self.day], self.run.grouping.county_of_zone, flows)
+            zones, scale = self.run.grouping.county_of_zone, self.run.people_per_agent
+            close_past_counties(state.tallies, zones, switches.county_history, self.day, scale)
 
     def _check(self, snapshot: dict[str, Array]) -> None:
         """Kernels do not check their indices."""

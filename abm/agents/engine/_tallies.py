@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Record, inlined, kernel, whole
+from abm._kernels import Array, Record, entry_point, inlined, kernel, whole
 from abm.agents.engine._layout import (
     CUMULATIVE_INFECTIONS,
     FIRST_FLOW,
@@ -14,6 +14,9 @@ from abm.agents.engine._layout import (
     HOSPITALIZED,
     ICU,
     IMPORT,
+    LOCAL_BEDS,
+    LOCAL_ICU_BEDS,
+    LOCAL_MEASURES,
     NEVER,
     OPTIONAL_MEASURES,
     SUSCEPTIBLE,
@@ -39,6 +42,7 @@ class Tallies(NamedTuple):
     by_age: Array  # [day, band, flow]
     by_area: Array
     by_group: Array
+    local: Array  # [day, zone, LOCAL_MEASURES]: entries less exits, or flows
     by_setting: Array  # [day, setting or IMPORT]
     by_variant: Array
     offspring: Array  # by the infector's day of infection
@@ -63,6 +67,7 @@ def new_tallies(
         by_age=by_flow(grouping.band_of_age),
         by_area=by_flow(grouping.zone_of_area),
         by_group=by_flow(grouping.group_of_person),
+        local=np.zeros((days + 1, 1 + int(grouping.zone_of_area.max()), len(LOCAL_MEASURES)), np.int32),
         by_setting=np.zeros((days + 1, IMPORT + 1), np.int64),
         by_variant=np.zeros((days + 1, variants), np.int64),
         offspring=np.zeros(days + 1, np.int64),
@@ -122,7 +127,11 @@ def count_risks(tallies: Tallies, case: Record, p_admission: float, p_death: flo
 
 @inlined
 def count_stay(tallies: Tallies, case: Record, first_day: int, end_day: int, bed: int) -> None:
-    """Count a stay in HOSPITALIZED or ICU by the days since infection."""
+    """Count a stay in HOSPITALIZED or ICU by the days since infection, and in the patient's zone."""
+    for day, change in ((first_day, 1), (end_day, -1)):
+        beds = tallies.local[row_of(tallies, max(day, 0)), case.zone]
+        beds[LOCAL_BEDS] += change
+        beds[LOCAL_ICU_BEDS] += change * (bed == ICU)
     tallies.bed_changes[min(first_day - case.day, _LONGEST_STAY_DAYS), whole(bed == ICU)] += 1
     tallies.bed_changes[min(end_day - case.day, _LONGEST_STAY_DAYS), whole(bed == ICU)] -= 1
 
@@ -148,9 +157,25 @@ def close_day(tallies: Tallies, history: Array, day: int, agents: int, people_pe
 
 @kernel
 def close_counties(
-    by_area: Array, county_of_zone: Array, county_history: Array, day: int, people_per_agent: int
+    tallies: Tallies, county_of_zone: Array, county_history: Array, day: int, people_per_agent: int
 ) -> None:
-    """Write each county's flows, for the triggers that read them."""
-    for zone in range(by_area.shape[1]):
-        for flow in range(by_area.shape[2]):
-            county_history[county_of_zone[zone], day, flow] += people_per_agent * by_area[day, zone, flow]
+    """Write each county's row of COUNTY_MEASURES, for the triggers that read them."""
+    flows = tallies.by_area.shape[2]
+    for county in range(len(county_history) if day else 0):
+        for beds in (flows + LOCAL_BEDS, flows + LOCAL_ICU_BEDS):
+            county_history[county, day, beds] = county_history[county, day - 1, beds]
+    for zone in range(tallies.by_area.shape[1]):
+        row = county_history[county_of_zone[zone], day]
+        for flow in range(flows):
+            row[flow] += people_per_agent * tallies.by_area[day, zone, flow]
+        for measure in range(tallies.local.shape[2]):
+            row[flows + measure] += people_per_agent * tallies.local[day, zone, measure]
+
+
+@entry_point
+def close_past_counties(
+    tallies: Tallies, county_of_zone: Array, county_history: Array, days: int, people_per_agent: int
+) -> None:
+    """Write the rows of the first days, for a replicate that is resumed."""
+    for day in range(days):
+        close_counties(tallies, county_of_zone, county_history, day, people_per_agent)

@@ -34,10 +34,15 @@ class TestingPolicy(Policy):
     def check_against(self, biology: Biology, others: dict[str, Intervention], path: str) -> None:
         biology.check_defined("test", self.test, path)
 
+    def _starts_tests(self) -> bool:
+        return True
+
 
 def check_detection(found_by: FoundBy, biology: Biology, others: dict[str, Intervention], path: str) -> None:
     """Refuse to wait for positive results if nothing gives tests. A user's own policy may."""
-    may_test = any(isinstance(other, TestingPolicy) or names_code(other.type) for other in others.values())
+    may_test = any(
+        names_code(other.type) or other._starts_tests() for other in others.values() if isinstance(other, Policy)
+    )
     if found_by == "tests" and not (may_test and biology.tests):
         raise InputError(
             f"{path}: it acts on positive tests, but nothing in the scenario tests anyone, so it would find no cases. "
@@ -47,7 +52,7 @@ def check_detection(found_by: FoundBy, biology: Biology, others: dict[str, Inter
 
 def new_cases(today: Today, found_by: FoundBy) -> Persons:
     """Those who have come to notice since yesterday morning."""
-    return today.onsets if found_by == "symptoms" else today.positives
+    return today.onsets if found_by == "symptoms" else today.diagnoses
 
 
 def postponed(today: Today, queue: str, people: Persons, days: int) -> Persons:

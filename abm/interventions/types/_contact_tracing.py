@@ -71,14 +71,16 @@ class ContactTracing(Policy):
         cases = cases[today.random(cases, "interview") < today.local_level(cases)]
         if self.found_by == "symptoms":
             today.keep_home(self._complying(today, cases), self.isolate_days)
-        cases = today.at_most(postponed(today, "cases", cases, self.delay_days), self.cases_per_day)
-        today.count("new_cases_traced", len(cases))
+        cases = today.interview(postponed(today, "cases", cases, self.delay_days), limit=self.cases_per_day)
         contacts = self._complying(today, self._contacts(today, cases)) if len(cases) else NOBODY
         if self.unvaccinated_only:
             contacts = contacts[~today.is_vaccinated(contacts)]
         self._quarantine(today, contacts, min(self.test_on_days) if self.test else self.quarantine_days)
         if self.test:
             self._test(today, contacts, self.test)
+
+    def _starts_tests(self) -> bool:
+        return self.test is not None and self.found_by == "symptoms"
 
     def _contacts(self, today: Today, cases: Persons) -> Persons:
         """Those who are reached. Someone who is a contact in two settings has two chances, and may be listed twice."""
@@ -115,7 +117,12 @@ class ContactTracing(Policy):
         end[contacts] = today.day + days
 
     def _test(self, today: Today, contacts: Persons, test: str) -> None:
-        """They wait at home for their first result only. Nobody is tested twice in a day."""
+        """They wait at home for their first result only. Those who are isolating after a positive one take no more."""
+        if "isolated_until" not in today.memory:
+            today.memory["isolated_until"] = np.zeros(len(today.people), np.int16)
+        isolated_until = today.memory["isolated_until"]
+        isolated_until[today.diagnoses] = today.day + self.isolate_days
         first, *later = (postponed(today, f"test {day}", contacts, day) for day in sorted(set(self.test_on_days)))
-        today.test(first, test, isolate_days=self.isolate_days, wait_at_home=True)
-        today.test(np.setdiff1d(np.concatenate([NOBODY, *later]), first), test, isolate_days=self.isolate_days)
+        for due, waits in ((first, True), (np.concatenate([NOBODY, *later]), False)):
+            due = due.compress(isolated_until.take(due) <= today.day)
+            today.test(due, test, isolate_days=self.isolate_days, wait_at_home=waits)

@@ -17,4 +17,4 @@ class Masks(Intervention):
     efficacy: Probability = Field(default_factory=lambda: defaults()["mask_efficacy"])
 
     def as_rule(self) -> Rule:
-        return Rule(stream=9, unit=Unit.PERSON, efficacy=self.efficacy)
+        return Rule(stream=9, unit=Unit.PERSON, efficacy=self.efficacy, efficacy_stream=3)

@@ -28,8 +28,13 @@ class Screening(TestingPolicy):
         next_day[positives] = np.maximum(next_day[positives], today.day + self.isolate_days)
         due = np.flatnonzero(next_day <= today.day)
         takes_part = today.complies(due)
-        tested = today.at_most(self._present(today, due[takes_part]), self.tests_per_day)
-        today.test(tested, self.test, isolate_days=self.isolate_days, compliance=self.compliance)
+        tested = today.test(
+            self._present(today, due[takes_part]),
+            self.test,
+            isolate_days=self.isolate_days,
+            compliance=self.compliance,
+            limit=self.tests_per_day,
+        )
         for done in (tested, due[~takes_part]):  # a late test does not put off the ones that follow
             next_day[done] = today.day + self.every_days - (today.day - next_day[done]) % self.every_days
 

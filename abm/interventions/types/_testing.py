@@ -21,11 +21,12 @@ class Testing(TestingPolicy):
         ill = np.append(today.onsets, self._otherwise_ill(today)) if self.other_illness_per_day else today.onsets
         seeking = postponed(today, "seeking", ill[today.complies(ill)], self.delay_days)
         today.test(
-            today.at_most(seeking, self.tests_per_day),
+            seeking,
             self.test,
             isolate_days=self.isolate_days,
             compliance=self.compliance,
             wait_at_home=self.wait_at_home,
+            limit=self.tests_per_day,
         )
 
     def _otherwise_ill(self, today: Today) -> Persons:

@@ -294,3 +294,104 @@ def test_a_county_trigger_starts_tracing_in_that_county_alone():
 def test_a_measure_that_cannot_work_is_refused(measure, message):
     with refused(*message):
         model_of(with_measures(own=measure))
+
+
+class FirstPositives(abm.Policy):
+    def each_day(self, today):
+        seen = today.memory.setdefault("seen", set())
+        today.count("first_positives", len(set(today.positives.tolist()) - seen))
+        seen.update(today.positives.tolist())
+
+
+@pytest.mark.parametrize("result_days", [0, 2])
+def test_a_case_who_tests_positive_many_times_is_found_and_traced_once(result_days):
+    settings = {"days": 30, "model": {"tests": {"swab": {"sensitivity": 1.0, "result_days": result_days}}}}
+    daily = daily_of(
+        with_measures(
+            settings=settings,
+            everyone={"type": "screening", "test": "swab", "every_days": 1, "isolate_days": 0},
+            trace={"type": "contact_tracing", "quarantine_days": 0},
+            again={"type": "contact_tracing", "quarantine_days": 0, "delay_days": 1},
+            witness={"type": FirstPositives},
+        )
+    )
+    assert daily["new_positives"].sum() > 1.5 * daily["new_diagnoses"].sum() > 0
+    np.testing.assert_array_equal(daily["new_cases_traced"], daily["first_positives"])
+    heard_of = daily["new_diagnoses"] if result_days else np.append(0, daily["new_diagnoses"][:-1])
+    np.testing.assert_array_equal(heard_of, daily["first_positives"])
+
+
+def test_a_second_infection_is_a_second_diagnosis():
+    model = {"immunity_lasts": {"distribution": "fixed", "mean": 2}, "transmissibility": 2.0}
+    daily = daily_of(
+        with_measures(
+            settings={"model": model},
+            all=SCREENING | {"test": "perfect", "every_days": 1, "places": ["household"], "isolate_days": 0},
+        )
+    )
+    assert daily["susceptible"][0] < daily["new_diagnoses"].sum() <= daily["new_infections"].sum()
+
+
+@pytest.mark.parametrize("table", [TESTING, SCREENING, TRACING])
+def test_two_like_orders_do_no_more_than_one(table):
+    assert_same(daily_of(with_measures(one=table)), daily_of(with_measures(one=table, two=table)))
+
+
+@pytest.mark.parametrize(
+    ("table", "key", "measure"),
+    [(TESTING, "tests_per_day", "new_tests"), (TRACING | {"level": 0.5}, "cases_per_day", "new_cases_traced")],
+)
+def test_the_limits_of_two_orders_add(table, key, measure):
+    halves = daily_of(with_measures(one=table | {key: 4 * SCALE}, two=table | {key: 6 * SCALE}))
+    assert halves[measure].max() == 10 * SCALE
+    assert_same(
+        {measure: halves[measure]},
+        {measure: daily_of(with_measures(one=table | {key: 10 * SCALE}))[measure]},
+        slice(20),
+    )
+
+
+def test_tests_that_tracing_gives_can_close_a_school():
+    by_tests = CLOSING | {"found_by": "tests", "cases": 1}
+    assert daily_of(with_measures(trace=TRACING | {"test": "pcr"}, each=by_tests))["new_diagnoses"].any()
+    with refused("interventions.trace", "nothing in the scenario tests anyone"):
+        daily_of(with_measures(trace={"type": "contact_tracing", "test": "pcr"}))
+
+
+def test_places_close_at_their_own_countys_level():
+    local = {"measure": "new_infections", "by_county": True}
+    seeding = {
+        "initial_infections": 0,
+        "introductions": [{"people": 5000, "counties": ["Kent"]}, {"people": SCALE, "counties": ["Sussex"]}],
+    }
+
+    class CloseAll(abm.Policy):
+        def each_day(self, today):
+            today.close(days=1, classrooms=np.unique(today.people.classroom))
+
+    closing = {"type": CloseAll, "reacts_to": local | {"half_at": 4.0 * SCALE}}
+    simulation = abm.Simulation(with_measures(settings={"seeding": seeding}, each=closing))
+    simulation.step(2)
+    people = simulation.today.people
+    until = simulation._running.outbreak.replicate.state.health.away_until[:, 2]
+    for county, level in (("10001", 5000 / 5200), ("10003", 0.0), ("10005", 0.2)):
+        pupils = people.pupil & (people.county == county)
+        rooms = len(np.unique(people.classroom[pupils]))
+        assert abs((until[pupils] > 0).mean() - level) <= 4 * np.sqrt(level * (1 - level) / rooms)
+
+
+@pytest.mark.parametrize("measure", ["hospitalized", "icu", "new_positives", "new_diagnoses"])
+def test_in_one_county_a_local_trigger_is_the_regions(measure):
+    def daily(by_county):
+        start = {"measure": measure, "above": 25, "by_county": by_county}
+        brake = {
+            "type": "masks",
+            "start_when": start,
+            "stop_when": {"measure": measure, "below": 25, "by_county": by_county},
+        }
+        settings = {"region": "New Castle County, DE", "days": 90}
+        outcome = model_of(with_measures(settings=settings, clinic=TESTING, brake=brake)).simulate(0)
+        return outcome.breakdowns["interventions"].values[:, 0, 0]
+
+    assert 0 < daily(True).mean() < 1
+    np.testing.assert_array_equal(daily(True), daily(False))
