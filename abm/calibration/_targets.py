@@ -16,7 +16,9 @@ from abm.results import COMPARTMENTS, RunTables, share_ever_infected
 # The quantity that a data file must give for each measure, and whether as daily counts or running totals.
 _COUNTED = {
     **dict.fromkeys(("new_deaths", "expected_deaths"), ("deaths", "daily")),
-    **dict.fromkeys(("new_cases", "new_symptomatic", "new_infections", "new_positives"), ("cases", "daily")),
+    **dict.fromkeys(
+        ("new_cases", "new_diagnoses", "new_positives", "new_symptomatic", "new_infections"), ("cases", "daily")
+    ),
     **dict.fromkeys(("cumulative_cases", "cumulative_infections"), ("cases", "cumulative")),
     "dead": ("deaths", "cumulative"),
     "new_admissions": ("admissions", "daily"),
@@ -88,6 +90,11 @@ def observe(target: Target, context: Context, path: str, *, is_under_way: bool =
         tests = context.read(read_counts, file.model_copy(update={"column": None}), "tests").spans
         table["tests"] = tests["count"].where(tests["first_date"] == table["first_date"].reindex(tests.index))
         table = table[(table["tests"] > 0) & (table["value"] <= table["tests"])]
+    elif target.measure == "new_positives" and not file.path.is_dir():
+        context.store.note(
+            f"{path}.measure: new_positives counts a person at each positive test, so it can far exceed the cases. "
+            f"If {file.path.name} has reported cases, use new_diagnoses, which counts each once."
+        )
     table = table.dropna()
     starts, ends = context.day_numbers(pd.Index(table.pop("first_date"))), context.day_numbers(table.index)
     kept = (starts >= first) & (ends <= last)

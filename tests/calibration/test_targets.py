@@ -148,3 +148,11 @@ def test_a_delay_reports_the_seeds_once(measure, delay_days, is_under_way, expec
     }
     target = Target(measure=measure, data="any", delay_days=delay_days)
     np.testing.assert_allclose(as_reported(target, measure, daily, is_under_way), expected)
+
+
+@pytest.mark.parametrize("measure", ["new_diagnoses", "new_positives"])
+def test_reported_cases_are_read_for_diagnoses_and_positives_get_a_note(write, measure):
+    file = DataFile(path=write("date,new_cases,new_deaths\n2020-03-01,8,1\n2020-03-02,5,0\n2020-03-03,9,2\n"))
+    context = Context(START, 3, data={"cases": file})
+    assert observe(Target(measure=measure, data="cases"), context, "target").values.tolist() == [8, 5, 9]
+    assert any("use new_diagnoses" in note for note in context.store.notes) == (measure == "new_positives")

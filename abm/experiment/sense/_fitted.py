@@ -70,7 +70,7 @@ class FitChecks:
             yield Finding("interval_too_narrow", f'{text} uncertainty. Fit with method = "smc".', "method")
         elif self._method == "ensemble":
             text = "the ensemble method only approximates the parameters' uncertainty, and its intervals can be too"
-            yield Finding("interval_too_narrow", f'{text} narrow. Fit with method = "smc" to check them.', "method")
+            yield Finding("interval_too_narrow", f'{text} narrow. Fit with method = "smc" to check them.', "method", ())
         elif (count := effective_sample_size(self._sets.weights)) < _FEWEST_EFFECTIVE_SETS:
             text = f"the fit's sets are worth only {count:.1f} of equal weight, so the intervals understate the"
             yield Finding("interval_too_narrow", f"{text} parameters' uncertainty. Fit with more samples.", "sets")

@@ -144,3 +144,16 @@ def test_it_still_refuses_an_order_for_a_kind_of_people():
     with refused("who"):
         order = {"type": "masks", "who": "pupils"}
         model_of(town(model={"twin": True}, seeding={"initial_immune": 0.1}, interventions={"masks": order}))
+
+
+@pytest.mark.parametrize("supply", [{}, {"doses_per_day": 4000}])
+def test_a_campaign_changes_nothing_at_level_0_or_before_it_starts(supply):
+    def infections(interventions):
+        model = {"twin": True, "vaccines": {"a": {"infection": 0.6}}}
+        return daily_of(town(days=50, model=model, interventions=interventions))["new_infections"]
+
+    usual = infections({})
+    np.testing.assert_allclose(infections(shots(level=0.0, **supply)), usual, rtol=1e-9)
+    later = infections(shots(first_day=10, **supply))
+    np.testing.assert_allclose(later[:10], usual[:10], rtol=1e-9)
+    assert later.sum() < usual.sum()
