@@ -4,8 +4,8 @@ import os
 
 import numba
 
-# The releases of numba with which `_tuned` has passed the tests. docs/architecture.md says how to add one.
-TRIED_RELEASES = ("0.68",)
+# The releases of numba with which `_tuned` has given the pinned runs, oldest first. See docs/architecture.md.
+TRIED_RELEASES = ("0.61", "0.68")
 
 NUMBA_RELEASE = ".".join(numba.__version__.split(".")[:2])
 CHECKS_BOUNDS = bool(numba.config.BOUNDSCHECK)
