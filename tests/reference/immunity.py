@@ -71,11 +71,16 @@ class Immunity:
         risks = {"symptoms": 1, "admission": severity, "death": severity, "transmission": strength}
         for outcome in risks:
             if person in self.recoveries:
-                risks[outcome] *= self.model.get("reinfection", {}).get(outcome, 1)
+                risks[outcome] *= self._risk_in_a_repeat(outcome)
             risks[outcome] *= self._vaccinated_risk(person, variant, day, outcome)
             if outcome != "transmission":  # a trial's efficacy includes the infections that never happened
                 risks[outcome] /= self._vaccinated_risk(person, variant, day, "infection")
         return risks
+
+    def _risk_in_a_repeat(self, outcome):
+        """One that is not given is that of the next milder outcome."""
+        given = self.model.get("reinfection", {})
+        return [1, *(given[name] for name in _with_milder(outcome) if name in given)][-1]
 
     def _vaccinated_risk(self, person, variant, day, outcome):
         best = 0
@@ -90,12 +95,15 @@ class Immunity:
 
     def _efficacy(self, dose, age, variant, outcome):
         """Whoever is saved from one of the nested outcomes is saved from those after it."""
-        own, escape = dose.get("variants", {}).get(variant, {}), self.variants[variant].get("immune_escape", 0)
-        included = NESTED_OUTCOMES[: NESTED_OUTCOMES.index(outcome) + 1] if outcome in NESTED_OUTCOMES else [outcome]
+        stated, escape = dose.get("variants", {}).get(variant, {}), self.variants[variant].get("immune_escape", 0)
         return max(
-            _at_age(own[name], age) if name in own else _at_age(dose.get(name, 0), age) * (1 - escape)
-            for name in included
+            _at_age(stated[name], age) if name in stated else _at_age(dose.get(name, 0), age) * (1 - escape)
+            for name in _with_milder(outcome)
         )
+
+
+def _with_milder(outcome):
+    return NESTED_OUTCOMES[: NESTED_OUTCOMES.index(outcome) + 1] if outcome in NESTED_OUTCOMES else [outcome]
 
 
 def _at_age(efficacy, age):

@@ -6,7 +6,7 @@ instances, so they may remember things. To add one, write a subclass and list it
 
 import math
 
-from tests.reference.engine import OUTSIDE, is_of_age, level_on, share_for
+from tests.reference.engine import OUTSIDE, is_covered, level_on, share_for
 
 
 class Intervention:
@@ -29,7 +29,7 @@ class Intervention:
     def complies(self, epidemic, person, kind=None):
         """By the fixed draw of this person, or of their place of some kind."""
         unit = person if kind is None else person.places[kind]
-        return is_of_age(person, self.keys) and epidemic.fixed_draw(type(self), unit) < self.level
+        return is_covered(person, self.keys) and epidemic.fixed_draw(type(self), unit) < self.level
 
     def prevents(self, epidemic, case, contact, setting):
         return setting in self.settings and self.stops(epidemic, case, contact)
@@ -39,6 +39,11 @@ class Intervention:
 
     def each_morning(self, epidemic):
         pass
+
+
+def unit_of_compliance(epidemic):
+    """The kind of place that decides whether to shelter and quarantine, or None if each person does."""
+    return None if epidemic.model.get("compliance_by") == "person" else "household"
 
 
 class SchoolClosure(Intervention):
@@ -52,25 +57,26 @@ class WorkplaceClosure(Intervention):
     settings = ("work",)
 
     def stops(self, epidemic, *pair):
-        return any(self.complies(epidemic, person, "workplace") for person in pair)
+        return any(self.complies(epidemic, person, "workplace") and not person.facility for person in pair)
 
 
 class ShelterInPlace(Intervention):
     def stops(self, epidemic, *pair):
-        return any(self.complies(epidemic, person, "household") and not person.is_pupil for person in pair)
+        may_shelter = [one for one in pair if epidemic.model.get("pupils_shelter") or not one.is_pupil]
+        return any(self.complies(epidemic, person, unit_of_compliance(epidemic)) for person in may_shelter)
 
 
 class HouseholdQuarantine(Intervention):
     def stops(self, epidemic, *pair):
-        complying = [person for person in pair if self.complies(epidemic, person, "household")]
+        complying = [person for person in pair if self.complies(epidemic, person, unit_of_compliance(epidemic))]
         return any(
-            one.has_symptoms(epidemic.day) for person in complying for one in epidemic.sharing(person, "household")
+            one.has_symptoms(epidemic.now) for person in complying for one in epidemic.sharing(person, "household")
         )
 
 
 class CaseIsolation(Intervention):
     def stops(self, epidemic, case, contact):
-        return self.complies(epidemic, case) and case.has_symptoms(epidemic.day)
+        return self.complies(epidemic, case) and case.has_symptoms(epidemic.now)
 
 
 class Masks(Intervention):
@@ -80,7 +86,7 @@ class Masks(Intervention):
 
 class ContactReduction(Intervention):
     def stops(self, epidemic, *pair):
-        return any(is_of_age(person, self.keys) for person in pair) and epidemic.random.random() < self.level
+        return any(is_covered(person, self.keys) for person in pair) and epidemic.random.random() < self.level
 
 
 class Vaccination(Intervention):
@@ -91,7 +97,7 @@ class Vaccination(Intervention):
 
     def _is_willing(self, epidemic, person):
         unit = person.places["household"] if self.keys.get("refusal_by") == "household" else person
-        return is_of_age(person, self.keys) and epidemic.fixed_draw("refusal", unit) >= self.keys.get("refusal", 0)
+        return is_covered(person, self.keys) and epidemic.fixed_draw("refusal", unit) >= self.keys.get("refusal", 0)
 
     def _keep_up_with_coverage(self, epidemic):
         if self.queue is None:
@@ -111,7 +117,7 @@ class Vaccination(Intervention):
             willing = [person for person in epidemic.people if self._is_willing(epidemic, person)]
             epidemic.random.shuffle(willing)
             groups = self.keys.get("priorities", [{}])
-            self.queue = [person for group in groups for person in willing if is_of_age(person, group)]
+            self.queue = [person for group in groups for person in willing if is_covered(person, group)]
         self.stock += self.level * level_on(self.keys["doses_per_day"], epidemic.day)
         while self.queue and self.stock >= 1:
             self.stock -= epidemic.vaccinate(self.queue.pop(0), self.keys["vaccine"])

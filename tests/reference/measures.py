@@ -1,8 +1,11 @@
-"""Testing, screening, tracing, reactive closure and cohorts for the plain engine, from docs/measures.md."""
+"""Measures that are aimed at cases and schools, for the plain engine, from docs/measures.md and docs/measles.md.
+
+They serve a run that starts on a Monday and has no calendar.
+"""
 
 from collections import defaultdict
 
-from tests.reference.engine import OUTSIDE, is_of_age, level_on
+from tests.reference.engine import OUTSIDE, is_covered, level_on
 from tests.reference.interventions import Intervention
 
 SETTING_OF_UNIT = {"classroom": "school", "school": "school", "office": "work", "workplace": "work"}
@@ -136,7 +139,7 @@ class ContactTracing(Measure):
         return [
             person
             for person in dict.fromkeys(reached)
-            if person not in cases and is_of_age(person, self.keys) and self.obeys(epidemic, person)
+            if person not in cases and is_covered(person, self.keys) and self.obeys(epidemic, person)
             if not (self.keys.get("unvaccinated_only") and person in epidemic.immunity.courses)
         ]
 
@@ -173,6 +176,48 @@ class Cohorts(Intervention):
         )
 
 
+class SchoolResponse(Measure):
+    def unvaccinated_to_reach(self, epidemic, cases):
+        """The unvaccinated of the schools whose turn has come, once these cases' schools are in the queue."""
+        schools = [case.places["school"] for case in cases if "school" in case.places]
+        self.waiting[epidemic.day + self.keys.get("delay_days", 0)] += schools
+        members = [
+            one for school in dict.fromkeys(self.waiting[epidemic.day]) for one in epidemic.members["school", school]
+        ]
+        return [person for person in members if person not in epidemic.immunity.courses]
+
+
+class SchoolExclusion(SchoolResponse):
+    settings = ("school",)
+
+    def __init__(self, keys):
+        super().__init__(keys)
+        self.excluded = defaultdict(set)  # each person's days
+
+    def each_morning(self, epidemic):
+        day, days = epidemic.day, self.keys.get("for_days", 21)
+        lately = range(day - self.keys.get("look_back_days", 5), day + 1)
+        cases = [case for case in self.found(epidemic, "symptoms") if not self.excluded[case].issuperset(lately)]
+        for person in self.unvaccinated_to_reach(epidemic, cases):
+            if self.complies(epidemic, person, "household"):
+                epidemic.keep_home(person, days, self.settings)
+                self.excluded[person].update(range(day, day + days))
+
+
+class SchoolVaccination(SchoolResponse):
+    def __init__(self, keys):
+        super().__init__(keys)
+        self.offered = set()  # the schools
+
+    def each_morning(self, epidemic):
+        cases = [case for case in self.found(epidemic, "symptoms") if case.places.get("school") not in self.offered]
+        self.offered.update(case.places.get("school") for case in cases)
+        for member in self.unvaccinated_to_reach(epidemic, cases):
+            for person in epidemic.sharing(member, "household") if self.keys.get("households") else [member]:
+                if self.complies(epidemic, person, "household") and person.is_alive(epidemic.day):
+                    epidemic.vaccinate(person, self.keys["vaccine"])
+
+
 class DaysAtHome(Intervention):
     """Not a measure: named so as to come last, it counts those whom the others keep at home."""
 
@@ -186,4 +231,6 @@ TYPES = {
     "contact_tracing": ContactTracing,
     "reactive_closure": ReactiveClosure,
     "cohorts": Cohorts,
+    "school_exclusion": SchoolExclusion,
+    "school_vaccination": SchoolVaccination,
 }

@@ -1,36 +1,22 @@
-"""The fast engine against the plain one. Each case comes with a near miss, which the same comparison must reject."""
+"""The `fred` family in the fast engine against the plain one.
+
+Each case comes with a near miss, which the same comparison must reject.
+"""
 
 import pytest
 
 import abm
 from tests.reference.interventions import TYPES, Intervention
+from tests.reference.keys import CALENDAR, OLD, YOUNG, campaign, exponential, model, order, vaccine
 from tests.reference.town import fixed
-
-YOUNG, OLD = {"ages": [0, 19]}, {"ages": [65]}
-
-
-def order(kind=None, **keys):
-    return {"interventions": {"own": {"type": kind, **keys} if kind else keys}}
-
-
-def model(**keys):
-    return {"model": keys}
-
-
-def vaccine(**keys):
-    return model(vaccines={"shot": keys})
-
-
-def campaign(efficacies, **keys):
-    return vaccine(**efficacies) | order("vaccination", vaccine="shot", **keys)
-
-
-def exponential(days):
-    return {"distribution": "exponential", "mean": days}
 
 
 def test_the_engines_agree_with_no_intervention(small_town):
     small_town.assert_engines_agree({}, unlike=model(transmissibility=0.85))
+
+
+def test_the_engines_agree_on_a_calendar(small_town):
+    small_town.assert_engines_agree({"calendar": CALENDAR}, unlike={"calendar": {"school_breaks": [], "holidays": []}})
 
 
 RULES = {

@@ -43,9 +43,9 @@ CASES = {
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_engines_agree_on_each_measure(small_town, name):
-    own, near_miss = CASES[name]
+    orders, near_miss = CASES[name]
     counter = {"tally": {"type": "masks", "level": 0}}  # which does nothing, and in the plain engine counts
-    keys = {"model": {"tests": TESTS, "vaccines": {"shot": {"infection": 0.5}}}, "interventions": own | counter}
+    keys = {"model": {"tests": TESTS, "vaccines": {"shot": {"infection": 0.5}}}, "interventions": orders | counter}
     keys |= {"days": 28}  # with few days and replicates, as policies are slow in both engines
     plain = small_town.plain(keys, 6, interventions.TYPES | measures.TYPES | {"masks": measures.DaysAtHome})
     same = differences(small_town.fast(keys, 30), plain).abs()

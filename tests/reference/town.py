@@ -8,11 +8,12 @@ from abm._api.experiment import definition_of
 from abm.experiment._documents import overlay
 from abm.inputs import Store
 from tests.helpers import MONDAY
-from tests.reference.engine import SETTING_OF, Epidemic
+from tests.reference.fred import FredEpidemic
 from tests.reference.interventions import TYPES
 
 FAST_REPLICATES, PLAIN_REPLICATES = 60, 8
 TOLERANCE = 4  # standard errors
+ROOMS_AND_PLACES = ("household", "school", "classroom", "workplace", "office")
 _STORE = Store()  # so that each table of people is read once
 
 
@@ -75,52 +76,62 @@ def write_town(path, households=1000):
 class Town:
     """Runs one set of an experiment's keys on either engine. Each gives {measure: [replicate, day]}."""
 
+    family, disease, days, initial_infections = FredEpidemic, DISEASE, 40, 100
+
     def __init__(self, path):
         self._base = {
             "population": {"path": str(path)},
             "start": MONDAY,
-            "days": 40,
-            "model": DISEASE,
-            "seeding": {"initial_infections": 100},
+            "days": self.days,
+            "model": self.disease,
+            "seeding": {"initial_infections": self.initial_infections},
         }
         people = abm.Simulation(abm.Experiment(**self._base)).today.people
-        places = pd.DataFrame({kind: 0 if kind == "neighbourhood" else people[kind] for kind in SETTING_OF})
+        rows = (
+            pd.DataFrame({kind: people[kind] for kind in ROOMS_AND_PLACES}).assign(neighbourhood=0).to_dict("records")
+        )
         self._residents = [
-            (age, {kind: number for kind, number in own.items() if number >= 0}, is_pupil)
-            for age, own, is_pupil in zip(people.age.tolist(), places.to_dict("records"), people.pupil, strict=True)
+            {"age": age, "places": {kind: number for kind, number in row.items() if number >= 0}, "is_pupil": is_pupil}
+            for age, row, is_pupil in zip(people.age.tolist(), rows, people.pupil.tolist(), strict=True)
         ]
 
     def fast(self, keys, replicates=FAST_REPLICATES):
-        return runs_of(abm.Experiment(**overlay(self._base, keys)), replicates)
+        return runs_of(abm.Experiment(**self.all_keys(keys)), replicates)
+
+    def all_keys(self, keys):
+        return overlay(self._base, keys)
+
+    def plain_keys(self, keys):
+        return self.all_keys(keys)
 
     def plain(self, keys, replicates=PLAIN_REPLICATES, types=TYPES):
         """`types` gives the plain engine's class for each `type`."""
-        keys, runs = overlay(self._base, keys), []
+        keys, runs = self.plain_keys(keys), []
         for seed in range(replicates):
-            interventions = [types[own["type"]](own) for _, own in sorted(keys.get("interventions", {}).items())]
-            epidemic = Epidemic(self._residents, keys["model"], keys["seeding"], interventions, seed)
-            runs.append(epidemic.run(keys["days"]))
+            interventions = [types[table["type"]](table) for _, table in sorted(keys.get("interventions", {}).items())]
+            runs.append(self.family(self._residents, keys, interventions, seed).run(keys["days"]))
         measures = sorted(set().union(*runs))
         return {name: np.array([[run[name][day] for day in range(keys["days"])] for run in runs]) for name in measures}
 
     def assert_engines_agree(self, keys, unlike, types=TYPES):
         """`unlike` is laid over `keys` to make a slightly different experiment, which the comparison must reject."""
         plain = self.plain(keys, types=types)
-        same, other = (differences(self.fast(own), plain) for own in (keys, overlay(keys, unlike)))
+        same, other = (differences(self.fast(version), plain) for version in (keys, overlay(keys, unlike)))
         assert same.abs().max() < TOLERANCE, same[same.abs() >= TOLERANCE]
         assert other.abs().max() > 2 * TOLERANCE, f"too weak a case to show a fault: {other.abs().max():.1f} errors"
 
 
 def runs_of(experiment, replicates):
-    """The fast engine's daily measures, with each variant's infections among them."""
+    """The fast engine's daily measures, with the infections of each variant, age band and area among them."""
     definition, runs = definition_of(experiment), []
     model = definition.scenario(definition.baseline, _STORE).build()
     for replicate in range(replicates):
         outcome = model.simulate(replicate)
         runs.append(outcome.daily | {"new_infections_of_original": outcome.daily["new_infections"]})
-        if variants := outcome.breakdowns.get("by_variant"):
-            names = [f"new_infections_of_{name}" for name in variants.labels]
-            runs[-1] |= dict(zip(names, variants.values[:, :, 0].T, strict=True))
+        for table in {"by_variant", "by_age", "by_area"} & outcome.breakdowns.keys():
+            split = outcome.breakdowns[table]
+            infections = split.values[:, :, split.measures.index("new_infections")].T
+            runs[-1] |= {f"new_infections_of_{label}": row for label, row in zip(split.labels, infections, strict=True)}
     return {name: np.array([run[name] for run in runs]) for name in runs[0]}
 
 
