@@ -7,7 +7,7 @@ import pytest
 from abm.forecasting._epidemic import Tracker
 from abm.forecasting._forecaster import combined, completed, flat_baseline, forecast_weeks
 from abm.forecasting._parameters import parameters_of
-from abm.forecasting._statistical import statistical_quantiles
+from abm.forecasting._statistical import _features, statistical_quantiles
 from abm.forecasting._tables import peak_season
 from abm.forecasting._weeks import WEEK, Weekly, calendar_terms
 from abm.inputs import state_table
@@ -96,3 +96,12 @@ def test_the_peak_is_sought_from_november_to_may():
         weeks = peak_season(pd.Timestamp(reference), FLU)
         assert (str(weeks[0].date()), len(weeks)) == ("2024-11-23", 27)
     assert peak_season(pd.Timestamp("2025-07-05"), FLU) is None
+
+
+def test_the_statistical_model_does_not_remember_missing_weeks_as_quiet_ones():
+    steady = pd.DataFrame({"27": 2.0, "55": 2.0}, pd.date_range("2024-01-06", periods=40, freq="7D"))
+    with_gap = steady.copy()
+    with_gap.iloc[20:32, 0] = np.nan
+    weekly, ones = Weekly(steady, pd.Series({"27": 1e6, "55": 1e6})), np.ones(steady.shape)
+    newest = [_features(weekly, FLU, roots, ones, ones, np.array([1]))[:, -1] for roots in (steady, with_gap)]
+    np.testing.assert_allclose(*newest, atol=1e-12)
