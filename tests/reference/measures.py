@@ -20,6 +20,7 @@ class Laboratory:
 
     def __init__(self, epidemic):
         self.epidemic, self.positive_on, self.isolations = epidemic, defaultdict(set), defaultdict(list)
+        self.diagnosed, self.diagnosed_on = set(), defaultdict(set)
 
     @classmethod
     def of(cls, epidemic):
@@ -48,6 +49,10 @@ class Laboratory:
         if epidemic.random.random() < max(chance, 1 - test.get("specificity", 1)):
             epidemic.daily["new_positives"][day + wait] += 1
             self.positive_on[day + max(wait, 1)].add(person)
+            if (person, person.infection) not in self.diagnosed:  # the first since they were last infected
+                self.diagnosed.add((person, person.infection))
+                self.diagnosed_on[day + max(wait, 1)].add(person)
+                epidemic.daily["new_diagnoses"][day + wait] += 1
             self.isolations[day + wait].append((person, keys.get("isolate_days", 10) * complies))
             self.deliver()
 
@@ -60,8 +65,8 @@ class Measure(Intervention):
     def found(self, epidemic, by):
         if self.keys.get("found_by", by) == "symptoms":
             return epidemic.had_yesterday("onset")
-        positive = Laboratory.of(epidemic).positive_on[epidemic.day]
-        return [person for person in epidemic.people if person in positive]
+        diagnosed = Laboratory.of(epidemic).diagnosed_on[epidemic.day]
+        return [person for person in epidemic.people if person in diagnosed]
 
     def within(self, limit, epidemic, people):
         return epidemic.random.sample(people, min(len(people), self.keys.get(limit, len(people))))
@@ -105,7 +110,7 @@ class Screening(Measure):
 class ContactTracing(Measure):
     def __init__(self, keys):
         super().__init__(keys)
-        self.quarantined, self.to_test = defaultdict(set), defaultdict(dict)
+        self.quarantined, self.to_test, self.untested_until = defaultdict(set), defaultdict(dict), {}
 
     def each_morning(self, epidemic):
         keys, day = self.keys, epidemic.day
@@ -124,8 +129,11 @@ class ContactTracing(Measure):
             for later in test_days:
                 due = self.to_test[day + later]
                 due[person] = due.get(person) or later == test_days[0]
+        laboratory = Laboratory.of(epidemic)
+        self.untested_until |= dict.fromkeys(laboratory.diagnosed_on[day], day + keys.get("isolate_days", 10))
         for person, is_first in self.to_test[day].items():
-            Laboratory.of(epidemic).test(person, keys, waits=is_first)
+            if self.untested_until.get(person, 0) <= day:
+                laboratory.test(person, keys, waits=is_first)
 
     def _contacts(self, epidemic, cases):
         day, delay, reached = epidemic.day, self.keys.get("delay_days", 0), []
@@ -222,7 +230,8 @@ class DaysAtHome(Intervention):
     """Not a measure: named so as to come last, it counts those whom the others keep at home."""
 
     def each_morning(self, epidemic):
-        epidemic.count("people_kept_home", sum(one.away_until["community"] > epidemic.day for one in epidemic.people))
+        at_home = [person for person in epidemic.people if person.away_until["community"] > epidemic.day]
+        epidemic.count("people_kept_home", sum(person.is_alive(epidemic.day) for person in at_home))
 
 
 TYPES = {
