@@ -17,6 +17,7 @@ from tests.helpers import assert_same_tables, daily_of, model_of
 TINY_LEVEL = 1e-8
 _LABELS = ["scenario", "replicate", "day", "date"]
 _ROUNDING = 1e-7  # of the population, in the models that count fractions of people
+_POOLED_DOSES = 0.02  # of a measure's peak: the twin pools a fortnight's doses, so later ones move earlier days
 _FIGURE_OF_FLOW = {
     "new_infections": "infections",
     "new_deaths": "deaths",
@@ -37,6 +38,7 @@ class Trial:
         self.has_agents = self.model.population is not None and not document["model"].get("twin")
         self.interventions = document.get("interventions", {})
         self.daily = pd.DataFrame(self.model.simulate(0).daily)
+        self.pools_doses = not self.has_agents and "new_doses" in self.daily
         self.people = self.daily.filter(COMPARTMENTS).iloc[0].sum()
 
     def changed(self, **changes):
@@ -51,7 +53,8 @@ class Trial:
         """In the measures that both have. Any that only the other has must be 0."""
         for name in other.columns.difference([*_LABELS, *(_LOOK_AHEAD if days else ())]):
             expected = self.daily[name][:days] if name in self.daily else 0
-            self.assert_close(other[name][:days], expected, f"{name}, {what}", share)
+            pooling = _POOLED_DOSES * np.max(expected) / self.people if days and self.pools_doses else 0
+            self.assert_close(other[name][:days], expected, f"{name}, {what}", max(share, pooling))
 
     def assert_at_most(self, values, limit, what):
         excess = np.asarray(values - limit)
@@ -261,5 +264,7 @@ def check_comparison(document, extended, stops):
         means = rows.pivot(index="date", columns="scenario", values="mean")
         for name in means.columns.intersection(list(changes)):
             days, tolerance = stops[1] if name == "late" else None, 1e-4 * means["baseline"].max()
+            if model == "twin" and days and extra["type"] == "vaccination":
+                tolerance = _POOLED_DOSES * means["baseline"].max()
             what = f"{measure} of {model}, in {name}"
             np.testing.assert_allclose(means[name][:days], means["baseline"][:days], atol=tolerance, err_msg=what)

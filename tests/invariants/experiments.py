@@ -7,10 +7,11 @@ intervention, key or measure joins by being registered. Each key is kept only if
 import datetime as dt
 import types
 import typing
+from unittest import mock
 
 import annotated_types
 import numpy as np
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, Phase, assume, given, seed, settings, strategies as st
 from pydantic.fields import FieldInfo
 
 import abm
@@ -20,6 +21,7 @@ from abm.experiment import model_parameters, overlay
 from abm.inputs import Curve, Schema, Store, shipped_files
 from abm.interventions import TYPES, Seeding, shipped_type
 from abm.model import Outputs
+from abm.population import _settings as population_settings
 from tests.helpers import model_of
 
 DAYS = 70
@@ -59,6 +61,7 @@ class HomeVisits(abm.Policy):
 
 KINDS = {name: shipped_type(name) for name in TYPES} | {f"{__name__}:HomeVisits": HomeVisits}
 
+_populations = {}
 _shares = st.sampled_from([0.5, 0.2, 0.85, 1.0])
 _days = st.integers(0, DAYS - 10)
 
@@ -144,7 +147,7 @@ def values_of(key, field):
 def _of_type(key, kind, limits):
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin is typing.Annotated:
-        extra = [part for given in arguments[1:] for part in (given.metadata if type(given) is FieldInfo else [given])]
+        extra = [part for note in arguments[1:] for part in (note.metadata if type(note) is FieldInfo else [note])]
         return _of_type(key, arguments[0], [*limits, *extra])
     if origin in (typing.Union, types.UnionType):
         return st.one_of([_of_type(key, option, limits) for option in arguments if option is not types.NoneType])
@@ -187,6 +190,17 @@ def _nested(keys, value):
     return {keys[0]: _nested(keys[1:], value)} if keys else value
 
 
+def sharing_populations():
+    """A context in which experiments share each population, and so what is measured on it, such as the twin's rates."""
+    return mock.patch.object(population_settings, "_cached_builtin", _shared_builtin)
+
+
+def _shared_builtin(name, *arguments, build=population_settings._cached_builtin):
+    if name not in _populations:
+        _populations[name] = build(name, *arguments)
+    return _populations[name]
+
+
 def is_accepted(document):
     try:
         model_of(abm.Experiment(**document))
@@ -219,21 +233,18 @@ def with_intervention(draw, document, name, kind):
     return _with_some(draw, _with_some(draw, changed, keys, optional, 4), keys, common, 3)
 
 
-@st.composite
-def experiments(draw, presets=PRESETS, kinds=(), twin=None):
-    """An experiment's keys. It has an intervention of each of `kinds` that its model takes, and some more."""
-    random = np.random.default_rng(draw(st.integers(0, 2**32)))  # so that the broad choices are evenly spread
+def _experiment(draw, random, presets, kinds, twin):
     region, scale = PLACES[random.integers(len(PLACES))]
     document = {
         "region": region,
         "start": STARTS[random.integers(len(STARTS))],
         "days": DAYS,
         "seed": int(random.integers(1000)),
-        "model": {"preset": str(random.choice(presets))},
+        "model": {"preset": str(random.choice([*presets, *np.intersect1d(presets, AGENT_PRESETS)]))},
         "seeding": {"initial_infections": 30 * scale},
     }
     document = _with(document, ("population", "people_per_agent"), scale)
-    if random.random() < 0.2 if twin is None else twin:
+    if random.random() < 0.15 if twin is None else twin:
         document = _with(document, ("model", "twin"), True)
     document = _with(document, ("calendar",), bool(random.random() < 0.5))
     usual = {"vaccines": {"infection": 0.6}, "tests": {"sensitivity": 0.9}}
@@ -248,11 +259,35 @@ def experiments(draw, presets=PRESETS, kinds=(), twin=None):
     return document
 
 
-@st.composite
-def with_one_more(draw, documents):
-    """An experiment; the same with one more intervention, `extra`; and some days, in order, on which to stop it."""
-    document = extended = draw(documents)
-    for kind in draw(st.permutations(list(KINDS))):
-        if (extended := with_intervention(draw, document, "extra", kind)) is not document:
-            break
-    return document, extended, sorted(draw(st.lists(st.integers(1, DAYS - 1), min_size=2, max_size=3, unique=True)))
+class Case(typing.NamedTuple):
+    """An experiment's keys; the same with one more intervention, `extra`; and days on which to stop it, in order."""
+
+    document: dict
+    extended: dict
+    stops: list[int]
+
+
+def generated(number, presets=PRESETS, kinds=(), twin=None):
+    """The case of this number. It has an intervention of each of `kinds` that its model takes, and some more.
+
+    Hypothesis gives the values. The number makes the broad choices, and each case has a search of its own, as one long
+    search would spend most of its time on small changes to a few experiments.
+    """
+    found = []
+
+    @seed(number)
+    @settings(
+        max_examples=1, phases=[Phase.generate], deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    )
+    @given(st.data())
+    def search(data):
+        assume(data.draw(st.booleans()))  # which passes over the first example, whose every value is the simplest
+        random = np.random.default_rng(number)
+        document = extended = _experiment(data.draw, random, presets, kinds, twin)
+        for kind in random.permutation(list(KINDS)).tolist():
+            if (extended := with_intervention(data.draw, document, "extra", kind)) is not document:
+                break
+        found.append(Case(document, extended, sorted(random.choice(range(1, DAYS), 2, replace=False).tolist())))
+
+    search()
+    return found[0]
