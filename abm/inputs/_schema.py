@@ -60,6 +60,8 @@ def _explain(schema: type[Schema], problem: Mapping[str, Any]) -> str:
         return f"'{value}' is not known. {suggestion(value, problem['ctx']['expected'].split(chr(39))[1::2])}"
     if kind in ("model_type", "dict_type"):
         return f"it should be a table of keys and values, not {value!r:.60}."
+    if kind == "too_long":
+        return f"it has {len(value):,} entries, and the most is {problem['ctx']['max_length']:,}. Remove some."
     requirement = problem["msg"].replace("Input", "it").replace("Tuple", "it").replace("tuple", "list")
     hint = percentage_hint(float(value)) if kind == "less_than_equal" and problem["ctx"]["le"] == 1 else ""
     return f"{value!r:.60} will not do: {requirement.removesuffix('.')}.{hint}"

@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from abm._kernels import Array
 from abm._storage import replacing, write_text
 from abm.results._batches import Batch
-from abm.results._outcome import BY_SCHOOL_COLUMNS, COMPARTMENTS, LINE_LIST_PLACES
+from abm.results._outcome import BY_SCHOOL_COLUMNS, COMPARTMENTS, LINE_LIST_PLACES, NO_ONSET
 from abm.results._summary import replicate_figures
 
 _Columns: TypeAlias = dict[str, Any]  # arrays of numpy or Arrow
@@ -127,7 +127,7 @@ def _line_list_columns(batch: Batch, replicates: Array) -> _Columns:
         "age": age,
         "infector": pa.array(infector, mask=infector < 0),
         "place": pa.array(LINE_LIST_PLACES).take(place),
-        "onset_day": pa.array(onset_day, mask=onset_day < 0),
+        "onset_day": pa.array(onset_day, mask=onset_day == NO_ONSET),
     }
 
 

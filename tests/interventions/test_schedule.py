@@ -91,3 +91,8 @@ def test_imports_are_estimated_from_the_published_files(surveillance):
     imports = Seeding(imports_from_line_list=True).imports(context("MI", days=100, start=dt.date(2020, 1, 1), **files))
     assert 11 * 2 < imports.sum() < 11 * 6  # Michigan lists 11 travellers
     assert not imports[73:].any()  # reports stop on 13 March
+
+
+def test_too_many_interventions_are_refused_plainly():
+    with refused("interventions: it has 70 entries, and the most is 64. Remove some."):
+        town(interventions={f"order {number}": {"type": "masks"} for number in range(70)})

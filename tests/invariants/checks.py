@@ -238,7 +238,9 @@ def check_an_idle_intervention(without, trial, saved_day, first_day):
         return overlay(trial.document, {"interventions": {"extra": keys}})
 
     without.assert_same_as(trial.changed(**with_extra(level=0)), "with a level of 0")
-    without.assert_same_as(trial.changed(**with_extra(level=TINY_LEVEL)), "with a tiny level", share=1e-5)
+    # In the Minnesota paper's model, an order of any level takes the place of the weaker kinds.
+    if trial.document["model"]["preset"] != "minnesota" or not without.interventions:
+        without.assert_same_as(trial.changed(**with_extra(level=TINY_LEVEL)), "with a tiny level", share=1e-5)
     late = Trial(with_extra(first_day=first_day, last_day=len(trial.daily)))
     without.assert_same_as(late.daily, "before an intervention starts", first_day)
     if trial.has_agents:
