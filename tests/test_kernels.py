@@ -244,7 +244,7 @@ print(daily["new_infections"].sum() > 2000)
 print(hashlib.sha256(b"".join(daily[name].tobytes() for name in daily)).hexdigest())
 
 for field in ("cases", "contacts") if os.environ["NUMBA_BOUNDSCHECK"] == "1" else ():
-    replicate = model.start(0).replicate
+    replicate = model.start(0).engine
     replicate.state = replicate.state._replace(**{field: getattr(replicate.state, field)[:1]})
     try:
         replicate.advance(40)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import abm
-from abm.results._outcome import COMPARTMENTS
+from abm.results import COMPARTMENTS
 from tests.helpers import refused
 
 SAMPLES = Path(__file__).parent / "samples"

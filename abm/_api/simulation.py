@@ -1,99 +1,158 @@
 """The public Simulation."""
 
+import copy
 import datetime as dt
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from abm._api.experiment import ExperimentLike, PathLike, definition_of
 from abm._errors import InputError, suggestion
-from abm.agents import agents_table, latest_measures, transmission_tree
-from abm.experiment import Running
+from abm.agents import AgentSimulator, agents_table, transmission_tree
+from abm.experiment import Checkpoint, Definition, write_checkpoint
+from abm.inputs import Store
 from abm.interventions import Today
+from abm.population import Population
 
 
 class Simulation:
-    """One replicate of an agent model, advanced by hand.
+    """One replicate of an agent model, which you advance by hand, look into, save and fork.
 
     Left alone, it gives exactly the rows that `run` gives for the same scenario and replicate.
+
+    Args:
+        experiment: An Experiment, the path of an experiment file, or the name of a shipped one.
+        scenario: The name of one of its scenarios; by default the baseline.
+        replicate: The replicate's number, from 0.
+
+    Example:
+        >>> import abm
+        >>> experiment = abm.Experiment(
+        ...     region="Lyon County, KY", days=60, model={"preset": "fred"}, seeding={"initial_infections": 20}
+        ... )
+        >>> simulation = abm.Simulation(experiment)
+        >>> simulation.step(30)
+        >>> simulation.day, len(simulation.daily), simulation.finished
+        (30, 30, False)
     """
 
     def __init__(self, experiment: ExperimentLike, *, scenario: str | None = None, replicate: int = 0) -> None:
-        if not isinstance(replicate, int | np.integer) or replicate < 0:
-            raise InputError(f"replicate: {replicate!r} will not do. Give a whole number from 0.")
-        self._running = Running.start(definition_of(experiment), scenario, int(replicate))
+        number = _whole(replicate, "replicate")
+        self._start(definition_of(experiment), scenario, number)
 
     @classmethod
     def load(cls, path: PathLike, *, experiment: ExperimentLike | None = None, scenario: str | None = None) -> Self:
-        """Resume a checkpoint. Given another scenario or experiment, go on under its interventions and imports."""
-        simulation = cls.__new__(cls)
-        simulation._running = Running.load(
-            Path(path), None if experiment is None else definition_of(experiment), scenario
-        )
+        """Resume a checkpoint, or branch from it under other interventions and imports.
+
+        Args:
+            path: A file that `save` wrote, in this release or an earlier one.
+            experiment: The experiment to go on under; by default the saved one. It is needed if that has your own code.
+            scenario: The scenario to go on under; by default the saved one.
+        """
+        definition = None if experiment is None else definition_of(experiment)
+        checkpoint, simulation = Checkpoint.read(Path(path)), cls.__new__(cls)
+        sequel = checkpoint.sequel(definition, scenario)
+        simulation._start(sequel.definition, sequel.scenario_name, sequel.number, sequel.population)
+        checkpoint.load_into(simulation._replicate, simulation._scenario, resumes=sequel.resumes)
         return simulation
 
     def save(self, path: PathLike) -> None:
-        """Write a checkpoint."""
-        self._running.save(Path(path))
+        """Write a checkpoint, from which `load` goes on exactly as this simulation would.
+
+        Args:
+            path: The file, which is replaced if it exists.
+        """
+        write_checkpoint(Path(path), self._definition, self._name, self._scenario, self._number, self._replicate)
+
+    def fork(self, seed: int | None = None) -> Self:
+        """Make a copy in memory. Stepping either one never changes the other.
+
+        Args:
+            seed: Without one, the copy goes on exactly as this simulation would. With one, it has the same past and
+                another future, also for those who are already infected. One seed always gives the same future.
+
+        Example:
+            >>> import abm
+            >>> experiment = abm.Experiment(
+            ...     region="Lyon County, KY", days=60, model={"preset": "fred"}, seeding={"initial_infections": 20}
+            ... )
+            >>> simulation = abm.Simulation(experiment)
+            >>> simulation.step(20)
+            >>> futures = [simulation.fork(seed) for seed in range(3)]
+            >>> for future in futures:
+            ...     future.run()
+            >>> len({future.state["cumulative_infections"] for future in futures}), simulation.day
+            (3, 20)
+        """
+        fork = copy.copy(self)
+        fork._replicate = self._replicate.fork(None if seed is None else _whole(seed, "seed"))
+        return fork
 
     @property
     def day(self) -> int:
         """The next day to be simulated."""
-        return self._running.outbreak.day
+        return self._replicate.day
 
     @property
     def date(self) -> dt.date:
         """The date of `day`."""
-        return self._running.scenario.settings.start + dt.timedelta(self.day)
+        return self._scenario.settings.start + dt.timedelta(self.day)
 
     @property
     def finished(self) -> bool:
         """Whether the experiment's last day has been simulated."""
-        return self.day == self._running.scenario.settings.days
+        return self.day == self._scenario.settings.days
 
     @property
     def state(self) -> dict[str, float]:
         """The compartments and flows of the last day simulated, in people."""
-        return latest_measures(self._running.outbreak)
+        return self._replicate.steering.latest_measures()
 
     @property
     def daily(self) -> pd.DataFrame:
         """A row for each day simulated, with the columns of Results.daily."""
-        running, days = self._running, np.arange(self.day, dtype=np.int32)
-        labels = {"scenario": running.scenario_name, "replicate": np.full_like(days, running.number), "day": days}
-        dates = (np.datetime64(running.scenario.settings.start) + days).astype("datetime64[ms]")
-        return pd.DataFrame(labels | {"date": dates} | running.model.outcome(running.outbreak).daily)
+        days = np.arange(self.day, dtype=np.int32)
+        labels = {"scenario": self._name, "replicate": np.full_like(days, self._number), "day": days}
+        dates = (np.datetime64(self._scenario.settings.start) + days).astype("datetime64[ms]")
+        return pd.DataFrame(labels | {"date": dates} | self._simulator.outcome(self._replicate).daily)
 
     @property
     def today(self) -> Today:
         """What a policy would see at the start of `day`. Its actions take effect when that day is simulated."""
-        return self._running.outbreak.today()
+        return self._replicate.today()
 
     @property
     def agents(self) -> pd.DataFrame:
         """A row for each agent: their `state` after the last day simulated, and their latest infection."""
-        return agents_table(self._running.outbreak)
+        return agents_table(self._replicate.steering)
 
     @property
     def transmission_tree(self) -> pd.DataFrame:
         """A row for each infection so far, with its infector, generation, generation interval and offspring."""
-        return transmission_tree(self._running.outbreak)
+        return transmission_tree(self._replicate.steering)
 
     def step(self, days: int = 1) -> None:
-        """Simulate this many days, or as many as are left."""
-        if not isinstance(days, int | np.integer) or days < 0:
-            raise InputError(f"days: {days!r} will not do. Give a whole number from 0.")
-        self._running.outbreak.advance(min(self.day + int(days), self._running.scenario.settings.days))
+        """Simulate some more days.
+
+        Args:
+            days: How many. If fewer are left, those are simulated.
+        """
+        self._replicate.advance(min(self.day + _whole(days, "days"), self._scenario.settings.days))
 
     def run(self) -> None:
         """Simulate the days that are left."""
-        self.step(self._running.scenario.settings.days)
+        self.step(self._scenario.settings.days)
 
     def set_level(self, intervention: str, level: float) -> None:
-        """From `day` on, hold one of the scenario's interventions at this level, whatever its dates and triggers."""
-        schedule = self._running.model.schedule
+        """Hold an intervention at one level from `day` on, whatever its dates and triggers.
+
+        Args:
+            intervention: The name of one of the scenario's interventions.
+            level: From 0 to 1.
+        """
+        schedule = self._simulator.schedule
         if intervention not in schedule.names:
             remedy = (
                 suggestion(intervention, schedule.names)
@@ -103,4 +162,30 @@ class Simulation:
             raise InputError(f"there is no intervention '{intervention}'. {remedy}")
         if not 0 <= level <= 1:
             raise InputError(f"level: {level!r} is out of range. Give a value from 0 to 1.")
-        schedule.hold(self._running.outbreak.replicate.state.switches, intervention, level, self.day)
+        schedule.hold(self._replicate.engine.state.switches, intervention, level, self.day)
+
+    def _start(
+        self, definition: Definition, name: str | None, number: int, population: Population | None = None
+    ) -> None:
+        """Make the replicate before day 0, on the scenario's population unless one is given."""
+        definition.check()
+        self._definition, self._name, self._number = definition, name or definition.baseline, number
+        with definition.naming(self._name):
+            definition.check_scenario_name(self._name, "scenario")
+            if definition.settings.sweep or definition.settings.fitted:
+                raise InputError(
+                    "a simulation has one set of values. Remove `sweep` and `fitted`, and set the values that you want."
+                )
+            self._scenario = definition.scenario(self._name, Store())
+            simulator = self._scenario.build(number, population)
+            if not isinstance(simulator, AgentSimulator):
+                raise InputError(
+                    "model.preset: only agent models can be stepped. Use `run` for the others, which take milliseconds."
+                )
+        self._simulator, self._replicate = simulator, simulator.start(number, may_branch=True)
+
+
+def _whole(number: Any, name: str) -> int:
+    if not isinstance(number, int | np.integer) or number < 0:
+        raise InputError(f"{name}: {number!r} will not do. Give a whole number from 0.")
+    return int(number)

@@ -1,21 +1,18 @@
-"""The agent models: one engine, and a folder for each family of diseases."""
+"""The agent models: a folder for each stage of a replicate's life, and one for each family of diseases."""
 
-from abm.agents._inspection import agents_table, transmission_tree
-from abm.agents._migration import from_format_1, from_format_2
-from abm.agents._model import AgentModel
-from abm.agents._outbreak import Outbreak
-from abm.agents._outputs import latest_measures
-from abm.agents._parameters import AgentParameters
+from abm.agents._simulator import AgentSimulator
 from abm.agents._twin import infection_profile
+from abm.agents.outputs._inspection import agents_table, transmission_tree
+from abm.agents.setup._parameters import AgentParameters
+from abm.agents.steering._migration import load_older
+from abm.agents.steering._replicate import Replicate
 
 __all__ = [
-    "AgentModel",
     "AgentParameters",
-    "Outbreak",
+    "AgentSimulator",
+    "Replicate",
     "agents_table",
-    "from_format_1",
-    "from_format_2",
     "infection_profile",
-    "latest_measures",
+    "load_older",
     "transmission_tree",
 ]

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.app._offer import COUNTS
 from abm.experiment import DEFAULT_INTERVAL, Definition, Destination, Document, Task, run_experiment
 from abm.inputs import Store, read_counts

@@ -83,7 +83,7 @@ class Disease:
         kind = shipped_type(type_name)
         assert kind is not None
         fields = fields_of(kind, names | {"measure": _SIGNALS})
-        return [field for field in fields if not (field.keys == ("places",) and kind.own_place)]
+        return [field for field in fields if not (field.keys == ("places",) and kind.fixed_setting)]
 
     def measure_types(self) -> list[str]:
         """Those that it has the means for: there is no vaccination without a vaccine."""

@@ -5,8 +5,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from abm._compile import Array
 from abm._errors import InputError, suggestion
-from abm._kernels import Array
 from abm.biology._durations import Duration
 from abm.biology._tests import DiagnosticTest
 from abm.biology._vaccines import Vaccine

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.inputs import Count, Positive, Schema
 
 QUANTILE_BITS = 12  # a table of this many bits fits the fastest cache, and shifts no mean by 0.02%

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
+from abm._compile import Array
 from abm._errors import InputError, percentage_hint, suggestion
-from abm._kernels import Array
 from abm.biology._durations import Duration, cumulative_probability
 from abm.biology._variants import Variant
 from abm.inputs import MAX_AGE, MAX_DAYS, Count, Probability, Schema, Whole

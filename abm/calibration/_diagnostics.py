@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.calibration._evaluation import Evaluator
 from abm.calibration._priors import Parameter
 from abm.calibration._problem import Fitted, Problem

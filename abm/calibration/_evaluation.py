@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.calibration._problem import Problem, Tally
 from abm.experiment import Session
 

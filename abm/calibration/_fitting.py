@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.calibration import _optimisers as optimisers, _samplers as samplers
 from abm.calibration._diagnostics import COLLINEARITY_LIMIT, collinearity, missed_targets, uninformed, warnings_about
 from abm.calibration._evaluation import Evaluator

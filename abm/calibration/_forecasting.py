@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.calibration._fitting import draws, fitting
 from abm.calibration._problem import Problem
 from abm.calibration._scoring import BAND_QUANTILES, HUB_COLUMNS, HUB_QUANTILES

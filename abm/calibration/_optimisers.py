@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.calibration._evaluation import Evaluator, PointFunction
 from abm.calibration._problem import Fitted, Problem
 from abm.experiment import sobol_points

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.experiment import Definition, Prior, numeric_range, split_path
 from abm.inputs import Store
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from abm._compile import Array
 from abm._errors import InputError, is_refusal, suggestion
-from abm._kernels import Array
 from abm.calibration._priors import Space
 from abm.calibration._targets import SEROPREVALENCE, compare, defaults, observe
 from abm.experiment import Definition, Target, most_threads

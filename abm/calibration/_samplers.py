@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, special
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.calibration._evaluation import Evaluator
 from abm.calibration._problem import Fitted
 from abm.experiment import effective_sample_size, sobol_points

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from abm._compile import Array
 from abm._errors import InputError, suggestion
-from abm._kernels import Array
 from abm.experiment import Target
 from abm.inputs import Context, DataFile, read_counts, read_series, read_serosurveys, shared_parameters
 from abm.results import COMPARTMENTS, RunTables, share_ever_infected

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from abm._kernels import Array, inlined, kernel
+from abm._compile import Array, inlined, kernel
 from abm.inputs import Context, Positive, Region, Schema, find_region
 from abm.interventions import Schedule
 from abm.results import FLOWS, Breakdown, Outcome, age_band_labels, levels_in_force

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.inputs import shared_parameters
 from abm.interventions import Intervention
 

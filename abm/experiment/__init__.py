@@ -1,6 +1,6 @@
 """The experiment file, its scenarios and sweeps, and the running of them."""
 
-from abm.experiment._checkpoints import Running
+from abm.experiment._checkpoints import Checkpoint, write_checkpoint
 from abm.experiment._definition import Definition
 from abm.experiment._designs import FittedSets, effective_sample_size, numeric_range, sobol_points
 from abm.experiment._documents import (
@@ -28,6 +28,7 @@ from abm.experiment._settings import ScenarioSettings
 
 __all__ = [
     "DEFAULT_INTERVAL",
+    "Checkpoint",
     "Definition",
     "Destination",
     "Document",
@@ -39,7 +40,6 @@ __all__ = [
     "Plan",
     "Prior",
     "Progress",
-    "Running",
     "Scenario",
     "ScenarioSettings",
     "Session",
@@ -66,4 +66,5 @@ __all__ = [
     "run_plan",
     "sobol_points",
     "split_path",
+    "write_checkpoint",
 ]

@@ -1,99 +1,91 @@
-"""Save a replicate between two days, and resume it or branch it. A checkpoint is a zip of plain arrays.
+"""Write and read checkpoints, and settle what a simulation that goes on from one may change.
 
-It carries its population and its preset's values, so that it outlives their files and any later change to them.
+A checkpoint is a zip of plain arrays. It carries its population and its preset's values, so that it outlives their
+files and any later change to them.
 """
 
-import json
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from abm._errors import InputError
-from abm._kernels import Array
+from abm._saving import Saved, as_text, prefixed, under
 from abm._storage import replacing
-from abm.agents import AgentModel, Outbreak, from_format_1, from_format_2
+from abm.agents import Replicate, load_older
 from abm.experiment._definition import Definition
 from abm.experiment._documents import Document, as_json, classes_in, overlay
 from abm.experiment._scenario import Scenario
 from abm.inputs import Store, intact, open_archive, parse_manifest
-from abm.interventions import TIMING_KEYS, TYPES, Policy, Switches, intervention_from
+from abm.interventions import TIMING_KEYS, TYPES, Policy, intervention_from
 from abm.population import Population, load_population, save_population
 
 FORMAT_VERSION = 3
 _REMEDY = "Use another checkpoint, or run the simulation again."
 # Contacts are drawn when a case is infected, so a branch cannot change what they were drawn from.
 _FIXED_KEYS = ("start", "days", "seed", "model", "outputs", "calendar")
-_POPULATION_PREFIX = "population/"
 _FIXED_SEEDING = ("initial_immune", "recent")
 _INERT = {"type": "contact_reduction"}
 
 
-@dataclass
-class Running:
-    """An agent simulation that is advanced by hand."""
+def write_checkpoint(
+    path: Path, definition: Definition, scenario_name: str, scenario: Scenario, number: int, replicate: Replicate
+) -> None:
+    """Save the replicate of this number, atomically."""
+    population = replicate.engine.population
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "experiment": definition.document,
+        "scenario": scenario_name,
+        "resolved": scenario.resolved(),
+        "replicate": number,
+        "interventions": replicate.blueprint.schedule.names,
+        "population": population.fingerprint,
+    }
+    arrays = replicate.save() | prefixed("population", _packed(population)) | {"manifest": as_text(manifest)}
+    with replacing(path) as scratch, scratch.open("wb") as stream:
+        np.savez_compressed(stream, allow_pickle=False, **arrays)
+
+
+class Sequel(NamedTuple):
+    """The scenario under which a checkpoint goes on."""
 
     definition: Definition
     scenario_name: str
-    number: int
-    scenario: Scenario
-    model: AgentModel
-    outbreak: Outbreak
+    number: int  # of the replicate
+    population: Population | None  # the checkpoint's own, if the scenario asks for the same
+    resumes: bool  # rather than branches
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A checkpoint that has been read."""
+
+    path: Path
+    manifest: dict[str, Any]
+    arrays: Saved
 
     @classmethod
-    def start(
-        cls, definition: Definition, scenario_name: str | None, number: int, population: Population | None = None
-    ) -> "Running":
-        """Before day 0, on the scenario's population unless one is given."""
-        definition.check()
-        name = scenario_name or definition.baseline
-        with definition.naming(name):
-            definition.check_scenario_name(name, "scenario")
-            if definition.settings.sweep or definition.settings.fitted:
-                raise InputError(
-                    "a simulation has one set of values. Remove `sweep` and `fitted`, and set the values that you want."
-                )
-            scenario = definition.scenario(name, Store())
-            model = scenario.build(number, population)
-            if not isinstance(model, AgentModel):
-                raise InputError(
-                    "model.preset: only agent models can be stepped. Use `run` for the others, which take milliseconds."
-                )
-        return cls(definition, name, number, scenario, model, model.start(number, may_branch=True))
-
-    def save(self, path: Path) -> None:
-        """Write the checkpoint atomically."""
-        manifest = {
-            "format_version": FORMAT_VERSION,
-            "experiment": self.definition.document,
-            "scenario": self.scenario_name,
-            "resolved": self.scenario.resolved(),
-            "replicate": self.number,
-            "interventions": self.model.schedule.names,
-            "population": self.model.population.fingerprint,
-        }
-        arrays = self.outbreak.snapshot() | _saved_switches(self.outbreak.replicate.state.switches)
-        arrays |= _packed(self.model.population)
-        arrays["manifest"] = np.frombuffer(json.dumps(manifest, default=str).encode(), np.uint8)
-        with replacing(path) as scratch, scratch.open("wb") as stream:
-            np.savez_compressed(stream, allow_pickle=False, **arrays)
-
-    @classmethod
-    def load(cls, path: Path, definition: Definition | None, scenario_name: str | None) -> "Running":
-        """Resume; or, given another experiment or scenario, go on under its interventions and imports."""
+    def read(cls, path: Path) -> Self:
+        """Read a file of any format so far."""
         with intact(path, _REMEDY):
             open_archive(path).close()
             with np.load(path, allow_pickle=False) as archive:
-                manifest = parse_manifest(archive["manifest"].tobytes(), path, FORMAT_VERSION)
-                arrays = dict(archive)
-            saved, day = manifest["resolved"], int(arrays["day"])
-            if own_code := classes_in(saved["model"], ("model",)) + classes_in(manifest["experiment"]) * (
-                not definition
-            ):
+                return cls(path, parse_manifest(archive["manifest"].tobytes(), path, FORMAT_VERSION), dict(archive))
+
+    def sequel(self, definition: Definition | None, scenario_name: str | None) -> Sequel:
+        """Settle its own scenario or, given another experiment or scenario, one with their interventions."""
+        path, manifest = self.path, self.manifest
+        with intact(path, _REMEDY):
+            saved, day = manifest["resolved"], int(self.arrays["day"])
+            classes = classes_in(saved["model"], ("model",)) + (
+                [] if definition else classes_in(manifest["experiment"])
+            )
+            if classes:
                 raise InputError(
-                    f"{path}: it needs your own code, {own_code[0]}, and a checkpoint never runs any. "
+                    f"{path}: it needs your own code, {classes[0]}, and a checkpoint never runs any. "
                     "Give its experiment too, as in Simulation.load(path, experiment=...)."
                 )
             resumes = definition is None and scenario_name in (None, manifest["scenario"])
@@ -107,49 +99,56 @@ class Running:
             same = {key for key in ("region", "population", "model") if as_json(asked.get(key)) == written.get(key)}
             # Code needs its experiment, so being given the same one again still resumes.
             resumes |= bool(classes_in(written)) and name == manifest["scenario"] and as_json(asked) == written
-            population = _unpacked(arrays) if {"region", "population"} <= same else None
-            own = {"interventions": _ended_interventions(asked, saved, day, path)}
+            population = _unpacked(under("population", self.arrays)) if {"region", "population"} <= same else None
+            kept = {"interventions": _ended_interventions(asked, saved, day, path)}
             if "model" in same:  # what the preset gave then, whatever it gives now
-                own |= {key: saved[key] for key in ("start", "days") if key not in asked} | {"model": saved["model"]}
-        document = overlay(definition.document, {"scenarios": {name: own}})
+                kept |= {key: saved[key] for key in ("start", "days") if key not in asked} | {"model": saved["model"]}
+            number = manifest["replicate"]
+        document = overlay(definition.document, {"scenarios": {name: kept}})
         definition = Definition(document, definition.name, definition.source, definition.folder)
-        running = cls.start(definition, name, manifest["replicate"], population)
-        _check_same_world(running, saved, manifest["population"], path)
-        with intact(path, _REMEDY):
-            if manifest["format_version"] == 1:
-                arrays = from_format_1(arrays, running.outbreak)
-            switches = _restored_switches(running, manifest["interventions"], arrays, day, resumes)
-            if manifest["format_version"] == 2:
-                arrays = from_format_2(arrays, running.outbreak, switches)
-            running.outbreak.restore(arrays, switches)
-        return running
+        return Sequel(definition, name, number, population, resumes)
+
+    def load_into(self, replicate: Replicate, scenario: Scenario, *, resumes: bool) -> None:
+        """Give a new replicate of the sequel the saved state."""
+        manifest, version = self.manifest, self.manifest["format_version"]
+        if replicate.engine.population.fingerprint != manifest["population"]:
+            raise InputError(
+                f"{self.path}: it was saved on another population. "
+                "Give an experiment with the one that it was saved on."
+            )
+        _check_same_past(as_json(scenario.resolved()), manifest["resolved"], self.path)
+        with intact(self.path, _REMEDY):
+            if version == FORMAT_VERSION:
+                replicate.load(self.arrays, keeps_plan=resumes)
+            else:
+                load_older(replicate, self.arrays, version, manifest["interventions"], resumes)
 
 
-def _packed(population: Population) -> dict[str, Array]:
-    """The bytes of each file of its folder."""
+def _packed(population: Population) -> Saved:
+    """Give the bytes of each file of its folder."""
     with tempfile.TemporaryDirectory() as folder:
         save_population(population, Path(folder))
-        return {_POPULATION_PREFIX + file.name: np.fromfile(file, np.uint8) for file in Path(folder).iterdir()}
+        return {file.name: np.fromfile(file, np.uint8) for file in Path(folder).iterdir()}
 
 
-def _unpacked(arrays: dict[str, Array]) -> Population:
+def _unpacked(files: Saved) -> Population:
     with tempfile.TemporaryDirectory() as folder:
-        for name in [name for name in arrays if name.startswith(_POPULATION_PREFIX)]:
-            arrays.pop(name).tofile(Path(folder) / Path(name).name)
+        for name, contents in files.items():
+            contents.tofile(Path(folder) / Path(name).name)
         return load_population(Path(folder))
 
 
 def _ended_interventions(asked: Document, saved: Document, day: int, path: Path) -> Document:
     """A branch ends the interventions that it does not have, but their past stays in its results."""
-    own = asked.get("interventions", {})
+    going_on = asked.get("interventions", {})
     ended = {}
     for key, before in saved.get("interventions", {}).items():
-        if key not in own:
+        if key not in going_on:
             # A policy's past is in the tallies, so an order that does nothing can stand for it.
             is_policy = before["type"] not in TYPES or isinstance(intervention_from(before, key, Store()), Policy)
             kept = {option: value for option, value in before.items() if option not in TIMING_KEYS}
             ended[key] = (_INERT if is_policy else kept) | {"level": 0}
-        elif _class_name(own[key].get("type")) != _class_name(before["type"]):
+        elif _class_name(going_on[key].get("type")) != _class_name(before["type"]):
             raise InputError(
                 f"{path}: interventions.{key} was a {before['type']} until day {day}. Give the new one another name."
             )
@@ -161,12 +160,7 @@ def _class_name(kind: Any) -> str:
     return str(kind).rpartition(":")[2]
 
 
-def _check_same_world(running: Running, saved: Document, fingerprint: str, path: Path) -> None:
-    if running.model.population.fingerprint != fingerprint:
-        raise InputError(
-            f"{path}: it was saved on another population. Give an experiment with the one that it was saved on."
-        )
-    now = as_json(running.scenario.resolved())
+def _check_same_past(now: Document, saved: Document, path: Path) -> None:
     for key in _FIXED_SEEDING:
         if saved.get("seeding", {}).get(key) != now.get("seeding", {}).get(key):
             raise InputError(f"{path}: it was saved with another `seeding.{key}`. A branch cannot change the past.")
@@ -180,31 +174,3 @@ def _check_same_world(running: Running, saved: Document, fingerprint: str, path:
             raise InputError(
                 f"{path}: it was saved with another `{key}`. A branch can change only interventions and imports."
             )
-
-
-def _saved_switches(switches: Switches) -> dict[str, Array]:
-    """An intervention that has no controls may have had them, until its level was set by hand."""
-    is_controlled = np.array([any(control.tobytes()) for control in switches.controls], bool)
-    return {name: getattr(switches, name) for name in ("planned", "allowed", "in_force", "levels")} | {
-        "is_controlled": is_controlled
-    }
-
-
-def _restored_switches(
-    running: Running, saved_names: list[str], arrays: dict[str, Array], day: int, resumes: bool
-) -> Switches:
-    """The past as it was saved. The future too if this resumes, as it holds any levels that were set by hand."""
-    schedule, by_county = running.model.schedule, running.model.splits.people_by_county(running.model.population)
-    if arrays["levels"].shape[2] not in (1, len(by_county)):
-        raise ValueError("its levels do not fit its counties")
-    if arrays["levels"].shape[2] > schedule.levels.shape[2]:
-        schedule = schedule.by_county(np.array(list(by_county.values())))
-    switches, kept = schedule.switches(), slice(None if resumes else day)
-    switches.planned[:day], switches.allowed[:day] = 0, False
-    for saved, name in enumerate(saved_names):
-        order = schedule.names.index(name)
-        for array, days in (("planned", kept), ("allowed", kept), ("in_force", slice(day)), ("levels", slice(day))):
-            getattr(switches, array)[days, order] = arrays[array][days, saved]
-        if resumes and not arrays["is_controlled"][saved]:
-            switches.controls[order] = np.zeros_like(switches.controls[order])
-    return switches

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.experiment._definition import Definition
 from abm.experiment._documents import anchored, parse_value, split_path
 from abm.experiment._settings import JobSettings

@@ -10,9 +10,9 @@ from abm.model import Model
 
 # A preset names its family. A shipped model is found as a user's own is: by its module and class.
 _FAMILIES = {
-    "fred": "abm.agents.fred._parameters:FredParameters",
-    "graph": "abm.agents.graph._parameters:GraphParameters",
-    "places": "abm.agents.places._parameters:PlacesParameters",
+    "fred": "abm.agents.fred._model:FredModel",
+    "graph": "abm.agents.georgia._model:GeorgiaModel",
+    "places": "abm.agents.places._model:PlacesModel",
     "minnesota": "abm.compartmental.minnesota._model:MinnesotaParameters",
     "colorado": "abm.compartmental.colorado._model:ColoradoParameters",
     "mgh": "abm.compartmental.mgh._model:MghParameters",

@@ -19,9 +19,9 @@ from abm.inputs import shipped_files
 
 
 @functools.cache
-def compile_beside(preset: str, own_stage: Callable[..., None]) -> None:
+def compile_beside(preset: str, disease_stage: Callable[..., None]) -> None:
     """Start the second process, if it would save time. Should it fail, the run compiles for itself."""
-    if preset not in shipped_files("params") or usable_cores() == 1 or is_compiled(own_stage):
+    if preset not in shipped_files("params") or usable_cores() == 1 or is_compiled(disease_stage):
         return
     cache = cache_folder(kernel_folder_name()).parent  # this process's temporary one, if the user's cannot be written
     try:

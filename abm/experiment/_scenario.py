@@ -58,7 +58,7 @@ class Scenario:
     def population(self, replicate: int = 0) -> Population:
         """Of an agent model or its twin."""
         if isinstance(self.parameters, AgentParameters):
-            compile_beside(self.settings.model["preset"], self.parameters.own_stage())
+            compile_beside(self.settings.model["preset"], self.parameters.disease_stage())
         return population_for(self.settings.population, self.context.region, self.context.store, replicate)
 
     def build(self, replicate: int = 0, population: Population | None = None) -> Simulator:
@@ -94,7 +94,7 @@ def rehearse(preset: str) -> None:
     """Start an agent preset on a village, and compile its own stage of the engine."""
     plain = {"start": dt.date(2020, 1, 1), "days": 1, "seeding": {"initial_infections": 1}, "interventions": {}}
     model: Any = Scenario.from_document(plain | {"model": {"preset": preset}}, Store()).build(population=village())
-    model.start(0).replicate.compile_own_stage()
+    model.start(0).engine.compile_disease_stage()
 
 
 def _typed_interventions(document: Document, store: Store) -> Document:

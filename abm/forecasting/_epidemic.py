@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.forecasting._parameters import Parameters
 from abm.forecasting._weeks import SEASON_FIRST_MONTH, Weekly, calendar_terms
 from abm.inputs import state_table

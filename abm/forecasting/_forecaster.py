@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.calibration import HUB_QUANTILES
 from abm.forecasting._epidemic import Tracker
 from abm.forecasting._parameters import Parameters

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.forecasting._parameters import Parameters, Statistical
 from abm.forecasting._weeks import Weekly, calendar_terms
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.calibration import BAND_QUANTILES, HUB_COLUMNS, HUB_QUANTILES
 from abm.forecasting._forecaster import Outlook
 from abm.forecasting._parameters import Parameters

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.forecasting._parameters import Growth
 from abm.inputs import on_or_after, shared_parameters
 

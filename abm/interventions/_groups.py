@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from abm._compile import Array
 from abm._errors import InputError, examples
-from abm._kernels import Array
 from abm.inputs import MAX_AGE, MAX_DAYS, Context, Curve, DataFile, Schema, Whole, county_code, find_region
 
 RegionName = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]

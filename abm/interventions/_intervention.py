@@ -9,7 +9,7 @@ from abm.inputs import MAX_DAYS, Count, Curve, Day, NonNegative, Positive, Schem
 from abm.interventions._effects import Campaign, Rule
 from abm.interventions._groups import Group
 
-Place = Literal["household", "community", "school", "work"]
+Setting = Literal["household", "community", "school", "work"]
 _Days = Annotated[Whole, Field(le=MAX_DAYS)]
 
 
@@ -51,7 +51,7 @@ TIMING_KEYS = ("level", "first_day", "last_day", "policy", "start_when", "stop_w
 class Intervention(Group):
     """One entry of [interventions]. A type adds its own keys, and states its effect."""
 
-    own_place: ClassVar[Place | None] = None  # of a type that acts in one kind of place only
+    fixed_setting: ClassVar[Setting | None] = None  # of a type that acts in one kind of place only
     # For reports: what to call it after "the", and what happens, with {level} and any of its keys filled in.
     noun: ClassVar[str] = ""
     phrase: ClassVar[str] = ""
@@ -65,19 +65,19 @@ class Intervention(Group):
     stop_when: Trigger | None = None
     min_days: _Days = 0
     reacts_to: Reaction | None = None
-    places: tuple[Place, ...] | None = Field(None, min_length=1)
+    places: tuple[Setting, ...] | None = Field(None, min_length=1)
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if self.min_days and not self.stop_when:
             raise ValueError("min_days delays stop_when, which is not given. Add it, or use last_day.")
-        if self.own_place and self.places not in (None, (self.own_place,)):
+        if self.fixed_setting and self.places not in (None, (self.fixed_setting,)):
             raise ValueError(f"a {self.type} acts in one kind of place only. Remove places.")
         return self
 
     def settings(self) -> tuple[str, ...]:
         """Where it prevents infection: by default, everywhere but at home."""
-        return self.places or ((self.own_place,) if self.own_place else ("community", "school", "work"))
+        return self.places or ((self.fixed_setting,) if self.fixed_setting else ("community", "school", "work"))
 
     def signals(self) -> dict[str, Signal | None]:
         """By key."""

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from abm._kernels import Array
-from abm.interventions._intervention import Intervention, Place
+from abm._compile import Array
+from abm.interventions._intervention import Intervention, Setting
 
 Persons: TypeAlias = Array  # row numbers of people.parquet
 
@@ -107,11 +107,11 @@ class Today(abc.ABC):
         """As many of these agents, chosen at random, as stand for no more than `limit` people."""
 
     @abc.abstractmethod
-    def is_open_to(self, people: ArrayLike, place: Place, *, within_days: int = 0) -> Array:
+    def is_open_to(self, people: ArrayLike, place: Setting, *, within_days: int = 0) -> Array:
         """Whether the calendar and orders such as closures let each go there, today or within so many days."""
 
     @abc.abstractmethod
-    def is_kept_from(self, people: ArrayLike, place: Place) -> Array:
+    def is_kept_from(self, people: ArrayLike, place: Setting) -> Array:
         """Whether a policy keeps each away from there today."""
 
     @abc.abstractmethod

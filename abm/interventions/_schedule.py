@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from abm._compile import Array, Record
 from abm._errors import InputError, examples, suggestion
-from abm._kernels import Array, Record
+from abm._saving import Saved, as_text, from_text
 from abm.inputs import MAX_AGE, Context, read_policy
 from abm.interventions._defaults import defaults
 from abm.interventions._intervention import TIMING_KEYS, Intervention, Signal
@@ -16,6 +17,7 @@ from abm.interventions._registry import TYPES
 from abm.interventions._triggers import ABOVE, BELOW, CONTROL, HALF_AT, PAST_PEAK, PEAK, SIGNALS, SPELL, Switches
 
 _COMMON_KEYS, _KEYS_OF_SOME_TYPES = ("ages", "places", "counties", "who"), ("efficacy", "sustained")
+_SAVED = ("planned", "allowed", "in_force", "levels")  # of Switches
 _KIND_OF_KEY = {"above": ABOVE, "below": BELOW, "days_past_peak": PAST_PEAK, "half_at": HALF_AT}
 
 
@@ -43,6 +45,7 @@ class Schedule:
     controls: Array
     in_scope: Array  # [intervention, county or 1]
     people: Array  # by county, or in all
+    people_by_county: Array
 
     def switches(self) -> Switches:
         """A replicate's own copy."""
@@ -59,26 +62,50 @@ class Schedule:
             peaks=np.zeros((*self.levels.shape[1:], len(SIGNALS)), PEAK),
         )
 
-    def by_county(self, people: Array) -> "Schedule":
-        """A schedule for the whole region, with a column for each of these counties."""
-        levels, in_scope = (np.repeat(values, len(people), axis=-1) for values in (self.levels, self.in_scope))
-        return replace(self, levels=levels, in_scope=in_scope, people=people)
+    def save(self, switches: Switches) -> Saved:
+        """Give a replicate's levels as plain arrays. One that was set by hand has lost its triggers."""
+        is_controlled = np.array([any(control.tobytes()) for control in switches.controls], bool)
+        return {name: getattr(switches, name) for name in _SAVED} | {
+            "is_controlled": is_controlled,
+            "names": as_text(self.names),
+        }
+
+    def load(self, saved: Saved, day: int, keeps_plan: bool) -> Switches:
+        """Make a replicate's switches with the saved levels before `day`, and with `keeps_plan` those after it too."""
+        schedule, zones = self, saved["levels"].shape[2]
+        if zones not in (1, len(self.people_by_county)):
+            raise ValueError("its levels do not fit its counties")
+        if zones > self.levels.shape[2]:  # an intervention that has ended differed by county
+            levels, in_scope = (np.repeat(values, zones, axis=-1) for values in (self.levels, self.in_scope))
+            schedule = replace(self, levels=levels, in_scope=in_scope, people=self.people_by_county)
+        switches = schedule.switches()
+        switches.planned[:day], switches.allowed[:day] = 0, False
+        for column, name in enumerate(from_text(saved["names"])):
+            index = self.names.index(name)
+            for array in _SAVED:
+                days = slice(None if keeps_plan and array in ("planned", "allowed") else day)
+                getattr(switches, array)[days, index] = saved[array][days, column]
+            if keeps_plan and not saved["is_controlled"][column]:
+                switches.controls[index] = np.zeros((), CONTROL)
+        return switches
 
     def hold(self, switches: Switches, name: str, level: float, first_day: int) -> None:
         """Override an intervention's levels, dates and triggers from a day on. It keeps to its counties."""
-        order = self.names.index(name)
-        switches.planned[first_day:, order] = level * self.in_scope[order]
-        switches.allowed[first_day:, order] = True
-        switches.controls[order] = np.zeros((), CONTROL)
+        index = self.names.index(name)
+        switches.planned[first_day:, index] = level * self.in_scope[index]
+        switches.allowed[first_day:, index] = True
+        switches.controls[index] = np.zeros((), CONTROL)
 
     @functools.cached_property
     def acting_order(self) -> list[int]:
         """The interventions' indices in the order in which they act, which their names have no part in."""
-        return sorted(range(len(self.names)), key=lambda order: _precedence(self.interventions[order]))
+        return sorted(range(len(self.names)), key=lambda index: _precedence(self.interventions[index]))
 
     def kinds(self) -> Array:
         """Indices into the types that the model honours."""
-        return np.array([self.abilities.types.index(order.type) for order in self.interventions], np.int64)
+        return np.array(
+            [self.abilities.types.index(intervention.type) for intervention in self.interventions], np.int64
+        )
 
     def covered_ages(self) -> Array:
         """[intervention, age]."""
@@ -98,22 +125,27 @@ def build_schedule(
     names = tuple(sorted(interventions))
     ordered = tuple(interventions[name] for name in names)
     counties, by_zone = (tuple(people), list(people.values())) if isinstance(people, Mapping) else ((), [people])
-    if not any(order.counties or order.level.by_county or _is_by_county(order) for order in ordered):
+    by_county = np.array(by_zone, float)
+    if not any(
+        intervention.counties or intervention.level.by_county or _is_by_county(intervention) for intervention in ordered
+    ):
         by_zone = [sum(by_zone)]
     levels = np.zeros((context.days, len(names), len(by_zone)))
     allowed, controls = np.zeros(levels.shape[:2], bool), np.zeros(len(names), CONTROL)
     in_scope = np.ones(levels.shape[1:], bool)
-    for order, (name, intervention) in enumerate(zip(names, ordered, strict=True)):
+    for index, (name, intervention) in enumerate(zip(names, ordered, strict=True)):
         path = f"interventions.{name}"
         _check_abilities(intervention, abilities, path)
-        allowed[:, order] = _days_allowed(intervention, context, path)
-        levels[:, order] = (
-            intervention.level.by_place(context, f"{path}.level", counties, highest=1) * allowed[:, order, None]
+        allowed[:, index] = _days_allowed(intervention, context, path)
+        levels[:, index] = (
+            intervention.level.by_place(context, f"{path}.level", counties, highest=1) * allowed[:, index, None]
         )
         if intervention.counties:
-            in_scope[order] = intervention.in_counties(counties, context, path)
-        _fill_control(controls[order], intervention, abilities, path)
-    return Schedule(names, ordered, abilities, levels * in_scope, allowed, controls, in_scope, np.array(by_zone, float))
+            in_scope[index] = intervention.in_counties(counties, context, path)
+        _fill_control(controls[index], intervention, abilities, path)
+    return Schedule(
+        names, ordered, abilities, levels * in_scope, allowed, controls, in_scope, np.array(by_zone, float), by_county
+    )
 
 
 def _precedence(intervention: Intervention) -> tuple[int, str, str, str]:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PlainValidator, model_validator
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.biology import ORIGINAL
 from abm.inputs import (
     MAX_DAYS,

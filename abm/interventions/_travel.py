@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.inputs import Context, DataFile, dated_columns, find_region, read_table, shared_parameters, within_state
 
 

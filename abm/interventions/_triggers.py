@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Record, entry_point, kernel
+from abm._compile import Array, Record, entry_point, kernel
 
 NOT_GIVEN, ABOVE, BELOW, PAST_PEAK, HALF_AT = range(5)
 # `column` is the measure's, in the region's history or, if `by_county`, in each county's.
@@ -43,14 +43,18 @@ class Switches(NamedTuple):
     spells: Array  # [intervention, zone]
     peaks: Array  # [intervention, zone, signal]
 
+    def copy(self) -> "Switches":
+        """Make a copy with arrays of its own."""
+        return Switches(*(values.copy() for values in self))
+
 
 class _View(NamedTuple):
     """What one zone knows on one day."""
 
     history: Array
     people: float
-    own_history: Array
-    own_people: float
+    county_history: Array
+    county_people: float
     last_row: int
     peaks: Array
 
@@ -61,23 +65,23 @@ def apply_triggers(switches: Switches, history: Array, last_row: int, day: int) 
     people = 0.0
     for zone in range(len(switches.people)):
         people += switches.people[zone]
-    for order in range(len(switches.controls)):
-        control, on, response = switches.controls[order], False, 1.0
+    for index in range(len(switches.controls)):
+        control, on, response = switches.controls[index], False, 1.0
         by_county = control.start_when.by_county or control.stop_when.by_county or control.reacts_to.by_county
         for zone in range(len(switches.people)):
-            spell = switches.spells[order, zone]
+            spell = switches.spells[index, zone]
             while spell.day < day:
-                _add_a_day(spell, switches.in_force[spell.day, order, zone], switches.levels[spell.day, order, zone])
+                _add_a_day(spell, switches.in_force[spell.day, index, zone], switches.levels[spell.day, index, zone])
             if zone == 0 or by_county:
-                own_history, peaks = switches.county_history[zone], switches.peaks[order, zone]
-                view = _View(history, people, own_history, switches.people[zone], last_row, peaks)
-                on = switches.allowed[day, order] and _is_on(control, spell.days_off, spell.days_on, view)
+                county_history, peaks = switches.county_history[zone], switches.peaks[index, zone]
+                view = _View(history, people, county_history, switches.people[zone], last_row, peaks)
+                on = switches.allowed[day, index] and _is_on(control, spell.days_off, spell.days_on, view)
                 response = _response(control.reacts_to, view) if on else 0.0
-            switches.in_force[day, order, zone] = on
-            level = switches.planned[day, order, zone] * response
+            switches.in_force[day, index, zone] = on
+            level = switches.planned[day, index, zone] * response
             if level and control.fatigue_per_day:
                 level *= np.exp(-control.fatigue_per_day * spell.effort_days)
-            switches.levels[day, order, zone] = level
+            switches.levels[day, index, zone] = level
 
 
 @entry_point
@@ -119,8 +123,8 @@ def _is_on(control: Record, days_off: int, days_on: int, view: _View) -> bool:
 def _stops(control: Record, view: _View, first_row: int) -> bool:
     """Whether an order ends. A measure that lags must first rise: empty wards at its start are no reason to lift it."""
     start, stop = control.start_when, control.stop_when
-    own_wave = start.kind != NOT_GIVEN and _differ(start, stop)
-    if not _holds(stop, view, max(first_row, 0) if own_wave else 0, view.last_row):
+    has_two_measures = start.kind != NOT_GIVEN and _differ(start, stop)
+    if not _holds(stop, view, max(first_row, 0) if has_two_measures else 0, view.last_row):
         return False
     if stop.kind != BELOW or _has_failed(stop, view, first_row):
         return True
@@ -173,7 +177,7 @@ def _peak(signal: Record, view: _View, first_row: int, last_row: int) -> tuple[f
 @kernel
 def _value(signal: Record, view: _View, row: int) -> float:
     """The signal as it was known after this row; 0 before the first report."""
-    history, people = (view.own_history, view.own_people) if signal.by_county else (view.history, view.people)
+    history, people = (view.county_history, view.county_people) if signal.by_county else (view.history, view.people)
     last = row - signal.delay_days
     first, total = max(0, last - signal.average_days + 1), 0.0
     for earlier in range(first, last + 1):

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, PlainValidator
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.inputs import Context, Schema, on_or_after, shared_parameters, to_date
 
 Span = tuple[dt.date, dt.date]  # first and last days

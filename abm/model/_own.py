@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.inputs import users_code
 from abm.interventions import Abilities, build_schedule
 from abm.model._model import Given, Model, Simulator
-from abm.results import COMPARTMENTS, FLOWS, Outcome, levels_in_force
+from abm.results import COMPARTMENTS, FLOWS, Outcome, levels_in_force, with_derived
 
 _LABELS = ("scenario", "replicate", "day", "date", "point")
 _ROUNDING = 1e-6  # of the population
@@ -86,9 +86,9 @@ def _completed(daily: dict[str, Array], people: float) -> dict[str, Array]:
     if "new_infections" not in daily:
         daily["new_infections"] = -np.diff(daily["susceptible"], prepend=people)
     for total, flow in (("cumulative_infections", "new_infections"), ("dead", "new_deaths")):
-        if total in daily or flow in daily:
-            daily.setdefault(flow, np.diff(daily.get(total, [0]), prepend=0))
-            daily.setdefault(total, daily[flow].cumsum())
+        if total in daily:
+            daily.setdefault(flow, np.diff(daily[total], prepend=0))
+    with_derived(daily)
     daily.setdefault("susceptible", people - daily["cumulative_infections"])
     for name in daily.keys() & {*COMPARTMENTS, *FLOWS}:
         if len(wrong := np.flatnonzero(~(daily[name] >= -_ROUNDING * people) | np.isinf(daily[name]))):

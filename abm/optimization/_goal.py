@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special, stats
 
+from abm._compile import Array
 from abm._errors import InputError, suggestion
-from abm._kernels import Array
 from abm.experiment import Limit
 from abm.results import FIGURES
 

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.optimization._goal import Runs
 from abm.optimization._space import Policy
 from abm.optimization._trials import Trials

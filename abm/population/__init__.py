@@ -11,8 +11,8 @@ from abm.population._description import (
 from abm.population._geography import KM_PER_DEGREE
 from abm.population._groups import (
     NONE,
-    PLACE_START,
     ROOM_START,
+    SITE_START,
     Rooms,
     cut_into_places,
     deal_rooms,
@@ -37,8 +37,8 @@ __all__ = [
     "KINDS",
     "KM_PER_DEGREE",
     "NONE",
-    "PLACE_START",
     "ROOM_START",
+    "SITE_START",
     "Population",
     "PopulationSettings",
     "Rooms",

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.population._geography import points_km
 from abm.population._groups import NONE, ROOM_END, ROOM_START, Rooms
 from abm.population._parameters import AGES, parameters
@@ -69,7 +69,7 @@ def place_sizes(population: Population) -> dict[str, Array]:
     """The number of members of each private household, school and workplace."""
     sizes = {"household": np.diff(population.household_start())[population.households.kind == 0]}
     for name, rooms in (("school", population.classrooms), ("workplace", population.offices)):
-        members = np.bincount(rooms.place[:-1], rooms.bounds[:, ROOM_END] - rooms.bounds[:, ROOM_START]).astype(int)
+        members = np.bincount(rooms.site[:-1], rooms.bounds[:, ROOM_END] - rooms.bounds[:, ROOM_START]).astype(int)
         sizes[name] = members[members > 0]
     return sizes
 
@@ -83,7 +83,7 @@ def travel_distances_km(population: Population) -> dict[str, Array]:
         ("school", population.classrooms, population.schools),
         ("work", population.offices, population.workplaces),
     ):
-        place = rooms.places_of(people)
+        place = rooms.sites_of(people)
         goes = (place != NONE) & (homes.kind == 0)
         journeys = [points_km(ends.latitude, ends.longitude) for ends in (homes[goes], sites[place[goes]])]
         distances[name] = np.linalg.norm(journeys[0] - journeys[1], axis=1)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array, entry_point, whole
+from abm._compile import Array, entry_point, whole
 from abm.population._parameters import parameters
 
 KM_PER_DEGREE = 111.325

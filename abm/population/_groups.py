@@ -7,31 +7,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, entry_point, inlined, whole
+from abm._compile import Array, entry_point, inlined, whole
 from abm.population._subsets import is_member, look_up, member_number, subset_of
 
 NONE = -1  # in place of a school, workplace or room
-ROOM_START, ROOM_END, PLACE_START, PLACE_END = range(4)
+ROOM_START, ROOM_END, SITE_START, SITE_END = range(4)
 _PIECE = 2**17
 
 
 class Rooms(NamedTuple):
-    """Classrooms in schools, or offices in workplaces. A room's members, and a place's, are consecutive."""
+    """Classrooms in schools, or offices in workplaces. A room's members, and a site's, are consecutive."""
 
     enrolled: Array  # the subset of people who have a room
     of_enrolled: Array  # their rooms, and a spare NONE
     members: Array
-    bounds: Array  # a row a room: where it and its place start and end in `members`
-    place: Array  # of each room, and a spare NONE
+    bounds: Array  # a row a room: where it and its site start and end in `members`
+    site: Array  # the school or workplace of each room, and a spare NONE
 
     def rooms_of(self, people: Array | slice) -> Array:
         """These people's classrooms or offices."""
         enrolled, number = look_up(self.enrolled, people)
         return self.of_enrolled.take((number + 1) * enrolled - 1)  # or NONE, with no branch to mispredict
 
-    def places_of(self, people: Array | slice) -> Array:
+    def sites_of(self, people: Array | slice) -> Array:
         """These people's schools or workplaces."""
-        return self.place.take(self.rooms_of(people))
+        return self.site.take(self.rooms_of(people))
 
 
 @inlined

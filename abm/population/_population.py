@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm._threads import side_by_side
 from abm.inputs import Store
 from abm.population._groups import Rooms, deal_rooms, starts_of
@@ -126,8 +126,8 @@ class Population:
         return Roster(
             self.age,
             self.household_start(),
-            self.classrooms.places_of(everyone),
-            self.offices.places_of(everyone),
+            self.classrooms.sites_of(everyone),
+            self.offices.sites_of(everyone),
             self.is_staff(everyone),
             self.households,
             self.schools,
@@ -181,7 +181,7 @@ class Population:
     def school_table(self) -> pd.DataFrame:
         """Every school's name, county, position, coverage and pupils, in people. Made-up ones have no name."""
         rooms, sites = self.classrooms, self.schools
-        pupils = np.bincount(rooms.places_of(rooms.members[~self.is_staff(rooms.members)]), minlength=len(sites))
+        pupils = np.bincount(rooms.sites_of(rooms.members[~self.is_staff(rooms.members)]), minlength=len(sites))
         listed = self.directory.reindex(range(len(sites)))
         columns = {
             "name": listed["name"],

@@ -15,8 +15,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm._threads import map_on_threads
 from abm.inputs import MAX_AGE, intact, parse_manifest
 from abm.population._groups import NONE, count_members, index_rooms, pieces, starts_of
@@ -52,7 +52,7 @@ def people_table(population: Population, people: slice) -> pa.Table:
     """These people's rows of people.parquet."""
     household, staff = population.households_of(people), population.is_staff(people)
     classroom, office = population.classrooms.rooms_of(people), population.offices.rooms_of(people)
-    school, workplace = population.classrooms.place.take(classroom), population.offices.place.take(office)
+    school, workplace = population.classrooms.site.take(classroom), population.offices.site.take(office)
     in_quarters = population.households.kind.take(household) > 0
     work_area = np.full(len(household), NONE, np.int32)
     commuters, teachers = np.flatnonzero((workplace != NONE) & ~in_quarters), np.flatnonzero(staff & (school != NONE))

@@ -9,7 +9,8 @@ Each 64-bit word covers 32 people: a bit for each in its lower half, and the mem
 
 import numpy as np
 
-from abm._kernels import Array, count_bits, entry_point, field, inlined, leading_zeros, lowest_bit
+from abm._compile import Array, count_bits, entry_point, inlined, leading_zeros, lowest_bit
+from abm._random import field
 
 
 def subset_of(is_member: Array) -> Array:

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.report.words._wording import rounded
 from abm.results import EFFECTS, RunTables, weekly_mean
 

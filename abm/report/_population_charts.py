@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.population import Population, age_pyramid, contact_matrices, place_sizes, travel_distances_km
 from abm.report._specs import COLOURS, Spec, category, grid, mark, number, panel, tooltip
 

@@ -49,7 +49,9 @@ def responses(run: RunTables, paths: list[str] | None = None) -> Spec:
 def sensitivity(run: RunTables, scenarios: list[str] | None = None, figures: list[str] | None = None) -> Spec:
     """Sobol's indices of these figures in these scenarios, or of all, as bars whose whole length is the total."""
     indices, words, panels = run.read("sensitivity"), path_words(run), []
-    indices = indices[indices["scenario"].isin(scenarios or run.scenarios) & indices["figure"].isin(figures or FIGURES)]
+    indices = indices[
+        indices["scenario"].isin(scenarios or run.scenarios) & indices["figure"].isin(figures or list(FIGURES))
+    ]
     encoding = {
         "y": category("parameter", list(words.values())),
         "x": number("value", scale={"domain": [0, 1]}, axis={"format": "%", "tickCount": 4}),

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.results._outcome import Outcome
 
 _ROWS_PER_BATCH = 2**16  # in the longest table; a replicate with more is a batch by itself

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from abm._kernels import Array
+from abm._compile import Array
 
 
 def groups_of(table: pa.Table, keys: list[str]) -> tuple[pa.Table, Array]:

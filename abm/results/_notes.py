@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import pandas as pd
 
-from abm.results._summary import EFFECTS, FIGURES, PER_DOSE
+from abm.results._measures import EFFECTS, FIGURES
+from abm.results._summary import PER_DOSE
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Note:
     kind: str
     text: str  # whole sentences, which name the scenarios
     scenarios: tuple[str, ...]
-    figures: tuple[str, ...] = FIGURES  # none, for a note on the experiment that changes no figure's meaning
+    figures: tuple[str, ...] = tuple(FIGURES)  # none, for a note on the experiment that changes no figure's meaning
     points: tuple[int, ...] = ()  # of a sweep; none stands for all
 
     @classmethod

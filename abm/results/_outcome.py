@@ -9,17 +9,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
+from abm.results._measures import COMPARTMENTS, with_derived
 
-COMPARTMENTS = ("susceptible", "exposed", "infectious", "ill", "hospitalized", "recovered", "dead")
-FLOWS = ("new_infections", "new_symptomatic", "new_admissions", "new_deaths")
-SETTINGS = ("household", "community", "school", "work")
 AGE_BAND_STARTS = tuple(range(0, 90, 10))
 LINE_LIST_COLUMNS = ("person", "infector", "day", "onset_day", "place", "age")
-LINE_LIST_PLACES = ("household", "community", "school", "workplace", "import", "classroom", "office")
+VENUES = ("household", "community", "school", "workplace", "import", "classroom", "office")
 BY_SCHOOL_COLUMNS = ("school", "infections", "pupils_infected", "infected_at_school", "imported")
 NO_ONSET = -(2**15)  # in a line list; a day before 0 is an onset before the run
-AT_FULL_SCALE = "_at_full_scale"  # ends the names in Outcome.full_scale
 _HEADER_BYTES = 4096
 
 
@@ -66,6 +63,9 @@ class Outcome:
     counts: tuple[str, ...] = ()  # the measures that count what is done, and so are 0 in a run that lacks them
     full_scale: dict[str, Array] = field(default_factory=dict)  # beds, free of the noise that scaling adds
     by_school: Array | None = None  # [school with a case, BY_SCHOOL_COLUMNS]
+
+    def __post_init__(self) -> None:
+        with_derived(self.daily)
 
     def to_bytes(self) -> bytes:
         """A line of JSON, then the arrays end to end, compressed."""

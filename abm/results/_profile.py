@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from abm._kernels import Array
+from abm._compile import Array
 
 
 @dataclass(frozen=True)

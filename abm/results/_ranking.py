@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.results._summary import FIGURES, margin_of_mean
+from abm.results._measures import FIGURES
+from abm.results._summary import margin_of_mean
 
 _MOST_FOR_ALL_PAIRS = 12  # with more scenarios, each is held against the next only
 _ROUNDING = 1e-6  # a solver's errors must not pass for a difference
@@ -21,7 +22,7 @@ def ranking(replicates: pd.DataFrame, paths: list[str], interval: float) -> pd.D
     A point counts for or against that order only if the interval of its paired difference leaves out 0.
     """
     swept, rows = replicates.groupby("point")[paths].first().select_dtypes("number"), []
-    for figure in replicates.columns.intersection(FIGURES):
+    for figure in replicates.columns.intersection(list(FIGURES)):
         runs = replicates.pivot(index=["point", "replicate"], columns="scenario", values=figure)
         order = list(runs.groupby("point").mean().mean().dropna().sort_values(kind="stable").index)
         pairs = itertools.combinations(order, 2) if len(order) <= _MOST_FOR_ALL_PAIRS else itertools.pairwise(order)

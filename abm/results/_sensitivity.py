@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
-from abm.results._summary import EFFECTS, FIGURES
+from abm._compile import Array
+from abm.results._measures import EFFECTS, FIGURES
 
 _FEWEST_POINTS, _FEWEST_POINTS_PER_PATH = 16, 8
 _MOST_POINTS = 4096  # the first points of a Sobol sequence are themselves an even design

@@ -5,44 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
-from abm.results._outcome import AT_FULL_SCALE, COMPARTMENTS
+from abm._compile import Array
+from abm.results._measures import EFFECTS, FIGURES, HEADLINE_FIGURES, Days
 
-FIGURES = (
-    "attack_rate",
-    "infections",
-    "peak_infections",
-    "peak_day",
-    "deaths",
-    "admissions",
-    "peak_beds",
-    "peak_icu_beds",
-    "days_over_capacity",
-    "days_over_icu_capacity",
-    "school_days_lost",
-    "shelter_days",
-    "work_days_lost",
-    "days_at_home",
-    "doses",
-    "tests",
-)
-# Each effect, its figure, and whether it is the scenario less the baseline (+1) or the reverse.
-EFFECTS = {
-    "infections_averted": ("infections", -1),
-    "deaths_averted": ("deaths", -1),
-    "admissions_averted": ("admissions", -1),
-    "peak_beds_averted": ("peak_beds", -1),
-    "peak_icu_beds_averted": ("peak_icu_beds", -1),
-    "peak_delay_days": ("peak_day", 1),
-    "days_over_capacity_averted": ("days_over_capacity", -1),
-    "days_over_icu_capacity_averted": ("days_over_icu_capacity", -1),
-    "extra_school_days_lost": ("school_days_lost", 1),
-    "extra_shelter_days": ("shelter_days", 1),
-    "extra_work_days_lost": ("work_days_lost", 1),
-    "extra_days_at_home": ("days_at_home", 1),
-    "doses_given": ("doses", 1),
-    "extra_tests": ("tests", 1),
-}
 # Each of these, and the effect that it divides by the doses given.
 PER_DOSE = {
     f"{effect}_averted_per_1000_doses": f"{effect}_averted" for effect in ("infections", "admissions", "deaths")
@@ -53,68 +18,20 @@ _CHANCES = {"days_over_capacity": "chance_over_capacity", "days_over_icu_capacit
 _TAKE_OFF_SHARE = 0.01  # a run that ends before infecting this share of people has died out
 
 
-def weekly_mean(daily: Array) -> Array:
-    """A centred seven-day mean along the last axis, over the days that there are."""
-    week, days = np.ones(7), daily.shape[-1]
-    sums = np.array([np.convolve(run, week) for run in np.atleast_2d(daily)])
-    return (sums / np.convolve(np.ones(days), week))[:, 3 : 3 + days].reshape(daily.shape)
-
-
 def replicate_figures(daily: dict[str, Array], first_weekday: int, capacity: dict[str, float | None]) -> dict[str, Any]:
-    """Numbers from measures by day, or arrays from measures by [replicate, day].
-
-    NaN stands for what the model does not have. The attack rate counts someone who is infected twice once.
-    """
-    absent: Array = np.full(daily["susceptible"].shape, np.nan)
-    weekdays = np.flatnonzero((first_weekday + np.arange(absent.shape[-1])) % 7 < 5)
-
-    def total(name: str) -> Any:
-        return daily.get(name, absent).sum(axis=-1)
-
-    def on_weekdays(name: str) -> Any:
-        return daily.get(name, absent).take(weekdays, axis=-1).sum(axis=-1)
-
-    def on_day(name: str, day: int) -> Any:
-        return daily.get(name, absent).take(day, axis=-1)
-
-    def occupied(name: str) -> Array:
-        return daily.get(name + AT_FULL_SCALE, daily.get(name, absent))
-
-    def days_over(name: str, beds: float | None) -> Any:
-        is_known = name in daily and beds is not None
-        return (occupied(name) > beds).sum(axis=-1, dtype=float) if is_known else absent.take(0, axis=-1)
-
-    people = sum(on_day(name, 0) for name in COMPARTMENTS if name in daily)
-    infections, smoothed = on_day("cumulative_infections", -1), weekly_mean(daily["new_infections"])
-    imports, repeats = (total(name) if name in daily else 0.0 for name in ("new_imports", "new_reinfections"))
-    dead_before = on_day("dead", 0) - on_day("new_deaths", 0) if "new_deaths" in daily else 0.0
-    if_counted = {
-        "work_days_lost": on_weekdays("workers_kept_home"),
-        "days_at_home": total("people_kept_home"),
-        "doses": total("new_doses"),
-        "tests": total("new_tests"),
+    """Work out every figure: numbers from measures by day, or arrays from measures by [replicate, day]."""
+    days = Days(daily, first_weekday, capacity)
+    figures = {
+        name: figure.statistic(days, figure.measure)
+        for name, figure in FIGURES.items()
+        if figure in HEADLINE_FIGURES or figure.measure in days
     }
-    still_infected = (
-        sum(on_day(name, -1) for name in ("exposed", "infectious") if name in daily)
-        if "infectious" in daily
-        else smoothed[..., -1]
-    )
-    return {
-        "attack_rate": (infections - repeats) / people,
-        "infections": infections,
-        "peak_infections": smoothed.max(axis=-1),
-        "peak_day": smoothed.argmax(axis=-1).astype(float),
-        "deaths": on_day("dead", -1) - dead_before,
-        "admissions": total("new_admissions"),
-        "peak_beds": occupied("hospitalized").max(axis=-1),
-        "peak_icu_beds": occupied("icu").max(axis=-1),
-        "days_over_capacity": days_over("hospitalized", capacity["beds"]),
-        "days_over_icu_capacity": days_over("icu", capacity["icu_beds"]),
-        "school_days_lost": on_weekdays("pupils_out_of_school"),
-        "shelter_days": total("people_sheltering"),
-        **{name: value for name, value in if_counted.items() if not np.isnan(value).all()},
-        "died_out": (still_infected < 0.5) & (infections - imports < _TAKE_OFF_SHARE * people),
-    }
+    if "infectious" in days:
+        still_infected = sum(days.on_day(name, -1) for name in ("exposed", "infectious") if name in days)
+    else:
+        still_infected = days.smoothed_infections[..., -1]
+    has_not_spread = figures["infections"] - days.total_or_0("new_imports") < _TAKE_OFF_SHARE * days.people
+    return figures | {"died_out": (still_infected < 0.5) & has_not_spread}
 
 
 def margin_of_mean(sd: Any, count: Any, interval: float) -> Any:

@@ -13,10 +13,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm._storage import replacing, write_text
 from abm.results._batches import Batch
-from abm.results._outcome import BY_SCHOOL_COLUMNS, COMPARTMENTS, LINE_LIST_PLACES, NO_ONSET
+from abm.results._measures import COMPARTMENTS
+from abm.results._outcome import BY_SCHOOL_COLUMNS, NO_ONSET, VENUES
 from abm.results._summary import replicate_figures
 
 _Columns: TypeAlias = dict[str, Any]  # arrays of numpy or Arrow
@@ -126,7 +127,7 @@ def _line_list_columns(batch: Batch, replicates: Array) -> _Columns:
         "person": person,
         "age": age,
         "infector": pa.array(infector, mask=infector < 0),
-        "place": pa.array(LINE_LIST_PLACES).take(place),
+        "place": pa.array(VENUES).take(place),
         "onset_day": pa.array(onset_day, mask=onset_day == NO_ONSET),
     }
 

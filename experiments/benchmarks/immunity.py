@@ -51,7 +51,7 @@ def measure(preset: str) -> list[list[float]]:
     models = {name: our_model(preset, is_plain=name == "plain") for name in ("plain", "immunity")}
     rows = []
     for name, timing in time_in_turn(models, 5).items():
-        records = sum(array.nbytes for array in models[name].start(0).replicate.state.health)
+        records = sum(array.nbytes for array in models[name].start(0).engine.state.health)
         tracemalloc.start()
         models[name].simulate(0)
         rows.append([*timing, records, tracemalloc.get_traced_memory()[1]])

@@ -12,10 +12,10 @@ import pandas as pd
 import vl_convert
 
 import abm
-from abm.agents._index_cases import everyone, follow
-from abm.agents._model import AgentModel
-from abm.agents.engine import COMMUNITY, HOUSEHOLD
-from abm.agents.graph._course_tables import fatality_by_band
+from abm.agents._simulator import AgentSimulator
+from abm.agents.courses._tables import fatality_by_band
+from abm.agents.engine._layout import COMMUNITY, HOUSEHOLD
+from abm.agents.setup._index_cases import everyone, follow
 from abm.experiment._definition import Definition
 from abm.inputs._context import Store
 from abm.report import _specs as specs
@@ -35,7 +35,7 @@ ASSUMED_SHELTER, WEAK_SHELTER = 0.8, 0.2
 FIGURE = Path(__file__).parents[2] / "docs/georgia.png"
 
 
-def index_case_figures(model: AgentModel) -> dict[str, float]:
+def index_case_figures(model: AgentSimulator) -> dict[str, float]:
     """R0, theta, omega, gamma and delta, counted from the engine's own index cases."""
     rounds = list(follow(model.parameters, model.population, model.context, everyone(model.population), 140_000))
     setting, with_symptoms, ever = (

@@ -81,7 +81,7 @@ def test_each_county_acts_on_its_own_figures():
     outbreak.advance(120)
     table = model.outcome(outbreak).breakdowns["by_area"]
     rates = table.values[:, :, 0] / table.people * 100_000
-    first_days = outbreak.replicate.state.switches.levels[:, 0].argmax(axis=0)
+    first_days = outbreak.engine.state.switches.levels[:, 0].argmax(axis=0)
     assert list(first_days) == list(np.where((rates[:-1] > 100).any(axis=0), (rates > 100).argmax(axis=0) + 1, 0))
     assert first_days[0] == 1 != first_days[1]
     with refused("start_when", "no counties"):

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import abm
-from abm.agents._shares import members_of_group
-from abm.agents.engine import NO_DOSE, ON_DAY_0
+from abm.agents.engine._vaccines import NO_DOSE, ON_DAY_0
+from abm.agents.people._shares import members_of_group
 from abm.experiment._documents import overlay
 from abm.results import COMPARTMENTS, FLOWS, SETTINGS
 from tests.helpers import assert_same_tables, daily_of, model_of
@@ -178,7 +178,7 @@ def check_agents_records(trial, simulation):
 
 def check_doses(trial, simulation):
     """No more are given than there are, and none lies unused while someone waits."""
-    model, engine = trial.model, simulation._running.outbreak.replicate
+    model, engine = trial.model, simulation._replicate.engine
     scale, levels = model.population.people_per_agent, engine.state.switches.levels.max(axis=2)
     givers = [
         (order, giver) for order, giver in enumerate(model.schedule.interventions) if getattr(giver, "vaccine", None)

@@ -15,7 +15,7 @@ from hypothesis import HealthCheck, Phase, assume, given, seed, settings, strate
 from pydantic.fields import FieldInfo
 
 import abm
-from abm.agents.engine import COUNTY_MEASURES, MEASURES
+from abm.agents.engine._layout import COUNTY_HISTORY, HISTORY
 from abm.biology import Biology
 from abm.experiment import model_parameters, overlay
 from abm.inputs import Curve, Schema, Store, shipped_files
@@ -79,7 +79,7 @@ def _curves(values):
 def _signals(draw, conditions):
     by_county = draw(st.booleans())
     # The seed picks the measure, as hypothesis would favour the first few of so long a list.
-    measure = np.random.default_rng(draw(st.integers(0, 999))).choice(COUNTY_MEASURES if by_county else MEASURES)
+    measure = np.random.default_rng(draw(st.integers(0, 999))).choice(COUNTY_HISTORY if by_county else HISTORY)
     condition = draw(st.sampled_from(conditions))
     threshold = draw(st.integers(1, 8) if condition == "days_past_peak" else st.sampled_from([20, 2, 300]))
     timing = {"average_days": draw(st.integers(1, 7)), "delay_days": draw(st.integers(0, 3))}

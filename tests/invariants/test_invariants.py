@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import abm
-from abm.agents.engine import MEASURES
+from abm.agents.engine._layout import HISTORY
 from abm.biology import Biology
 from abm.interventions import Seeding
 from abm.model import Outputs
@@ -59,4 +59,4 @@ def test_the_generator_reaches_every_measure():
     document = generated(400, ["covid"], list(KINDS), twin=False).document
     document["model"]["immunity_lasts"] = {"distribution": "fixed", "mean": 10}
     daily = daily_of(abm.Experiment(**document))
-    assert np.setdiff1d(MEASURES, list(daily)).tolist() == ["pupils_kept_home"]  # part of pupils_out_of_school
+    assert np.setdiff1d(HISTORY, list(daily)).tolist() == ["pupils_kept_home"]  # part of pupils_out_of_school

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, entry_point, inlined, kernel, prefetch
+from abm._compile import Array, entry_point, inlined, kernel, prefetch
+from abm._saving import Saved
 from abm.agents.engine._layout import SLOTS_PER_DAY, TICK_BITS
 
 BLOCK = 64  # attempts
@@ -19,8 +20,8 @@ NO_BLOCK = -1
 _SLOTS_IN_FLIGHT = 100 * SLOTS_PER_DAY  # each of whose queues may hold a block that is not full
 _ATTEMPTS_OF_A_BATCH = 2**22  # at most; addresses are reserved for them, but no memory
 # `tick` counts from the start of the slot. `infector_day` is the day on which the infector was infected.
-# `place` has the variant in its upper bits.
-ATTEMPT = np.dtype([("infector", "u4"), ("target", "u4"), ("infector_day", "u2"), ("tick", "u1"), ("place", "u1")])
+# `venue` has the variant in its upper bits.
+ATTEMPT = np.dtype([("infector", "u4"), ("target", "u4"), ("infector_day", "u2"), ("tick", "u1"), ("venue", "u1")])
 _ATTEMPT_BYTES, _CACHE_LINE_BYTES = ATTEMPT.itemsize, 64
 _ATTEMPTS_PER_CACHE_LINE = _CACHE_LINE_BYTES // _ATTEMPT_BYTES + 1
 _POOL = np.dtype([(name, "i8") for name in ("first_free", "first_unused", "reserve", "overflowed")])
@@ -38,13 +39,45 @@ class Calendar(NamedTuple):
     districts: int
     district_bits: int
 
+    def save(self) -> Saved:
+        """Give the attempts that are still to come up."""
+        return {"attempts": pending_attempts(self)}
+
+    def load(self, saved: Saved) -> "Calendar":
+        """Make a calendar of the same days and districts that holds only these attempts."""
+        attempts = np.ascontiguousarray(saved["attempts"], np.int32)
+        blocks = max(len(self.next_block), len(attempts) // BLOCK + len(self.end) + self.pool["reserve"][0])
+        calendar = _empty_calendar(self.slots, self.districts, self.district_bits, blocks, self.pool["reserve"][0])
+        refile(calendar, attempts)
+        return calendar
+
+    def copy(self) -> "Calendar":
+        """Make a copy with arrays of its own."""
+        queues = {name: getattr(self, name).copy() for name in ("first_block", "end", "pool")}
+        return self._resized(len(self.next_block))._replace(**queues)
+
+    def with_room(self) -> "Calendar":
+        """Give the same calendar, in a larger pool if one more batch's attempts might not fit."""
+        used, reserve = int(self.pool["first_unused"][0]), int(self.pool["reserve"][0])
+        return self if used + reserve <= len(self.next_block) else self._resized(3 * used + reserve)
+
+    def _resized(self, blocks: int) -> "Calendar":
+        attempts, next_block = np.empty(blocks * BLOCK, ATTEMPT), np.empty(blocks, np.int32)
+        used = int(self.pool["first_unused"][0])
+        attempts[: used * BLOCK].view(np.uint8)[:] = self.attempts[: used * BLOCK].view(np.uint8)
+        next_block[:used] = self.next_block[:used]
+        return self._replace(attempts=attempts, next_block=next_block)
+
 
 def new_calendar(slots: int, agents: int, attempts: int) -> Calendar:
     """An empty calendar with room for about this many attempts. The pool costs no memory until it is used."""
     district_bits = max(_LEAST_DISTRICT_BITS, (agents // _MOST_DISTRICTS).bit_length())
     districts = (agents >> district_bits) + 1
     reserve = _ATTEMPTS_OF_A_BATCH // BLOCK + min(slots, _SLOTS_IN_FLIGHT) * districts
-    blocks = attempts // BLOCK + reserve
+    return _empty_calendar(slots, districts, district_bits, attempts // BLOCK + reserve, reserve)
+
+
+def _empty_calendar(slots: int, districts: int, district_bits: int, blocks: int, reserve: int) -> Calendar:
     return Calendar(
         np.empty(blocks * BLOCK, ATTEMPT),
         np.empty(blocks, np.int32),
@@ -68,18 +101,8 @@ def has_room(calendar: Calendar) -> bool:
     return calendar.pool[0].first_unused + calendar.pool[0].reserve <= len(calendar.next_block)
 
 
-def with_room(calendar: Calendar) -> Calendar:
-    """The same calendar, in a larger pool if it needs one."""
-    used, reserve = int(calendar.pool["first_unused"][0]), int(calendar.pool["reserve"][0])
-    if used + reserve <= len(calendar.next_block):
-        return calendar
-    attempts, next_block = np.empty((3 * used + reserve) * BLOCK, ATTEMPT), np.empty(3 * used + reserve, np.int32)
-    attempts[: used * BLOCK], next_block[:used] = calendar.attempts[: used * BLOCK], calendar.next_block[:used]
-    return calendar._replace(attempts=attempts, next_block=next_block)
-
-
 @inlined
-def file_attempt(calendar: Calendar, tick: int, infector: int, target: int, place: int, infector_day: int) -> None:
+def file_attempt(calendar: Calendar, tick: int, infector: int, target: int, venue: int, infector_day: int) -> None:
     """Append an attempt to the slot that holds `tick`."""
     slot = tick >> TICK_BITS
     queue = slot * calendar.districts + (target >> calendar.district_bits)
@@ -91,7 +114,7 @@ def file_attempt(calendar: Calendar, tick: int, infector: int, target: int, plac
     prefetch(calendar.attempts, position + _ATTEMPTS_PER_CACHE_LINE)  # too many queues for the processor to foresee
     attempt = calendar.attempts[np.uint64(position)]
     attempt.infector, attempt.target, attempt.infector_day = infector, target, infector_day
-    attempt.tick, attempt.place = tick - (slot << TICK_BITS), place
+    attempt.tick, attempt.venue = tick - (slot << TICK_BITS), venue
     calendar.end[np.uint64(queue)] = position + 1
 
 
@@ -140,7 +163,7 @@ def release_first_block(calendar: Calendar, queue: int) -> None:
 
 @entry_point
 def pending_attempts(calendar: Calendar) -> Array:
-    """Every attempt still filed, in order. Columns: tick, infector, target, place, infector's day."""
+    """Every attempt still filed, in order. Columns: tick, infector, target, venue, infector's day."""
     rows, count = np.empty((calendar.pool[0].first_unused * BLOCK, 5), np.int32), 0
     for queue in range(len(calendar.end)):
         block = calendar.first_block[queue]
@@ -150,7 +173,7 @@ def pending_attempts(calendar: Calendar) -> Array:
                 row[0] = (queue // calendar.districts << TICK_BITS) + attempt.tick
                 row[1] = attempt.infector
                 row[2] = attempt.target
-                row[3], row[4] = attempt.place, attempt.infector_day
+                row[3], row[4] = attempt.venue, attempt.infector_day
                 count += 1
             block = calendar.next_block[block]
     return rows[:count]

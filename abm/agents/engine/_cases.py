@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, Record, fetch, inlined, kernel, whole
+from abm._compile import Array, Record, fetch, inlined, kernel, whole
+from abm._random import Key
 from abm.agents.engine._calendar import Calendar, file_attempt
 from abm.agents.engine._health import is_susceptible
 from abm.agents.engine._immunity import Immunity, is_immune
-from abm.agents.engine._layout import EVENTS, PLACE_BITS, SLOTS_PER_DAY, SYMPTOMS_END, TICK_BITS, TICKS_PER_DAY
+from abm.agents.engine._layout import EVENTS, SLOTS_PER_DAY, SYMPTOMS_END, TICK_BITS, TICKS_PER_DAY, VENUE_BITS
 from abm.agents.engine._tallies import note_event
 
 BATCH = 256  # cases
@@ -29,7 +30,7 @@ CASE = np.dtype(
         ("key", "u8"),
         *((name, "i4") for name in ("tick", "day", "infector", "infector_day")),
         *((name, "u4") for name in ("person", "household", "area", "zone", "group")),
-        *((name, "u1") for name in ("age", "band", "place", "variant")),
+        *((name, "u1") for name in ("age", "band", "venue", "variant")),
         # Relative to a first infection with the original strain: its chances, and its rate of infecting others.
         *((name, "f4") for name in (*RISKS, "strength")),
         # What its course decides.
@@ -38,12 +39,12 @@ CASE = np.dtype(
         *((name, "u1") for name in ("compartment", "symptomatic", "spans", "days")),
         # For the disease's own use, between its steps: a spell of `days`, with a bit for each that is spent out.
         ("days_out", "i8"),
-        *((name, "i4") for name in ("first_day", "venue")),
+        *((name, "i4") for name in ("first_day", "site")),
     ]
 )
 # `target` starts as whatever leads to a person, such as a room. `bits` is a draw that a later step needs.
-# A place's `last` member is never drawn, and stands in for the case if the case is.
-CONTACT = np.dtype([("bits", "u8"), ("target", "u4"), ("last", "u4"), ("tick", "u4"), ("case", "u2"), ("place", "u2")])
+# A site's `last` member is never drawn, and stands in for the case if the case is.
+CONTACT = np.dtype([("bits", "u8"), ("target", "u4"), ("last", "u4"), ("tick", "u4"), ("case", "u2"), ("venue", "u2")])
 
 
 class Batch(NamedTuple):
@@ -68,10 +69,10 @@ def note_symptoms(case: Record, onset_days: float, recovery_days: float) -> None
 
 
 @inlined
-def set_contact(contacts: Array, index: int, case: int, target: int, tick: int, place: int, bits: Key) -> None:
+def set_contact(contacts: Array, index: int, case: int, target: int, tick: int, venue: int, bits: Key) -> None:
     """Write one contact."""
     contact: Record = contacts[np.uint64(index)]
-    contact.case, contact.target, contact.tick, contact.place, contact.bits = case, target, tick, place, bits
+    contact.case, contact.target, contact.tick, contact.venue, contact.bits = case, target, tick, venue, bits
 
 
 @kernel
@@ -117,8 +118,8 @@ def file_contacts(batch: Batch, count: int, calendar: Calendar) -> None:
     for index in range(kept):
         contact = contacts[index]
         case = batch.cases[contact.case]
-        place = contact.place | (case.variant << PLACE_BITS)
-        file_attempt(calendar, max(contact.tick, first_tick), case.person, contact.target, place, case.day)
+        venue = contact.venue | (case.variant << VENUE_BITS)
+        file_attempt(calendar, max(contact.tick, first_tick), case.person, contact.target, venue, case.day)
 
 
 @kernel

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, inlined, whole
+from abm._compile import Array, inlined, whole
+from abm._saving import Saved, fill
 from abm.results import SETTINGS
 
 ONSET_SLOT, RECOVERY_SLOT = range(2)
@@ -18,6 +19,19 @@ class Health(NamedTuple):
     last_infection: Array  # its variant and the day it ends, if people can be infected twice
     first_dose: Array  # [vaccine, person]: its day, past or planned
     away_until: Array  # [person, setting]: the day on which a policy lets them return
+
+    def save(self) -> Saved:
+        """Give its arrays by name."""
+        return self._asdict()
+
+    def load(self, saved: Saved) -> "Health":
+        """Take a saved state's values."""
+        fill(self.save(), saved)
+        return self
+
+    def copy(self) -> "Health":
+        """Make a copy with arrays of its own."""
+        return Health(*(values.copy() for values in self))
 
 
 class Keeps(NamedTuple):

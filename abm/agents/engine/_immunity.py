@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, draw, field, inlined
+from abm._compile import Array, inlined
+from abm._random import Key, draw, field
 from abm.agents.engine._layout import RECOVERED, SUSCEPTIBLE
 from abm.agents.engine._tallies import Tallies, shift
 from abm.biology import QUANTILE_BITS, QUANTILES, Biology, quantiles

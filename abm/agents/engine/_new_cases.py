@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from abm._kernels import Array, Record, draw, entry_point, expanded, inlined, kernel, prefetch, whole
+from abm._compile import Array, Record, entry_point, expanded, inlined, kernel, whole
+from abm._random import draw
 from abm.agents.engine._health import ONSET_SLOT, RECOVERY_SLOT, Health, is_susceptible
 from abm.agents.engine._immunity import (
     Immunity,
@@ -20,60 +21,59 @@ from abm.agents.engine._layout import (
     INFECTION,
     NEVER,
     ONSET,
-    PLACE_BITS,
     RECOVERED,
     REINFECTIONS,
-    SETTING_OF_PLACE,
+    SETTING_OF_VENUE,
     SUSCEPTIBLE,
     TICKS_PER_DAY,
     TRANSMISSION,
+    VENUE_BITS,
 )
 from abm.agents.engine._log import log_cases
-from abm.agents.engine._people import People, area_of
-from abm.agents.engine._prevention import Encounter
-from abm.agents.engine._protection import Vaccines, relative_risk
-from abm.agents.engine._state import Keys, Run, State
+from abm.agents.engine._people import PREFETCH_DISTANCE, People, area_of, prefetch_person
+from abm.agents.engine._rules import Encounter
+from abm.agents.engine._state import Constants, Keys, State
 from abm.agents.engine._tallies import Grouping, Tallies, count, row_of, shift
+from abm.agents.engine._vaccines import Vaccines, relative_risk
 from abm.population import member_number
-
-_CASES_AHEAD = 12  # whose records are on their way from memory
 
 
 @inlined
-def begin_case(case: Record, encounter: Encounter, place_and_variant: int, infector_day: int) -> None:
+def begin_case(case: Record, encounter: Encounter, venue_and_variant: int, infector_day: int) -> None:
     """Write what an attempt or an import says of a case."""
     case.person, case.infector, case.tick = encounter.target, encounter.infector, encounter.tick
-    case.place, case.variant = place_and_variant & ((1 << PLACE_BITS) - 1), place_and_variant >> PLACE_BITS
+    case.venue, case.variant = venue_and_variant & ((1 << VENUE_BITS) - 1), venue_and_variant >> VENUE_BITS
     case.infector_day = infector_day
 
 
 @kernel
 def look_up_cases(people: People, grouping: Grouping, keys: Keys, cases: Array, tallies: Tallies) -> None:
     """Find who the cases are, and count their infections."""
-    for index in range(min(_CASES_AHEAD, len(cases))):
-        _prefetch_person(people, cases[index].person)
+    for index in range(min(PREFETCH_DISTANCE, len(cases))):
+        prefetch_person(people, cases[index].person)
     for index in range(len(cases)):
-        _prefetch_person(people, cases[np.uint64(min(index + _CASES_AHEAD, len(cases) - 1))].person)
+        prefetch_person(people, cases[np.uint64(min(index + PREFETCH_DISTANCE, len(cases) - 1))].person)
         case = cases[index]
-        person = case.person
-        case.key, case.day, case.age = draw(keys.course, person), case.tick // TICKS_PER_DAY, people.age[person]
-        case.household, case.area = member_number(people.householders, person), area_of(people, person)
-        case.band, case.zone = grouping.band_of_age[case.age], grouping.zone_of_area[case.area]
-        case.group = grouping.group_of_person[person] if len(grouping.group_of_person) else 0
+        case.key = draw(keys.course, case.person)
+        identify(people, grouping, case)
         case.symptom_risk = case.admission_risk = case.death_risk = case.strength = 1
-        case.onset_slot = case.recovery_slot = 0
-        for event in range(EVENTS):
-            case.event_day[event] = NEVER
         count(tallies, case.day, INFECTION, case)
-        tallies.by_setting[row_of(tallies, case.day), SETTING_OF_PLACE[case.place]] += 1
+        tallies.by_setting[row_of(tallies, case.day), SETTING_OF_VENUE[case.venue]] += 1
         tallies.by_variant[row_of(tallies, case.day), case.variant] += 1
         tallies.offspring[row_of(tallies, case.infector_day)] += 1
 
 
 @inlined
-def _prefetch_person(people: People, person: int) -> None:
-    prefetch(people.age, person)
-    prefetch(people.householders, person >> 5)
+def identify(people: People, grouping: Grouping, case: Record) -> None:
+    """Fill in what follows from a case's person and time, and clear its course."""
+    person = case.person
+    case.day, case.age = case.tick // TICKS_PER_DAY, people.age[person]
+    case.household, case.area = member_number(people.householders, person), area_of(people, person)
+    case.band, case.zone = grouping.band_of_age[case.age], grouping.zone_of_area[case.area]
+    case.group = grouping.group_of_person[person] if len(grouping.group_of_person) else 0
+    case.onset_slot = case.recovery_slot = 0
+    for event in range(EVENTS):
+        case.event_day[event] = NEVER
 
 
 @kernel
@@ -131,15 +131,14 @@ def _scale(case: Record, symptoms: float, admission: float, death: float, transm
 
 
 @expanded
-def record_courses(run: Run, state: State, cases: Array) -> None:
+def record_courses(constants: Constants, state: State, cases: Array) -> None:
     """Keep what the replicate needs of the courses that a disease has just drawn."""
     if len(state.health.symptoms):
         _record_symptoms(state.health.symptoms, cases)
     if len(state.health.last_infection):
-        _record_recoveries(run.immunity, state.health, cases, state.tallies)
+        _record_recoveries(constants.immunity, state.health, cases, state.tallies)
     if len(state.log.latest):
-        log_cases(state.log, state.cursor[0].logged, cases)
-        state.cursor[0].logged += len(cases)
+        log_cases(state.log, cases)
 
 
 @kernel

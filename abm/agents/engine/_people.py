@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, inlined, whole
+from abm._compile import Array, inlined, prefetch, whole
 from abm.population import Population, Rooms, is_member, pieces, subset_of
 
+PREFETCH_DISTANCE = 12  # people whose records are on their way from memory, in a loop over many
 _BLOCK_BITS = 8
 
 
@@ -47,6 +48,13 @@ def people_of(population: Population) -> People:
 def _in_group_quarters(population: Population) -> Array:
     kind = population.households.kind
     return np.concatenate([kind[population.households_of(people)] > 0 for people in pieces(len(population))])
+
+
+@inlined
+def prefetch_person(people: People, person: int) -> None:
+    """Start loading someone's age and household."""
+    prefetch(people.age, person)
+    prefetch(people.householders, person >> 5)
 
 
 @inlined

@@ -4,20 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Key, Record, inlined
+from abm._compile import Array, Record, inlined
+from abm._random import Key
 from abm.agents.engine._calendar import Calendar
 from abm.agents.engine._health import Health
 from abm.agents.engine._immunity import Immunity
 from abm.agents.engine._layout import SLOTS_PER_DAY
 from abm.agents.engine._log import Log
-from abm.agents.engine._prevention import Orders
-from abm.agents.engine._protection import Vaccines
+from abm.agents.engine._rules import Rules
 from abm.agents.engine._tallies import Grouping, Tallies
+from abm.agents.engine._vaccines import Vaccines
 from abm.interventions import Switches
 
 # A day's steps are OPENING, IMPORTING, its slots from 0, and CLOSING. `row` and `item` are the place within a step:
-# a row of imports and an agent, or a district and an attempt. `batched` and `logged` count cases.
-CURSOR = np.dtype([(name, "i8") for name in ("day", "step", "row", "item", "batched", "logged")])
+# a row of imports and an agent, or a district and an attempt. `batched` counts cases.
+CURSOR = np.dtype([(name, "i8") for name in ("day", "step", "row", "item", "batched")])
 OPENING, IMPORTING, CLOSING = -2, -1, SLOTS_PER_DAY
 # So many agents, chosen at random from `first` up to `end`: among all people, or among Imports.pool if `pooled`.
 IMPORT_ROW = np.dtype([(name, "i8") for name in ("first", "end", "agents", "variant", "pooled", "days_ago")])
@@ -39,12 +40,12 @@ class Keys(NamedTuple):
     importation: Key
 
 
-class Run(NamedTuple):
+class Constants(NamedTuple):
     """What is fixed throughout one replicate."""
 
     keys: Keys
     imports: Imports
-    orders: Orders
+    rules: Rules
     immunity: Immunity
     vaccines: Vaccines
     grouping: Grouping
@@ -62,14 +63,14 @@ class State(NamedTuple):
     health: Health
     calendar: Calendar
     tallies: Tallies
-    history: Array  # [day, MEASURES]
+    history: Array  # [day, HISTORY]
     switches: Switches
     log: Log
     cursor: Array  # one record
     cases: Array
     contacts: Array
     shortlist: Array
-    active: Array  # [setting, 1 + order]: how many rules act there today, then which
+    active: Array  # [setting, 1 + rule]: how many rules act there today, then which
 
 
 @inlined

@@ -1,16 +1,17 @@
 """Count what happens. A case's whole course is known at exposure, so it is counted then, on future days."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Record, entry_point, inlined, kernel, whole
+from abm._compile import Array, Record, entry_point, inlined, kernel, whole
+from abm._saving import Saved, by_column, fill, prefixed
 from abm.agents.engine._layout import (
     CUMULATIVE_INFECTIONS,
     FIRST_FLOW,
-    FIRST_OPTIONAL,
-    FIRST_OPTIONAL_STOCK,
     FIRST_SETTING,
+    FIRST_TALLIED,
     HOSPITALIZED,
     ICU,
     IMPORT,
@@ -18,8 +19,9 @@ from abm.agents.engine._layout import (
     LOCAL_ICU_BEDS,
     LOCAL_MEASURES,
     NEVER,
-    OPTIONAL_MEASURES,
     SUSCEPTIBLE,
+    TALLIED,
+    TALLIED_FLOWS,
 )
 from abm.results import FLOWS
 
@@ -46,12 +48,28 @@ class Tallies(NamedTuple):
     by_setting: Array  # [day, setting or IMPORT]
     by_variant: Array
     offspring: Array  # by the infector's day of infection
-    optional: Array  # [day, OPTIONAL_MEASURES]: flows, or entries less exits
+    optional: Array  # [day, TALLIED]: flows, or entries less exits
     # The sums of the cases' chances of dying and of admission, by day of infection. Days before 0 wrap to the end.
     fatal_risk: Array
     admission_risk: Array
     bed_changes: Array  # [days since infection, ward or intensive care]
     watched_day: int  # each case notes its compartment at the end of this day
+
+    def save(self) -> Saved:
+        """Give its tables by name. Those with a column for each measure are given by measure, as more may be added."""
+        tables = {name: table for name, table in self._asdict().items() if name != "watched_day"}
+        for name, measures in (("optional", TALLIED), ("local", LOCAL_MEASURES)):
+            tables |= prefixed(name, by_column(tables.pop(name), measures))
+        return tables
+
+    def load(self, saved: Saved) -> "Tallies":
+        """Take a saved state's values."""
+        fill(self.save(), saved)
+        return self
+
+    def copy(self) -> "Tallies":
+        """Make a copy with arrays of its own."""
+        return copy.deepcopy(self)
 
 
 def new_tallies(
@@ -71,7 +89,7 @@ def new_tallies(
         by_setting=np.zeros((days + 1, IMPORT + 1), np.int64),
         by_variant=np.zeros((days + 1, variants), np.int64),
         offspring=np.zeros(days + 1, np.int64),
-        optional=np.zeros((days + 1, len(OPTIONAL_MEASURES)), np.int64),
+        optional=np.zeros((days + 1, len(TALLIED)), np.int64),
         fatal_risk=np.zeros(days + 1 + days_before),
         admission_risk=np.zeros(days + 1 + days_before),
         bed_changes=np.zeros((_LONGEST_STAY_DAYS + 1, 2), np.int64),
@@ -151,15 +169,15 @@ def close_day(tallies: Tallies, history: Array, day: int, agents: int, people_pe
         row[FIRST_SETTING + setting] = people_per_agent * tallies.by_setting[day, setting]
     row[CUMULATIVE_INFECTIONS] = yesterday[CUMULATIVE_INFECTIONS] + row[FIRST_FLOW]
     for measure in range(tallies.optional.shape[1]):
-        carried = yesterday[FIRST_OPTIONAL + measure] * (measure >= FIRST_OPTIONAL_STOCK)
-        row[FIRST_OPTIONAL + measure] = carried + people_per_agent * tallies.optional[day, measure]
+        carried = yesterday[FIRST_TALLIED + measure] * (measure >= TALLIED_FLOWS)
+        row[FIRST_TALLIED + measure] = carried + people_per_agent * tallies.optional[day, measure]
 
 
 @kernel
 def close_counties(
     tallies: Tallies, county_of_zone: Array, county_history: Array, day: int, people_per_agent: int
 ) -> None:
-    """Write each county's row of COUNTY_MEASURES, for the triggers that read them."""
+    """Write each county's row of COUNTY_HISTORY, for the triggers that read them."""
     flows = tallies.by_area.shape[2]
     for county in range(len(county_history) if day else 0):
         for beds in (flows + LOCAL_BEDS, flows + LOCAL_ICU_BEDS):

@@ -4,48 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import (
-    Array,
-    Key,
-    Record,
-    below,
-    draw,
-    expanded,
-    field,
-    inlined,
-    kernel,
-    lowest_bit,
-    prefetch,
-    uniform,
-    whole,
-)
-from abm.agents._neighbourhoods import Neighbourhoods, chosen_entry, visit_entry, visited_square
-from abm.agents.engine import (
-    CLASSROOM,
-    COMMUNITY,
+from abm._compile import Array, Record, entry_point, expanded, inlined, kernel, lowest_bit, prefetch, stage, whole
+from abm._random import Key, below, draw, field, uniform
+from abm.agents.engine._calendar import Calendar
+from abm.agents.engine._cases import (
+    BATCH,
     CONTACTS,
-    HOUSEHOLD,
     HOUSEMATES_AT_ONCE,
-    OFFICE,
-    SCHOOL,
-    TICK_BITS,
-    TICKS_PER_DAY,
-    WORK,
     Batch,
-    Calendar,
-    People,
     file_contacts,
     set_contact,
     who_may_catch,
 )
-from abm.agents.fred._courses import Courses
-from abm.population import PLACE_START, ROOM_START, Rooms, is_member, member_number, members_around
+from abm.agents.engine._layout import CLASSROOM, COMMUNITY, HOUSEHOLD, OFFICE, SCHOOL, TICK_BITS, TICKS_PER_DAY, WORK
+from abm.agents.engine._loop import batch_of, present_batch
+from abm.agents.engine._new_cases import record_courses
+from abm.agents.engine._people import People
+from abm.agents.engine._state import Constants, State
+from abm.agents.engine._tallies import Tallies
+from abm.agents.fred._courses import Courses, draw_course, draws_of, redraw_future, revised_draws
+from abm.agents.people._neighbourhoods import Neighbourhoods, chosen_entry, visit_entry, visited_square
+from abm.population import ROOM_START, SITE_START, Rooms, is_member, member_number, members_around
 
 RATE_BITS = 16  # contact rates and chances are fixed-point numbers
 # FRED's order within a day: household, neighbourhood, school, classroom, workplace, office.
-_SLOT_OF_PLACE = (0, 1, 2, 4, 0, 3, 5)
-_COUNTERS_PER_PLACE = 64
-_NEVER = 2**31 - 1
+_SLOT_OF_VENUE = (0, 1, 2, 4, 0, 3, 5)
+_COUNTERS_PER_VENUE = 64
+_TOO_LATE = 2**31 - 1  # a tick after any run, which drops a contact
 
 
 class Mixing(NamedTuple):
@@ -76,8 +61,8 @@ def meet(fred: Fred, people: People, weekend_key: Key, batch: Batch, calendar: C
 
 
 @inlined
-def _tick(day: int, place: int) -> int:
-    return day * TICKS_PER_DAY + (_SLOT_OF_PLACE[place] << TICK_BITS)
+def _tick(day: int, venue: int) -> int:
+    return day * TICKS_PER_DAY + (_SLOT_OF_VENUE[venue] << TICK_BITS)
 
 
 @inlined
@@ -161,8 +146,8 @@ def _scaled_hazard(hazard: float, strength: float) -> float:
 
 
 @inlined
-def _rate(mixing: Mixing, case: Record, place: int, weekend: int) -> int:
-    return whole(mixing.rates[case.symptomatic, np.uint64(place), weekend] * case.strength)
+def _rate(mixing: Mixing, case: Record, venue: int, weekend: int) -> int:
+    return whole(mixing.rates[case.symptomatic, np.uint64(venue), weekend] * case.strength)
 
 
 @inlined
@@ -172,18 +157,18 @@ def _weekends_from(mixing: Mixing, day: int) -> int:
 
 @inlined
 def _add_days_contacts(
-    contacts: Array, count: int, number: int, case: int, where: int, tick: int, place: int, bits: Key
+    contacts: Array, count: int, number: int, case: int, where: int, tick: int, venue: int, bits: Key
 ) -> int:
     """Add `number` contacts. Most days have none or one, so one is written in any case, which needs no branch."""
-    set_contact(contacts, count, case, where, tick, place, bits)
+    set_contact(contacts, count, case, where, tick, venue, bits)
     if number > 1:
         for later in range(1, number):
-            set_contact(contacts, count + later, case, where, tick + later, place, bits)
+            set_contact(contacts, count + later, case, where, tick + later, venue, bits)
     return count + number
 
 
 @inlined
-def _own_draw(contact: Record) -> Key:
+def _draw_of(contact: Record) -> Key:
     """A day's contacts share its draw and are told apart by their ticks."""
     return draw(contact.bits, contact.tick & (TICKS_PER_DAY - 1))
 
@@ -192,7 +177,7 @@ def _own_draw(contact: Record) -> Key:
 def _meet_neighbours(mixing: Mixing, neighbourhoods: Neighbourhoods, batch: Batch, calendar: Calendar) -> None:
     for index in range(len(batch.cases)):
         case = batch.cases[index]
-        case.venue = neighbourhoods.of_household[case.household]
+        case.site = neighbourhoods.of_household[case.household]
     index = 0
     while index < len(batch.cases):
         index, count = _visit_squares(mixing, neighbourhoods, batch.cases, index, batch.contacts)
@@ -207,13 +192,13 @@ def _visit_squares(
     count = 0
     while index < len(cases) and count < CONTACTS:
         case = cases[index]
-        home, weekends = case.venue, _weekends_from(mixing, case.first_day)
+        home, weekends = case.site, _weekends_from(mixing, case.first_day)
         weekday_rate = _rate(mixing, case, COMMUNITY, 0)
         weekend_rate = _rate(mixing, case, COMMUNITY, 1)
         days, key, first_tick = case.days_out if home >= 0 else 0, case.key, _tick(case.first_day, COMMUNITY)
         while days:
             offset = lowest_bit(days)
-            bits = draw(key, COMMUNITY * _COUNTERS_PER_PLACE + offset)
+            bits = draw(key, COMMUNITY * _COUNTERS_PER_VENUE + offset)
             # FRED rounds the mean number of contacts at random; it does not draw a Poisson number.
             rate = weekday_rate + (weekend_rate - weekday_rate) * ((weekends >> offset) & 1)
             number = (rate + field(bits, 0, RATE_BITS)) >> RATE_BITS
@@ -233,12 +218,12 @@ def _pick_neighbours(mixing: Mixing, neighbourhoods: Neighbourhoods, cases: Arra
     start, members, member_age = neighbourhoods.start, neighbourhoods.members, neighbourhoods.member_age
     for index in range(count):
         contact = contacts[index]
-        contact.target = chosen_entry(neighbourhoods, cases[contact.case].venue, contact.target, contact.bits)
+        contact.target = chosen_entry(neighbourhoods, cases[contact.case].site, contact.target, contact.bits)
         prefetch(neighbourhoods.visits, contact.target)
     for index in range(count):
         contact = contacts[index]
-        home = cases[contact.case].venue
-        square, contact.bits = visited_square(neighbourhoods, home, contact.target), _own_draw(contact)
+        home = cases[contact.case].site
+        square, contact.bits = visited_square(neighbourhoods, home, contact.target), _draw_of(contact)
         first, end = start[np.uint64(square)], start[np.uint64(square + 1)]
         contact.target, contact.last = first + below(contact.bits, end - first - (square == home)), end - 1
         prefetch(member_age, contact.target)
@@ -256,7 +241,7 @@ def _pick_neighbours(mixing: Mixing, neighbourhoods: Neighbourhoods, cases: Arra
         position = contact.last if members[contact.target] == case.person else contact.target
         contact.target = members[position]
         if not _succeeds(mixing, contact, abs(whole(case.age) - member_age[position])):
-            contact.tick = _NEVER
+            contact.tick = _TOO_LATE
     return kept
 
 
@@ -267,28 +252,28 @@ def _succeeds(mixing: Mixing, contact: Record, age_gap: int) -> bool:
 
 @kernel
 def _meet_colleagues(
-    mixing: Mixing, rooms: Rooms, place: int, people: People, weekend_key: Key, batch: Batch, calendar: Calendar
+    mixing: Mixing, rooms: Rooms, venue: int, people: People, weekend_key: Key, batch: Batch, calendar: Calendar
 ) -> None:
     """Contacts in schools and their classrooms, or in workplaces and their offices."""
-    count, room_place = 0, CLASSROOM if place == SCHOOL else OFFICE
+    count, room_venue = 0, CLASSROOM if venue == SCHOOL else OFFICE
     for index in batch.shortlist[: _find_rooms(rooms, batch.cases, batch.shortlist)]:
         case = batch.cases[index]
-        room, days, key = case.venue, case.days_out, case.key
+        room, days, key = case.site, case.days_out, case.key
         prefetch(rooms.bounds, 4 * room)
-        off_at_weekends = place == SCHOOL or not _works_weekends(mixing, people, weekend_key, case.person)
+        off_at_weekends = venue == SCHOOL or not _works_weekends(mixing, people, weekend_key, case.person)
         days &= ~(_weekends_from(mixing, case.first_day) * off_at_weekends)
-        place_rate = _rate(mixing, case, place, 0)
-        room_rate = _rate(mixing, case, room_place, 0)
-        place_tick, room_tick = _tick(case.first_day, place), _tick(case.first_day, room_place)
+        site_rate = _rate(mixing, case, venue, 0)
+        room_rate = _rate(mixing, case, room_venue, 0)
+        site_tick, room_tick = _tick(case.first_day, venue), _tick(case.first_day, room_venue)
         while days:
             offset = lowest_bit(days)
-            bits, later = draw(key, place * _COUNTERS_PER_PLACE + offset), offset * TICKS_PER_DAY
-            number = (place_rate + field(bits, 0, RATE_BITS)) >> RATE_BITS
-            count = _add_days_contacts(batch.contacts, count, number, index, room, place_tick + later, place, bits)
+            bits, later = draw(key, venue * _COUNTERS_PER_VENUE + offset), offset * TICKS_PER_DAY
+            number = (site_rate + field(bits, 0, RATE_BITS)) >> RATE_BITS
+            count = _add_days_contacts(batch.contacts, count, number, index, room, site_tick + later, venue, bits)
             number = (room_rate + field(bits, RATE_BITS, RATE_BITS)) >> RATE_BITS
             if number:
                 tick = room_tick + later
-                count = _add_days_contacts(batch.contacts, count, number, index, room, tick, room_place, bits)
+                count = _add_days_contacts(batch.contacts, count, number, index, room, tick, room_venue, bits)
             days &= days - 1
         if count >= CONTACTS:
             _file_colleagues(mixing, rooms, people, weekend_key, batch, count, calendar)
@@ -298,14 +283,14 @@ def _meet_colleagues(
 
 @inlined
 def _find_rooms(rooms: Rooms, cases: Array, shortlist: Array) -> int:
-    """List the cases who have a room, which becomes their venue. Returns how many they are."""
+    """List the cases who have a room, which becomes their site. Returns how many they are."""
     enrolled = 0
     for index in range(len(cases)):
         case = cases[index]
-        shortlist[np.uint64(enrolled)], case.venue = index, member_number(rooms.enrolled, case.person)
+        shortlist[np.uint64(enrolled)], case.site = index, member_number(rooms.enrolled, case.person)
         enrolled += is_member(rooms.enrolled, case.person)
     for index in shortlist[:enrolled]:
-        cases[index].venue = rooms.of_enrolled[np.uint64(cases[index].venue)]
+        cases[index].site = rooms.of_enrolled[np.uint64(cases[index].site)]
     return enrolled
 
 
@@ -316,9 +301,9 @@ def _file_colleagues(
     """Turn rooms into people, and file the contacts."""
     for index in range(count):
         contact = batch.contacts[index]
-        column = ROOM_START if contact.place >= CLASSROOM else PLACE_START
+        column = ROOM_START if contact.venue >= CLASSROOM else SITE_START
         first, end = rooms.bounds[contact.target, column], rooms.bounds[contact.target, column + 1]
-        contact.target, contact.last = first + below(_own_draw(contact), end - first - 1), end - 1
+        contact.target, contact.last = first + below(_draw_of(contact), end - first - 1), end - 1
         prefetch(rooms.members, contact.target)
     for index in range(count):
         batch.contacts[index].target = rooms.members[batch.contacts[index].target]
@@ -328,7 +313,7 @@ def _file_colleagues(
             contact.target = rooms.members[contact.last]
         on_weekend = _weekends_from(mixing, contact.tick // TICKS_PER_DAY) & 1
         if on_weekend and not _works_weekends(mixing, people, weekend_key, contact.target):
-            contact.tick = _NEVER
+            contact.tick = _TOO_LATE
     file_contacts(batch, count, calendar)
 
 
@@ -337,3 +322,65 @@ def _works_weekends(mixing: Mixing, people: People, key: Key, person: int) -> bo
     """Some workers do, and all pupils with jobs. Residents of group quarters do not."""
     chosen = (uniform(key, person) < mixing.weekend_workers) | is_member(people.classrooms.enrolled, person)
     return chosen & (not is_member(people.residents, person))
+
+
+@stage
+def follow_cases(fred: Fred, people: People, constants: Constants, state: State) -> None:
+    """Draw the courses of the batch just found, and file its attempts."""
+    batch = present_batch(constants, state)
+    _draw_courses(fred, people, batch.cases, state.tallies)
+    record_courses(constants, state, batch.cases)
+    meet(fred, people, constants.keys.routine, batch, state.calendar)
+
+
+@kernel
+def _draw_courses(fred: Fred, people: People, cases: Array, tallies: Tallies) -> None:
+    """Courses need little from memory, so the records that `meet` needs are loaded meanwhile."""
+    for index in range(len(cases)):
+        prefetch_places(fred.neighbourhoods.of_household, people, cases[index])
+        draw_course(fred.courses, cases[index], draws_of(cases[index]), tallies)
+
+
+@entry_point
+def walk_courses(fred: Fred, cases: Array, draws: Array, tallies: Tallies) -> None:
+    """Count these cases' courses."""
+    for index, case in enumerate(cases):
+        draw_course(fred.courses, case, revised_draws(case, draws[index]), tallies)
+
+
+@entry_point
+def redraw_futures(fred: Fred, cases: Array, draws: Array, key: Key, day: int) -> None:
+    """Give each case the same course before a day, and another from then on."""
+    for index, case in enumerate(cases):
+        redraw_future(fred.courses, case, draws[index], key, day)
+
+
+@entry_point
+def meet_from_today(
+    fred: Fred,
+    people: People,
+    constants: Constants,
+    state: State,
+    cases: Array,
+    draws: Array,
+    key: Key,
+    scratch: Tallies,
+) -> None:
+    """File new attempts for what is left of these cases' infectious spells."""
+    for index, case in enumerate(cases):
+        draw_course(fred.courses, case, revised_draws(case, draws[index]), scratch)
+        days_past = min(max(state.cursor[0].day - case.first_day, 0), case.days)
+        case.first_day, case.days, case.days_out = (
+            case.first_day + days_past,
+            case.days - days_past,
+            case.days_out >> days_past,
+        )
+        case.key = draw(key ^ case.key, 0)
+    for first in range(0, len(cases), BATCH):
+        meet(
+            fred,
+            people,
+            constants.keys.routine,
+            batch_of(constants, state, cases[first : first + BATCH]),
+            state.calendar,
+        )

@@ -1,16 +1,12 @@
 """The parameters of a graph of states that spreads in the population's own places. See docs/models/places.md."""
 
-from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from abm.agents._neighbourhoods import NeighbourhoodRules
-from abm.agents.engine import Disease
-from abm.agents.graph._states import StateGraph
-from abm.agents.places._entry import follow_cases
-from abm.inputs import Context, Curve, NonNegative, Positive, Probability, Schema
-from abm.population import Population
+from abm.agents.courses._states import StateGraph
+from abm.agents.people._neighbourhoods import NeighbourhoodRules
+from abm.inputs import Curve, NonNegative, Positive, Probability, Schema
 
 _Rate = Annotated[NonNegative, Field(le=100)]
 
@@ -67,14 +63,6 @@ class PlacesParameters(StateGraph):
         if solved := self.solved_states():
             raise ValueError(f"states.{solved[0]}.infectivity: only the graph family solves for it. Give a number.")
         return self
-
-    def own_stage(self) -> Callable[..., None]:
-        return follow_cases
-
-    def disease(self, population: Population, context: Context) -> Disease:
-        from abm.agents.places._tables import places_disease  # which is built from these parameters
-
-        return places_disease(self, population, context)
 
     def contacts_in_force(self) -> Contacts:
         """Even mixing is travel alone, to anywhere and on every day."""

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
-from abm.agents._neighbourhoods import ABSENT_AGE
-from abm.agents.graph._course_tables import SAMPLES, sample_times
+from abm.agents.courses._tables import SAMPLES, sample_times
+from abm.agents.people._neighbourhoods import ABSENT_AGE
 from abm.agents.places._contacts import (
     CHANCE_BITS,
     FAR_AWAY,
@@ -184,7 +184,7 @@ def _sample(population: Population) -> _Sample:
         return circle(bounds[0], bounds[1], members), circle(bounds[2], bounds[3], members)
 
     is_resident = population.households.kind[household] > 0
-    kind = np.append(population.workplaces.kind, 0)[population.offices.places_of(people)]
+    kind = np.append(population.workplaces.kind, 0)[population.offices.sites_of(people)]
     return _Sample(
         population.age[people],
         kind * (is_resident | population.is_staff(people)),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.agents import infection_profile
 from abm.compartmental import AgentFacts
 from abm.experiment import Scenario

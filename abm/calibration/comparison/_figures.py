@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import listed
-from abm._kernels import Array
 from abm.compartmental import COMPARABLE
 from abm.results import RunTables, paired_effects, weekly_mean
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy import optimize, special
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.compartmental import Unknown, comparison_defaults
 from abm.experiment import sobol_points
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from abm._compile import Array
 from abm._errors import InputError, is_refusal
-from abm._kernels import Array
 from abm.biology import Biology
 from abm.calibration.comparison._facts import baseline_mean, measure_facts, profile_of
 from abm.calibration.comparison._fit import fit_unknowns, has_declined

@@ -6,7 +6,7 @@ of a whole epidemic's transmissions, and the other models are fitted to a whole 
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.compartmental import Cuts, Twin
 from abm.experiment import Definition, Document
 from abm.inputs import Store

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.calibration.comparison._fitted_models import SHARED_KEYS
 from abm.compartmental import COMPARABLE, AgentFacts, Comparable, Unknown, comparison_defaults
 from abm.experiment import Scenario

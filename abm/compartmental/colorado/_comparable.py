@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.compartmental._comparable import SHORTEST_STAY_DAYS, TINY, AgentFacts, Comparable, Table
 from abm.compartmental.colorado._model import FIRST_AGES, HIGHEST_BETA
 from abm.results import AGE_BAND_STARTS

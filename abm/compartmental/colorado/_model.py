@@ -6,8 +6,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from abm._compile import Array, entry_point, inlined, kernel
 from abm._errors import InputError
-from abm._kernels import Array, entry_point, inlined, kernel
 from abm.compartmental._common import (
     PaperPopulation,
     assemble_outcome,

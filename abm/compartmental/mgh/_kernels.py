@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, entry_point, inlined, kernel
+from abm._compile import Array, entry_point, inlined, kernel
 from abm.compartmental._common import runge_kutta, share_remaining
 from abm.interventions import Switches, apply_triggers
 

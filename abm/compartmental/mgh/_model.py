@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.compartmental._common import assemble_outcome, people_by_five_years, steps_per_day
 from abm.compartmental._estimates import cori_rt, falling_fatality, joinpoints, project_rt
 from abm.compartmental.mgh import _kernels as kernels

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.compartmental.minnesota._kernels import AGES, STATES
 from abm.inputs import Context, DataFile, Table, read_table, shipped, tidy_name
 from abm.results import AGE_BAND_STARTS, age_band_labels

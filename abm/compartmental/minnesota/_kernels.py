@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array, Record, entry_point, inlined, kernel
+from abm._compile import Array, Record, entry_point, inlined, kernel
 from abm.compartmental._common import highest_level
 from abm.interventions import Switches, apply_triggers
 from abm.results import FLOWS

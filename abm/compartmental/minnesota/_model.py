@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self, TypeVar
 import numpy as np
 from pydantic import Field, model_validator
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.compartmental._common import (
     PaperPopulation,
     assemble_outcome,

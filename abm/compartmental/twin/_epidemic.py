@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.biology import Biology
 from abm.compartmental.twin._pools import Pools
 from abm.compartmental.twin._strata import Doses, Strata

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.compartmental.twin._epidemic import ADMITTED, DYING, USUAL, WITHOUT_SYMPTOMS, Epidemic, Landscape
 from abm.compartmental.twin._model import ABILITIES, COURSE, MEASURES, SAME_DAY_ROUNDS, Twin, course_of
 from abm.compartmental.twin._orders import has_average_effect, surviving_share

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.compartmental.twin._orders import has_average_effect, surviving_share
 from abm.inputs import Context
 from abm.interventions import Abilities, Intervention, Switches, build_schedule, decide_levels

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.inputs import users_code
 from abm.interventions import Intervention, Policy, Rule, Schedule, Unit, When
 from abm.results import AGE_BAND_STARTS, SETTINGS, InfectionProfile

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.biology import Biology, quantiles
 
 _MOST_ESCAPING = 4  # the pools double with each variant that escapes

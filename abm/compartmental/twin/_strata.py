@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.biology import OUTCOMES, Biology, Vaccine
 from abm.results import AGE_BAND_STARTS
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.experiment.sense._evidence import Record
 from abm.experiment.sense._finding import Finding, a_few, dated
 from abm.inputs import Context

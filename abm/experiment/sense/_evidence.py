@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.experiment.sense._finding import Row
 from abm.results import Batch, Outcome, weekly_mean
 

@@ -28,7 +28,7 @@ class Finding:
     kind: str
     text: str  # goes on from "In lockdown, ", and so may start with a small letter
     subject: str = ""  # what it is about, such as a dotted path; one note is written for each subject
-    figures: tuple[str, ...] = FIGURES
+    figures: tuple[str, ...] = tuple(FIGURES)
 
 
 def dated(context: Context, day: int) -> str:

@@ -12,7 +12,7 @@ from abm.interventions._intervention import Intervention
 class Cohorts(Intervention):
     """Its level is the share of schools that do so. Siblings attend together, and teachers every day."""
 
-    own_place = "school"
+    fixed_setting = "school"
     noun = "split of pupils into cohorts"
     phrase = "{level} of schools teach groups of pupils in turn"
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from abm._errors import InputError
 from abm.biology import Biology
 from abm.inputs import NonNegative, Probability, Schema, Whole
-from abm.interventions._intervention import Intervention, Place
+from abm.interventions._intervention import Intervention, Setting
 from abm.interventions._policy import Persons, Policy, Today
 from abm.interventions.types._case_finding import (
     NOBODY,
@@ -98,7 +98,7 @@ class ContactTracing(Policy):
         contacts, today.memory["interview"][cases] = np.concatenate(reached), today.day + 1
         return contacts.compress(today.memory["interview"].take(contacts) != today.day + 1)
 
-    def _who_went(self, today: Today, cases: Persons, place: Place, days: int) -> Persons:
+    def _who_went(self, today: Today, cases: Persons, place: Setting, days: int) -> Persons:
         """A case has no contacts in a place that was shut, or that quarantine kept them from, on all these days."""
         if place in self.settings():
             first, end = today.memory["first"].take(cases), today.memory["end"].take(cases)

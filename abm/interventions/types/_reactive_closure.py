@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from abm.biology import Biology
 from abm.inputs import Count
-from abm.interventions._intervention import Intervention, Place
+from abm.interventions._intervention import Intervention, Setting
 from abm.interventions._policy import Policy, Today
 from abm.interventions.types._case_finding import (
     NOBODY,
@@ -60,5 +60,5 @@ class ReactiveClosure(Policy):
         due: dict[str, Any] = {f"{self.unit}s": postponed(today, "closing", closing, self.delay_days)}
         today.close(days=self.for_days, **due)
 
-    def _place(self) -> Place:
+    def _place(self) -> Setting:
         return "school" if self.unit in ("classroom", "school") else "work"

@@ -7,7 +7,7 @@ from abm.interventions._intervention import Intervention
 class SchoolClosure(Intervention):
     """Its level is the share of schools that are closed."""
 
-    own_place = "school"
+    fixed_setting = "school"
     phrase = "{level} of schools close"
 
     def as_rule(self) -> Rule:

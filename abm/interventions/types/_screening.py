@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from abm._kernels import Array
-from abm.interventions._intervention import Place
+from abm._compile import Array
+from abm.interventions._intervention import Setting
 from abm.interventions._policy import Persons, Today
 from abm.interventions.types._case_finding import SomeDays, TestingPolicy
 
-_NEVER = np.iinfo(np.int16).max
+_NOT_SCREENED = np.iinfo(np.int16).max
 
 
 class Screening(TestingPolicy):
@@ -40,7 +40,7 @@ class Screening(TestingPolicy):
 
     def _first_days(self, today: Today) -> Array:
         """Spread evenly over the first round."""
-        days = np.full(len(today.people), _NEVER, np.int16)
+        days = np.full(len(today.people), _NOT_SCREENED, np.int16)
         for place in self._places():
             members = np.flatnonzero(_belongs(today, place, np.arange(len(days))))
             days[members] = today.day + today.random(members, "turn") * self.every_days
@@ -53,11 +53,11 @@ class Screening(TestingPolicy):
         ]
         return people[np.logical_or.reduce(attends)]
 
-    def _places(self) -> tuple[Place, ...]:
+    def _places(self) -> tuple[Setting, ...]:
         return self.places or ("household",)
 
 
-def _belongs(today: Today, place: Place, people: Persons) -> Array:
+def _belongs(today: Today, place: Setting, people: Persons) -> Array:
     if place == "school":
         return today.people.school[people] >= 0
     return today.people.office[people] >= 0 if place == "work" else np.ones(len(people), bool)

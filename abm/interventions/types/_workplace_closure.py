@@ -7,7 +7,7 @@ from abm.interventions._intervention import Intervention
 class WorkplaceClosure(Intervention):
     """Its level is the share of workplaces that are closed."""
 
-    own_place = "work"
+    fixed_setting = "work"
     phrase = "{level} of workplaces close"
 
     def as_rule(self) -> Rule:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError, examples
-from abm._kernels import Array
 from abm.inputs import MAX_AGE, DataFile, Reading, Region, Store, coverage_note, new_county_table, state_table
 from abm.population.sources._census import read_areas_file, read_flows_file
 from abm.population.sources._codes import (

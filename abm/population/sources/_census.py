@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError, examples
-from abm._kernels import Array
 from abm.inputs import DataFile, Reading, Store, Table, first_line, read_table, run_together, tidy_name
 from abm.population.sources._codes import locate_zip_codes
 from abm.population.sources._estimates import ESTIMATE_COLUMNS, are_estimates, latest_estimates

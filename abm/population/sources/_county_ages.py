@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError, examples
-from abm._kernels import Array
 from abm.inputs import DataFile, Store, county_name
 from abm.population._parameters import AGES, by_single_age, parameters
 from abm.population.sources._areas import assumed_households, state_shares

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.population._geography import points_km
 from abm.population._groups import NONE, count_members, starts_of
 from abm.population._population import Roster, Sites

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.inputs import Store, Table
 
 _NONE = (  # in a group, as older pandas anchors only the first and last choice

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.inputs import MAX_AGE, DataFile, Store, Table, county_table, read_table
 from abm.population._geography import area_spreads_km, scatter
 from abm.population._groups import NONE

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.inputs import MAX_AGE, DataFile, Table, archive_members, file_kind, open_archive, read_table, reading
 from abm.population._groups import NONE
 from abm.population._parameters import KINDS, facility_values

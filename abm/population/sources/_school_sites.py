@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError, examples
-from abm._kernels import Array
 from abm.inputs import Store, Table, county_code, county_name, known_county, state_table
 from abm.population._geography import points_km
 from abm.population.sources._codes import POSITION, zip_areas, zip_table

@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError, examples
-from abm._kernels import Array
 from abm.inputs import DataFile, Reading, Store, Table, read_table, tidy_name
 from abm.population.sources._grades import grades_by_name, stated_grades
 from abm.population.sources._memberships import MOST_PUPILS

@@ -7,8 +7,8 @@ their own county, then across its borders. Pupils who are left over go to made-u
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import examples
-from abm._kernels import Array
 from abm.inputs import Store
 from abm.population._geography import points_km
 from abm.population._groups import NONE, count_members

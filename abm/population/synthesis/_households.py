@@ -6,7 +6,8 @@ weighted by its relation to those already in the household.
 
 import numpy as np
 
-from abm._kernels import Array, Key, draw, entry_point, kernel, root_key, uniform, whole
+from abm._compile import Array, entry_point, kernel, whole
+from abm._random import Key, draw, root_key, uniform
 from abm._threads import map_on_threads
 from abm.population._groups import starts_of
 from abm.population.synthesis._kinship import (

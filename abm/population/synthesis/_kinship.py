@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.inputs import shipped
 from abm.population._parameters import AGES, by_single_age, facility_values, parameters
 from abm.population.synthesis._targets import national_age_weights

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm._threads import side_by_side
 from abm.population._geography import area_spreads_km, scatter
 from abm.population._groups import NONE, cut_into_places, index_members, starts_of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.population._geography import HILBERT_LENGTH, hilbert_index
 from abm.population._groups import NONE, cut_into_places, pieces, starts_of
 from abm.population._parameters import parameters

@@ -6,7 +6,7 @@ first success of each kind; this does not.
 
 import numpy as np
 
-from abm._kernels import Array, entry_point, kernel, whole
+from abm._compile import Array, entry_point, kernel, whole
 from abm.population._geography import hilbert_index
 from abm.population._groups import NONE, count_members
 from abm.population._parameters import facility_values, parameters

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from abm._kernels import Array
+from abm._compile import Array
 from abm.inputs import MAX_AGE, find_region
 from abm.population._parameters import AGES, parameters
 

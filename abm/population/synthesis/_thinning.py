@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from abm._compile import Array
 from abm._errors import InputError
-from abm._kernels import Array
 from abm.population._geography import hilbert_index
 from abm.population._groups import NONE, count_members
 from abm.population._population import Roster, Sites, keep_households

@@ -7,28 +7,18 @@ from abm.report._epidemic_charts import curve, has_bands, has_curve, has_timelin
 from abm.report._maps import has_map
 from abm.report._section import Section
 from abm.report._specs import finished
-from abm.results import RunTables
+from abm.results import MEASURES, RunTables
 
-_CURVES = {  # the title and guide of each measure
-    "new_infections": ("Infections", ""),
-    "dead": ("Deaths", ""),
-    "hospitalized": ("Hospital beds", "Intensive care included."),
-    "icu": ("Intensive care", ""),
-    "rt": (
-        "Reproduction number",
-        "People infected by each case. Above 1, the epidemic grows. Days with too few cases to tell are blank.",
-    ),
-}
 _LEVELS = "a full strip means that everyone complies, or that every place is closed"
 
 
 def curves(run: RunTables) -> Iterator[Section]:
     """A chart for each of the main measures that the model has. The first says how to read them all."""
-    for measure, (title, guide) in _CURVES.items():
-        is_first = measure == "new_infections"
-        if is_first or has_curve(run, measure):
-            spec = finished(curve(run, measure, with_timeline=is_first))
-            yield Section(title, _how_to_read(run) if is_first else guide, chart=spec)
+    for name, measure in MEASURES.items():
+        is_first = name == "new_infections"
+        if is_first or (measure.chart and has_curve(run, name)):
+            spec = finished(curve(run, name, with_timeline=is_first))
+            yield Section(measure.chart, _how_to_read(run) if is_first else measure.guide, chart=spec)
         if is_first and run.has("interventions") and not has_timeline(run):
             guide = f"Each measure's mean level: {_LEVELS}."
             yield Section("When measures are in force", guide, chart=chart(run, "compliance"))

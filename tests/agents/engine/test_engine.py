@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.agents._importation import huntington_hill
-from abm.agents.engine import _replicate as replicate
+from abm.agents.engine import _engine
+from abm.agents.setup._importation import huntington_hill
 from abm.results._outcome import COMPARTMENTS, FLOWS, SETTINGS
 from tests.helpers import assert_mean, assert_same, daily_of, model_of, town
 
@@ -224,11 +224,11 @@ def test_seeds_follow_county_case_counts(write):
 def test_a_calendar_that_overflows_grows_and_gives_the_same_run(preset, monkeypatch):
     model = model_of(town(preset))
     expected = model.simulate(0).daily
-    monkeypatch.setattr(replicate, "_ATTEMPTS_PER_AGENT", 0.01)
+    monkeypatch.setattr(_engine, "_ATTEMPTS_PER_AGENT", 0.01)
     running = model.start(0)
-    room = len(running.replicate.state.calendar.attempts)
+    room = len(running.engine.state.calendar.attempts)
     running.advance(120)
-    assert len(running.replicate.state.calendar.attempts) > room
+    assert len(running.engine.state.calendar.attempts) > room
     assert_same(model.outcome(running).daily, expected)
 
 

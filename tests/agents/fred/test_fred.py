@@ -4,10 +4,10 @@ import pytest
 from scipy import optimize
 
 import abm
-from abm.agents._index_cases import index_case_r0
-from abm.agents._neighbourhoods import neighbourhoods_of
-from abm.agents.fred._parameters import day_probabilities, death_hazard
-from abm.results._outcome import COMPARTMENTS
+from abm.agents.fred._model import day_probabilities, death_hazard
+from abm.agents.people._neighbourhoods import neighbourhoods_of
+from abm.agents.setup._index_cases import index_case_r0
+from abm.results import COMPARTMENTS
 from experiments.validation.fred_reference import TOLERANCES, compare_with_fred, intervals
 from tests.helpers import assert_mean, assert_same, daily_of, model_of, town
 

@@ -3,9 +3,9 @@ import pytest
 from scipy import optimize
 
 import abm
-from abm.agents._index_cases import follow, index_case_r0
-from abm.agents.engine import COMMUNITY, HOUSEHOLD, SCHOOL, WORK
-from abm.agents.graph._course_tables import fatality_by_band
+from abm.agents.courses._tables import fatality_by_band
+from abm.agents.engine._layout import COMMUNITY, HOUSEHOLD, SCHOOL, WORK
+from abm.agents.setup._index_cases import follow, index_case_r0
 from tests.helpers import MONDAY, assert_mean, daily_of, model_of, refused, town
 
 FIXED = {"distribution": "fixed", "mean": 7.0}
@@ -84,11 +84,11 @@ def test_an_evenly_mixed_epidemic_has_the_final_size_of_theory(well_mixed):
 def test_people_infect_only_those_who_share_the_place_and_not_at_weekends():
     model, cases = index_cases({})
     population = model.population
-    for setting, place_of in ((HOUSEHOLD, population.households_of), (SCHOOL, population.classrooms.places_of)):
+    for setting, place_of in ((HOUSEHOLD, population.households_of), (SCHOOL, population.classrooms.sites_of)):
         own = (cases.setting == setting) & (population.households.kind[population.households_of(cases.infector)] == 0)
         assert own.any()
         np.testing.assert_array_equal(place_of(cases.infector[own]), place_of(cases.target[own]))
-    own, other = (population.offices.places_of(people) for people in (cases.infector, cases.target))
+    own, other = (population.offices.sites_of(people) for people in (cases.infector, cases.target))
     at_work, is_weekend = cases.setting == WORK, (MONDAY.weekday() + cases.day) % 7 >= 5
     np.testing.assert_array_equal(own[at_work], other[at_work])
     in_facility = population.workplaces.kind[own] > 0

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import abm
-from abm.results._outcome import COMPARTMENTS
+from abm.results import COMPARTMENTS
 from abm.results._summary import weekly_mean
 from tests.helpers import daily_of, model_of, town
 

@@ -245,7 +245,8 @@ def test_a_place_closes_on_its_own_cases_and_counts_anew_when_it_reopens(preset,
             del seen[own]
         simulation.step(1)
         still_shut = [own for own, days in shut.items() if day in days and day + 1 in days]
-        assert kept_from(simulation.today, place) == set(np.flatnonzero(np.isin(place_of, still_shut)))
+        is_alive = simulation.agents["state"] != "dead"
+        assert kept_from(simulation.today, place) == set(np.flatnonzero(np.isin(place_of, still_shut) & is_alive))
     assert len(shut) > 3
     assert simulation.daily["workers_kept_home"].any() == (place == "work")
 
@@ -373,7 +374,7 @@ def test_places_close_at_their_own_countys_level():
     simulation = abm.Simulation(with_measures(settings={"seeding": seeding}, each=closing))
     simulation.step(2)
     people = simulation.today.people
-    until = simulation._running.outbreak.replicate.state.health.away_until[:, 2]
+    until = simulation._replicate.engine.state.health.away_until[:, 2]
     for county, level in (("10001", 5000 / 5200), ("10003", 0.0), ("10005", 0.2)):
         pupils = people.pupil & (people.county == county)
         rooms = len(np.unique(people.classroom[pupils]))

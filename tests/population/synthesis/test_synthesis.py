@@ -104,7 +104,7 @@ def test_schools_are_near_of_one_level_and_staffed():
     people = pd.DataFrame(
         {
             "age": population.age,
-            "school": population.classrooms.places_of(everyone),
+            "school": population.classrooms.sites_of(everyone),
             "staff": population.is_staff(everyone),
         }
     )

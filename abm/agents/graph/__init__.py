@@ -1,1 +1,0 @@
-"""Diseases written as a graph of states: their parameters, courses and contacts."""

@@ -1,0 +1,1 @@
+"""Turn a replicate's tallies and log into tables."""

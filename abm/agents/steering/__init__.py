@@ -1,0 +1,1 @@
+"""What Python does to a replicate each morning: policies, tests, campaigns and the revising of courses."""
