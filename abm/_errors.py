@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 # Other tools' words for ours, and words that a name means the same without.
 _SYNONYMS = {"start": "first", "begin": "first", "end": "last", "stop": "last"}
@@ -11,7 +12,38 @@ _LETTERS_FOR_A_WRONG_ONE, _LETTERS_FOR_TWO_SLIPS = 4, 8
 
 
 class InputError(ValueError):
-    """Something the user gave cannot be used. The message names the file, the field and the remedy."""
+    """Something that the user gave cannot be used. Its message reads "source: about: problem remedy".
+
+    `problem` says what is wrong and `remedy` what to do. `about` is the dotted path, option or file at fault.
+    `source` is the experiment that holds that path, and `scenario` is set if the value is one scenario's.
+    A field that does not apply is "".
+    """
+
+    def __init__(
+        self, problem: str = "", remedy: str = "", *, about: object = "", source: str = "", scenario: str = ""
+    ) -> None:
+        self.problem, self.remedy, self.about = str(problem), remedy, str(about)
+        self.source, self.scenario = source, scenario
+        super().__init__(": ".join(filter(None, (source, self.path, self.explanation))))
+
+    @property
+    def path(self) -> str:
+        """What it is about, as the experiment's document has it: under its scenario, if it has one."""
+        return f"scenarios.{self.scenario}.{self.about}" if self.scenario else self.about
+
+    @property
+    def explanation(self) -> str:
+        """The problem and then the remedy."""
+        return " ".join(filter(None, (self.problem, self.remedy)))
+
+    def replace(self, **changes: Any) -> "InputError":
+        """Make the same error with some fields changed."""
+        fields = {name: getattr(self, name) for name in ("problem", "remedy", "about", "source", "scenario")}
+        return InputError(**(fields | changes))
+
+    def within(self, about: object) -> "InputError":
+        """Make an error about the key or file that led to this one. Its problem keeps all that this one names."""
+        return InputError(": ".join(filter(None, (self.source, self.path, self.problem))), self.remedy, about=about)
 
 
 def is_refusal(error: InputError) -> bool:
@@ -37,14 +69,14 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 def _slips_between(name: str, choice: str) -> int | None:
     """The slips of typing that part two names for one thing. None if they may be names for two things."""
-    own, other = _words(name), _words(choice)
-    if "".join(own) == "".join(other):
+    given, other = _words(name), _words(choice)
+    if "".join(given) == "".join(other):
         return 0
-    forms = [(own, other), (_meaning(own), _meaning(other)), (sorted(_meaning(own)), sorted(_meaning(other)))]
+    forms = [(given, other), (_meaning(given), _meaning(other)), (sorted(_meaning(given)), sorted(_meaning(other)))]
     if "," in choice:  # a county, whose state may have been left out
-        forms.append((_meaning(own), _meaning(_words(choice.partition(",")[0]))))
-    if len(own) == 1:  # its words may have been run together
-        forms.append((own, ["".join(other)]))
+        forms.append((_meaning(given), _meaning(_words(choice.partition(",")[0]))))
+    if len(given) == 1:  # its words may have been run together
+        forms.append((given, ["".join(other)]))
     for rewording, (words, others) in enumerate(forms):
         if words and len(words) == len(others):
             slips = list(map(_slips_in_word, words, others))
