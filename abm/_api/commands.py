@@ -110,7 +110,7 @@ def export(
     from abm.forecasting import export_scenarios
 
     if not runs:
-        raise InputError("there is nothing to export. Give the folder of at least one run.")
+        raise InputError("there is nothing to export.", "Give the folder of at least one run.")
     origin = None if origin_date is None else to_date(origin_date)
     return export_scenarios(list(map(Path, runs)), Path(out), origin, scenarios or {}, Path(tasks) if tasks else None)
 
@@ -156,15 +156,18 @@ def new(name: str, *, out: PathLike | None = None) -> Path:
     shipped, path = shipped_files("experiments"), Path(out or f"{name}.toml")
     if name not in shipped:
         raise InputError(
-            f"there is no shipped experiment '{name}' to copy. {suggestion(name, shipped)} Name the copy with --out."
+            f"there is no shipped experiment '{name}' to copy.",
+            f"{suggestion(name, shipped)} Name the copy with --out.",
         )
     try:
         with path.open("xb") as copy:
             copy.write(shipped[name].read_bytes())
     except FileExistsError:
-        raise InputError(f"{path}: it already exists. Choose another name with --out.") from None
+        raise InputError("it already exists.", "Choose another name with --out.", about=path) from None
     except OSError as error:
-        raise InputError(f"{path}: cannot write there ({error.strerror}). Choose another place with --out.") from None
+        raise InputError(
+            f"cannot write there ({error.strerror}).", "Choose another place with --out.", about=path
+        ) from None
     return path
 
 
@@ -188,7 +191,7 @@ def job_named(command: str, dates: Any = None) -> Job:
     try:
         as_of = to_date(dates)
     except InputError as error:
-        raise InputError(f"as_of: {error}") from None
+        raise error.within("as_of") from None
 
     def forecast_by_its_method(definition: Definition, destination: Destination) -> Path:
         method = forecasting.track_experiment if definition.is_tracking else calibration.forecast_experiment

@@ -118,11 +118,11 @@ def build_population(
     With any of them, `schools` is a list of real schools to put the children in.
     """
     if census is not None and (region is None or areas):
-        raise InputError("--census needs --region, and takes the place of --areas. Give --region alone with it.")
+        raise InputError("--census needs --region, and takes the place of --areas.", "Give --region alone with it.")
     if sum(map(bool, (areas or region, rti, people))) != 1:
         raise InputError("give one source for the population: --region, --areas, --rti or --people.")
     if (flows or shapes) and not areas and census is None:
-        raise InputError("--flows and --shapes go with --areas or --census. Add one, or remove them.")
+        raise InputError("--flows and --shapes go with --areas or --census.", "Add one, or remove them.")
     check_destination(Path(out), overwrite)
     given = {"path": _files(rti or people), "people_per_agent": people_per_agent, "seed": seed, "staff": staff}
     settings = validate(PopulationSettings, given | {"schools": next(iter(_files(schools)), None)})

@@ -159,9 +159,9 @@ class Simulation:
                 if schedule.names
                 else "Declare it in the experiment, with level = 0."
             )
-            raise InputError(f"there is no intervention '{intervention}'. {remedy}")
+            raise InputError(f"there is no intervention '{intervention}'.", remedy)
         if not 0 <= level <= 1:
-            raise InputError(f"level: {level!r} is out of range. Give a value from 0 to 1.")
+            raise InputError(f"{level!r} is out of range.", "Give a value from 0 to 1.", about="level")
         schedule.hold(self._replicate.engine.state.switches, intervention, level, self.day)
 
     def _start(
@@ -174,18 +174,21 @@ class Simulation:
             definition.check_scenario_name(self._name, "scenario")
             if definition.settings.sweep or definition.settings.fitted:
                 raise InputError(
-                    "a simulation has one set of values. Remove `sweep` and `fitted`, and set the values that you want."
+                    "a simulation has one set of values.",
+                    "Remove `sweep` and `fitted`, and set the values that you want.",
                 )
             self._scenario = definition.scenario(self._name, Store())
             simulator = self._scenario.build(number, population)
             if not isinstance(simulator, AgentSimulator):
                 raise InputError(
-                    "model.preset: only agent models can be stepped. Use `run` for the others, which take milliseconds."
+                    "only agent models can be stepped.",
+                    "Use `run` for the others, which take milliseconds.",
+                    about="model.preset",
                 )
         self._simulator, self._replicate = simulator, simulator.start(number, may_branch=True)
 
 
 def _whole(number: Any, name: str) -> int:
     if not isinstance(number, int | np.integer) or number < 0:
-        raise InputError(f"{name}: {number!r} will not do. Give a whole number from 0.")
+        raise InputError(f"{number!r} will not do.", "Give a whole number from 0.", about=name)
     return int(number)

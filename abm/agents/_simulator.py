@@ -117,6 +117,7 @@ class AgentSimulator(Simulator):
             for key, signal in intervention.signals().items():
                 if signal and signal.measure not in self._blueprint.measures:
                     raise InputError(
-                        f"interventions.{name}.{key}.measure: this agent model cannot trigger on '{signal.measure}', "
-                        "as nothing in the scenario gives it. Choose another, such as 'hospitalized'."
+                        f"this agent model cannot trigger on '{signal.measure}', as nothing in the scenario gives it.",
+                        "Choose another, such as 'hospitalized'.",
+                        about=f"interventions.{name}.{key}.measure",
                     )

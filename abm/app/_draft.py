@@ -42,14 +42,14 @@ class Draft:
     def document(self) -> Document:
         """The experiment. Its schemas check it when it is run; only its size is checked here."""
         if str(self.place) not in places():
-            raise InputError("region: choose a state or county from the list.")
+            raise InputError("choose a state or county from the list.", about="region")
         document = {"region": self.place, "model": {"preset": self.disease.name}}
         # What the form shows comes from the form alone, so that a field that is cleared is not filled in unseen.
         document = overlay(_without(self.disease.defaults, [field.keys for field in self.values]), document)
         document = overlay(document, table_of(self.values))
         for key in ("start", "days", "replicates"):
             if key not in document:
-                raise InputError(f"{key}: this is required. Add it.")
+                raise InputError("this is required.", "Add it.", about=key)
         for (table, key), path in self.uploads.items():
             options = table_of(self.reading) if table == "data" else {}
             document = overlay(document, {table: {key: {"path": str(path), **options} if options else str(path)}})
@@ -59,7 +59,7 @@ class Draft:
         document["scenarios"] = self._scenarios()
         _check_size(document, places()[self.place])
         if strange := set(files_in(document)) - {*self.uploads.values(), *files_in(self.disease.defaults)}:
-            raise InputError(f"{min(strange).name}: the app reads only files that are uploaded to it.")
+            raise InputError("the app reads only files that are uploaded to it.", about=min(strange).name)
         return document
 
     def _scenarios(self) -> Document:
@@ -75,7 +75,9 @@ class Draft:
         }
         for measure in self.measures:
             if not any(measure.name in own for own in tables.values()):
-                raise InputError(f"interventions.{measure.name}.scenarios: tick at least one, or remove the measure.")
+                raise InputError(
+                    "tick at least one, or remove the measure.", about=f"interventions.{measure.name}.scenarios"
+                )
         return {name: {"interventions": own} if own else {} for name, own in tables.items() if own or name == baseline}
 
 
@@ -91,23 +93,26 @@ def _check_size(document: Document, people: int) -> None:
     most, remedy = settings()["most"], "For more, download the experiment and use `abm run`."
     for key in ("days", "replicates"):
         if document[key] > most[key]:
-            raise InputError(f"{key}: the app runs at most {most[key]:,}. {remedy}")
+            raise InputError(f"the app runs at most {most[key]:,}.", remedy, about=key)
     scale = get_value(document, ("population", "people_per_agent"))
     agents = people / max(scale, 1) if scale is not None else min(people, document["population"]["agents"])
     if agents > most["agents"]:
         raise InputError(
-            f"population.people_per_agent: the app runs at most {most['agents']:,} agents. "
-            f"Give {math.ceil(people / most['agents'])} or more."
+            f"the app runs at most {most['agents']:,} agents.",
+            f"Give {math.ceil(people / most['agents'])} or more.",
+            about="population.people_per_agent",
         )
     if document["replicates"] > (allowed := int(most["agent_runs"] / agents / len(document["scenarios"]))):
-        raise InputError(f"replicates: with this place and these scenarios the app runs at most {allowed}. {remedy}")
+        raise InputError(
+            f"with this place and these scenarios the app runs at most {allowed}.", remedy, about="replicates"
+        )
 
 
 def kept_upload(name: str, received: Path, folder: Path, path: str) -> Path:
     """Copy an upload into a folder of its own, under a harmless form of its name. `path` is its key."""
     stem, suffix = re.sub(r"[^\w.-]+", "_", Path(name).stem).lstrip(".")[-60:] or "table", Path(name).suffix.lower()
     if suffix not in TABLE_SUFFIXES:
-        raise InputError(f"{path}: this is not a table. Upload a file that ends in {', '.join(TABLE_SUFFIXES)}.")
+        raise InputError("this is not a table.", f"Upload a file that ends in {', '.join(TABLE_SUFFIXES)}.", about=path)
     if not (kept := folder / f"{stem}{suffix}").exists():
         folder.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(received, kept)

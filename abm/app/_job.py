@@ -97,8 +97,10 @@ class Job:
             self._observed[COUNTS[quantity]] = within = table[(days >= 0) & (days < context.days)]
             if within.empty:
                 raise InputError(
-                    f"{file.path}: its counts, from {spans.index[0]:%Y-%m-%d} to {spans.index[-1]:%Y-%m-%d}, "
-                    "are all outside the run. Change the start or the days."
+                    f"its counts, from {spans.index[0]:%Y-%m-%d} to {spans.index[-1]:%Y-%m-%d}, are all outside the "
+                    "run.",
+                    "Change the start or the days.",
+                    about=file.path,
                 )
             self.readings = [*map(str, context.store.readings), *context.store.notes]
 

@@ -28,7 +28,7 @@ def serve(host: str, port: int, open_browser: bool) -> None:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, OverflowError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot listen on {host}, port {port} ({reason}). Choose another with --port.") from None
+        raise InputError(f"cannot listen on {host}, port {port} ({reason}).", "Choose another with --port.") from None
     with listener, tempfile.TemporaryDirectory(prefix="abm-app-", ignore_cleanup_errors=True) as folder:
         server = web_server(Path(folder), _is_loopback(host))
         address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"

@@ -58,8 +58,9 @@ def _completed(stated: Mapping[str, Array], inherited: Mapping[str, Array], path
         table[:, index] = stated.get(outcome, np.maximum(inherited.get(outcome, 0), least))
         if (table[:, index] < least).any():
             raise InputError(
-                f"{path}.{outcome}: it is below the efficacy against {OUTCOMES[index - 1]}, which it includes. "
-                "Give each as a trial reports it, against the unvaccinated, whether infected or not."
+                f"it is below the efficacy against {OUTCOMES[index - 1]}, which it includes.",
+                "Give each as a trial reports it, against the unvaccinated, whether infected or not.",
+                about=f"{path}.{outcome}",
             )
     return table
 
@@ -109,15 +110,17 @@ class Vaccine(Dose):
             where = f"{path}.later_doses.{number - 1}" if number else path
             if unknown := sorted(set(dose.variants) - set(variants)):
                 remedy = suggestion(unknown[0], variants)
-                raise InputError(f"{where}.variants: there is no variant '{unknown[0]}'. {remedy}")
+                raise InputError(f"there is no variant '{unknown[0]}'.", remedy, about=f"{where}.variants")
             _completed(dose.stated(), general, where)  # which refuses efficacies that contradict each other
             general |= dose.stated()
             for index, (name, variant) in enumerate(variants.items()):
                 own = dose.variants.get(name, Efficacies()).stated()
                 if unclear := sorted(by_variant[name].keys() & dose.stated().keys() - own.keys()):
                     raise InputError(
-                        f"{where}.variants.{name}.{unclear[0]}: an earlier dose has its own efficacy against this "
-                        "variant, and this dose changes the general one. Give the variant's for this dose too."
+                        "an earlier dose has its own efficacy against this variant, and this dose changes the general "
+                        "one.",
+                        "Give the variant's for this dose too.",
+                        about=f"{where}.variants.{name}.{unclear[0]}",
                     )
                 escaped = {outcome: given * (1 - variant.immune_escape) for outcome, given in general.items()}
                 tables[number, index] = _completed(own, escaped | by_variant[name], f"{where}.variants.{name}")

@@ -55,7 +55,7 @@ def fitting(
     """Fit and run the scenarios, and keep the folder open for whatever builds on the fit."""
     started, store = time.perf_counter(), Store()
     if definition.settings.fitted:
-        raise InputError(f"{definition.source}: fitted: a fit makes its own sets. Remove this, or use `abm run`.")
+        raise InputError("fitted: a fit makes its own sets.", "Remove this, or use `abm run`.", about=definition.source)
     problem = Problem(definition, store, as_of)
     centre = FittedSets([problem.space.values(np.full(problem.space.dimensions, 0.5))], np.ones(1))
     Plan(definition, store, centre, as_of).check()  # a fault in another scenario should not wait for the fit
@@ -85,8 +85,9 @@ def _best_first(fitted: Fitted, evaluator: Evaluator) -> Fitted:
     if not len(order):
         reason = evaluator.tally.first_reason
         raise InputError(
-            f"{evaluator.problem.definition.source}: fit.parameters: no set of values gave a run that could be "
-            f"scored. Narrow the ranges.{f' The first was refused: {reason}' if reason else ''}"
+            "fit.parameters: no set of values gave a run that could be scored.",
+            f"Narrow the ranges.{f' The first was refused: {reason}' if reason else ''}",
+            about=evaluator.problem.definition.source,
         )
     return Fitted(fitted.points[order], fitted.scores[order], fitted.weights[order] / fitted.weights[order].sum())
 

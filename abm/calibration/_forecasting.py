@@ -54,7 +54,9 @@ def forecast_experiment(definition: Definition, destination: Destination, as_of:
         start = definition.scenario(definition.baseline, Store()).settings.start
         if not 14 <= (as_of - start).days <= MAX_DAYS - 7 * (settings.weeks + 1):
             raise InputError(
-                f"as_of: {as_of} must be from two weeks to nine years after start, {start}. Change one of them."
+                f"{as_of} must be from two weeks to nine years after start, {start}.",
+                "Change one of them.",
+                about="as_of",
             )
     definition = definition.with_values({"days": (ends[-1] - start).days + 1})
     with definition.naming():
@@ -93,8 +95,8 @@ def _reported_counts(context: Context) -> Counts:
     counts = context.read(read_counts, context.file("deaths"), "deaths")
     if counts.daily.empty or counts.daily.index[-1].date() < context.start + dt.timedelta(7):
         raise InputError(
-            f"{context.file('deaths')}: it has under a week of deaths from {context.start} to "
-            f"{context.as_of}. Forecast from a later date."
+            f"it has under a week of deaths from {context.start} to {context.as_of}. Forecast from a later date.",
+            about=context.file("deaths"),
         )
     return counts
 

@@ -27,11 +27,13 @@ def matched(values: pd.DataFrame, observed: pd.DataFrame | pd.Series) -> tuple[p
     if "target" in table:
         keys.append("target")
     elif len(targets := wanted["target"].str.replace(r"^\d+ \w+ ahead ", "", regex=True).unique()) > 1:
-        raise InputError(f"the forecast has several targets ({examples(targets)}). Keep one, or name them in observed.")
+        raise InputError(
+            f"the forecast has several targets ({examples(targets)}).", "Keep one, or name them in observed."
+        )
     if "as_of" in table:  # versions are stacked, and the last is the truth
         table = table.sort_values("as_of", kind="stable").drop_duplicates(keys, keep="last")
     if table.duplicated(keys).any():
-        raise InputError("observed: it has two values for one place and date. Keep one.")
+        raise InputError("it has two values for one place and date.", "Keep one.", about="observed")
     truth = _tidied(wanted.assign(value=0), keys)[keys].merge(table, how="left", on=keys)["value"].to_numpy()
     if unobserved := int(np.isnan(truth).sum()):
         _note("score: %d of %d targets are left out, as they have not been observed.", unobserved, len(truth))
@@ -40,14 +42,18 @@ def matched(values: pd.DataFrame, observed: pd.DataFrame | pd.Series) -> tuple[p
 
 def _tidied(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame):
-        raise InputError("observed: give a pandas table or series, such as pandas.read_csv(FILE).")
+        raise InputError("give a pandas table or series, such as pandas.read_csv(FILE).", about="observed")
     table = table.rename(columns={old: new for old, new in _OTHER_NAMES.items() if new not in table})
     if missing := [column for column in (*keys, "value") if column not in table]:
-        raise InputError(f"observed: it has no column '{missing[0]}'. Give a table with location, date and value.")
+        raise InputError(
+            f"it has no column '{missing[0]}'.", "Give a table with location, date and value.", about="observed"
+        )
     try:
         dates = pd.to_datetime(table["date"].astype(str), format="ISO8601").astype("datetime64[ns]")
         table = table.assign(date=dates, value=table["value"].astype(float))
     except (ValueError, TypeError):
-        raise InputError("observed: its dates must be like 2025-01-04, and its values numbers. Correct them.") from None
+        raise InputError(
+            "its dates must be like 2025-01-04, and its values numbers.", "Correct them.", about="observed"
+        ) from None
     # pandas reads the code 01 as the number 1.
     return table.assign(location=table["location"].astype(str).str.zfill(2)) if "location" in keys else table

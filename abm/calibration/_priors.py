@@ -111,26 +111,31 @@ def _parameter(
     keys = split_path(path)
     if keys[-1] in _NEVER_FITTED and "model" not in keys:
         reason = "A fit to the seed would be a fit to noise." if keys[-1] == "seed" else "Give it one value."
-        raise InputError(f"fit.parameters: '{path}' is never fitted. {reason}")
+        raise InputError(f"'{path}' is never fitted.", reason, about="fit.parameters")
     if keys[0] == "scenarios" and keys[1:2] != (scenario,):
         raise InputError(
-            f"fit.parameters: '{path}' is not in the scenario that is fitted, {scenario}. "
-            "Set fit.scenario, or remove it."
+            f"'{path}' is not in the scenario that is fitted, {scenario}.",
+            "Set fit.scenario, or remove it.",
+            about="fit.parameters",
         )
     default = (0.0, 1.0) if prior.distribution == "beta" else (-np.inf, np.inf)
     low, high, whole = (
         numeric_range(definition, scenario, path, prior.range, store) if prior.range else (*default, False)
     )
     if prior.distribution == "log-uniform" and low <= 0:
-        raise InputError(f"fit.parameters: the log-uniform range of '{path}' must be above 0. Raise its lower end.")
+        raise InputError(
+            f"the log-uniform range of '{path}' must be above 0.", "Raise its lower end.", about="fit.parameters"
+        )
     if prior.distribution == "lognormal" and high <= 0:
-        raise InputError(f"fit.parameters: the lognormal range of '{path}' must reach above 0. Raise its upper end.")
+        raise InputError(
+            f"the lognormal range of '{path}' must reach above 0.", "Raise its upper end.", about="fit.parameters"
+        )
     knot_days: tuple[int, ...] = ()
     if prior.first_day is not None and prior.every_days:
         first = definition.scenario(scenario, store).context.day_number(prior.first_day)
         knot_days = tuple(range(first, max(first, last_day) + 1, prior.every_days))
         if len(knot_days) > _MOST_KNOTS:
             raise InputError(
-                f"fit.parameters: the walk of '{path}' has over {_MOST_KNOTS} knots. Raise its every_days."
+                f"the walk of '{path}' has over {_MOST_KNOTS} knots.", "Raise its every_days.", about="fit.parameters"
             )
     return Parameter(path, prior, low, high, whole and not knot_days, knot_days)

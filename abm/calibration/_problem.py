@@ -50,8 +50,9 @@ class Problem:
         definition.check()
         if definition.settings.fit is None:
             raise InputError(
-                f"{definition.source}: fit: there is no [fit] table. "
-                "Add one; `abm new colorado-2020` writes an example."
+                "fit: there is no [fit] table.",
+                "Add one; `abm new colorado-2020` writes an example.",
+                about=definition.source,
             )
         self.definition = definition
         self.store = store
@@ -158,26 +159,29 @@ class Problem:
         for index, target in enumerate(self.targets(centre)):
             if target.measure not in (*daily, SEROPREVALENCE):
                 raise InputError(
-                    f"fit.targets.{index}.measure: this model has no '{target.measure}'. "
-                    f"{suggestion(target.measure, [*daily, SEROPREVALENCE])}"
+                    f"this model has no '{target.measure}'.",
+                    suggestion(target.measure, [*daily, SEROPREVALENCE]),
+                    about=f"fit.targets.{index}.measure",
                 )
             if target.dispersion and (likelihood := self.likelihood(target)) != "negative-binomial":
                 raise InputError(
-                    f"fit.targets.{index}.dispersion: the default likelihood here is {likelihood}, which has none. "
-                    'Remove it, or for counts add likelihood = "negative-binomial".'
+                    f"the default likelihood here is {likelihood}, which has none.",
+                    'Remove it, or for counts add likelihood = "negative-binomial".',
+                    about=f"fit.targets.{index}.dispersion",
                 )
         for parameter, own in zip(self.space.parameters, self.space.slices, strict=True):
             if parameter.path.split(".")[0] == "fit" and parameter.path.split(".")[-1] not in _FITTABLE_OF_A_TARGET:
                 raise InputError(
-                    f"fit.parameters: '{parameter.path}' cannot be fitted. "
-                    f"Of a target, {', '.join(_FITTABLE_OF_A_TARGET)} can."
+                    f"'{parameter.path}' cannot be fitted. Of a target, {', '.join(_FITTABLE_OF_A_TARGET)} can.",
+                    about="fit.parameters",
                 )
             # The smoother only shrinks residuals, and the largest noise always makes them smallest.
             is_noise = parameter.path.startswith("fit.") and parameter.path.endswith((".dispersion", ".sd"))
             if is_noise and self.settings.method == "ensemble":
                 raise InputError(
-                    f"fit.parameters: the ensemble method cannot fit the noise of a target, '{parameter.path}'. "
-                    'Use method = "smc", or give it one value.'
+                    f"the ensemble method cannot fit the noise of a target, '{parameter.path}'.",
+                    'Use method = "smc", or give it one value.',
+                    about="fit.parameters",
                 )
             for share in (0.001, 0.999):
                 point = centre.copy()

@@ -51,8 +51,8 @@ def score(
     values = quantile_table(forecast)
     if not isinstance(observed, pd.DataFrame) and len(values.index.unique("location")) > 1:
         raise InputError(
-            "the forecast covers several locations. Score each against its own deaths, or give `observed` as a table "
-            "with a column 'location'."
+            "the forecast covers several locations.",
+            "Score each against its own deaths, or give `observed` as a table with a column 'location'.",
         )
     if observed is not None:
         return score_quantiles(*matched(values, observed))
@@ -62,8 +62,8 @@ def score(
     others = examples(targets[~of_deaths].str.replace(r"^\d+ ", "", regex=True).unique())
     if not of_deaths.any():
         raise InputError(
-            f"the forecast has no target of deaths, such as 'cum death' or 'inc death'. It has {others}. "
-            "Give their values as `observed`."
+            f"the forecast has no target of deaths, such as 'cum death' or 'inc death'. It has {others}.",
+            "Give their values as `observed`.",
         )
     if others:
         _note("score: targets that are not deaths are left out (%s).", others)
@@ -81,8 +81,8 @@ def quantile_table(forecast: pd.DataFrame) -> pd.DataFrame:
     table = forecast.rename(columns={old: new for old, new in _LEGACY_NAMES.items() if new not in forecast})
     if missing := {*_KEYS, "output_type", "output_type_id", "value"} - set(table):
         raise InputError(
-            f"the forecast has no column '{min(missing)}'. "
-            "Give a table in the hubverse or the legacy Forecast Hub layout."
+            f"the forecast has no column '{min(missing)}'.",
+            "Give a table in the hubverse or the legacy Forecast Hub layout.",
         )
     table = table[(table["output_type"] == "quantile") & table["value"].notna()]
     if table.empty:
@@ -93,7 +93,9 @@ def quantile_table(forecast: pd.DataFrame) -> pd.DataFrame:
         others = table.columns.difference([*keys, "output_type_id", "value"])
         keys = [*others[table.groupby(keys, dropna=False)[list(others)].nunique().max() > 1], *keys]
     if table.duplicated([*keys, "output_type_id"]).any():
-        raise InputError("the forecast has two values for one quantile of a target. Add a column 'model', or keep one.")
+        raise InputError(
+            "the forecast has two values for one quantile of a target.", "Add a column 'model', or keep one."
+        )
     return table.set_index([*keys, "output_type_id"])["value"].astype(float).unstack()
 
 

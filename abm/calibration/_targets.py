@@ -84,8 +84,8 @@ def observe(target: Target, context: Context, path: str, *, is_under_way: bool =
     if target.likelihood == "binomial" and target.measure != SEROPREVALENCE:
         if file.path.is_dir() or _COUNTED.get(target.measure) != ("cases", "daily"):
             raise InputError(
-                f"{path}.likelihood: binomial compares new_symptomatic or new_cases with a file of positive "
-                "and total tests."
+                "binomial compares new_symptomatic or new_cases with a file of positive and total tests.",
+                about=f"{path}.likelihood",
             )
         tests = context.read(read_counts, file.model_copy(update={"column": None}), "tests").spans
         table["tests"] = tests["count"].where(tests["first_date"] == table["first_date"].reindex(tests.index))
@@ -101,8 +101,9 @@ def observe(target: Target, context: Context, path: str, *, is_under_way: bool =
     if not kept.any():
         span = f"{table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}" if len(table) else "no usable dates"
         raise InputError(
-            f"{path}: {file} has {span}, none within days {first} to {last} from {context.start}. "
-            "Change start, days or the target's days."
+            f"{file} has {span}, none within days {first} to {last} from {context.start}.",
+            "Change start, days or the target's days.",
+            about=path,
         )
     if target.last_day is None and (ends > last).any():
         context.store.note(
@@ -159,7 +160,7 @@ def _spans(file: DataFile, context: Context, target: Target, path: str, first: i
 
 def _serosurveys(file: DataFile, context: Context, target: Target, path: str) -> pd.DataFrame:
     if target.likelihood in ("negative-binomial", "poisson") or target.every_days > 1:
-        raise InputError(f"{path}: a serosurvey is a percentage, not a count. Remove likelihood and every_days.")
+        raise InputError("a serosurvey is a percentage, not a count.", "Remove likelihood and every_days.", about=path)
     surveys, size = context.read(read_serosurveys, file), defaults()["serosurvey_size"]
     if surveys["tests"].isna().any() and target.likelihood in (None, "binomial"):
         context.store.note(f"{file.path.name}: a survey with no sample_size is taken to be of {size:,} people.")
@@ -173,8 +174,9 @@ def _last_quiet_day(spans: pd.DataFrame, context: Context, target: Target, path:
     end, file = spans.index[-1].date(), context.file(target.data)
     if file.absent_days and context.as_of is None and spans["value"].iloc[-1] > 0 and context.day_number(end) < last:
         raise InputError(
-            f"{path}: {file} ends on {end}, so the days after it could be zero or not yet counted. "
-            "Set last_day = the last date that was counted, or end the file with a row of 0 on that date."
+            f"{file} ends on {end}, so the days after it could be zero or not yet counted.",
+            "Set last_day = the last date that was counted, or end the file with a row of 0 on that date.",
+            about=path,
         )
     return None
 
@@ -196,9 +198,9 @@ def read_run(file: DataFile, context: Context, measure: str) -> pd.Series:
     run = RunTables(file.path)
     scenario, column = file.member or run.baseline, file.column or measure
     if scenario not in run.scenarios:
-        raise InputError(f"{file.path}: there is no scenario '{scenario}'. {suggestion(scenario, run.scenarios)}")
+        raise InputError(f"there is no scenario '{scenario}'.", suggestion(scenario, run.scenarios), about=file.path)
     if "point" in run.read("replicates"):
-        raise InputError(f"{file.path}: it holds a sweep, so it has no one curve to fit. Give a run without one.")
+        raise InputError("it holds a sweep, so it has no one curve to fit.", "Give a run without one.", about=file.path)
     run.check_measure(column)
     bands = run.bands(column)
     return context.known(bands[bands["scenario"] == scenario].set_index("date")["mean"])

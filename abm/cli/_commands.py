@@ -176,7 +176,7 @@ def serve_app(
 ) -> None:
     """Build and run an experiment on a local web page."""
     if importlib.util.find_spec("shiny") is None:
-        raise InputError('the app needs Shiny, which is not installed. Install the app extra: pip install ".[app]".')
+        raise InputError("the app needs Shiny, which is not installed.", 'Install the app extra: pip install ".[app]".')
     from abm.app import serve
 
     serve(host, port, browser)
@@ -315,7 +315,7 @@ def _perform(
     values = {}
     for path, equals, value in (assignment.partition("=") for assignment in assignments or ()):
         if not equals:
-            raise InputError(f"--set {path}: there is no value. Write it like --set model.transmissibility=0.8.")
+            raise InputError(f"--set {path}: there is no value.", "Write it like --set model.transmissibility=0.8.")
         values[path.strip()] = parse_value(value.strip())
     job, definition = job_named(command, dates), definition_of(experiment, values)
     folder = out or Path("runs") / (definition.name if command == "run" else f"{definition.name}-{command}")

@@ -67,8 +67,8 @@ def joinpoints(daily_cases: pd.Series, count: int = 3) -> pd.Index:
     days = np.arange(len(smoothed))
     if len(days) <= (count + 1) * _SHORTEST_SEGMENT_DAYS:
         raise InputError(
-            f"{count} joinpoints need over {(count + 1) * _SHORTEST_SEGMENT_DAYS} days of cases. "
-            "Give more, or ask for fewer."
+            f"{count} joinpoints need over {(count + 1) * _SHORTEST_SEGMENT_DAYS} days of cases.",
+            "Give more, or ask for fewer.",
         )
 
     def misfit(knots: tuple[int, ...]) -> float:
@@ -96,7 +96,7 @@ def falling_fatality(daily_cases: pd.Series, daily_deaths: pd.Series, *, lag_day
     usable = ((daily_cases > 0) & (later_deaths > 0)).to_numpy()
     if usable.sum() < _SHORTEST_SEGMENT_DAYS:
         raise InputError(
-            f"the fatality rate needs a week of cases with deaths {lag_days} days later. Give longer series."
+            f"the fatality rate needs a week of cases with deaths {lag_days} days later.", "Give longer series."
         )
     days = (daily_cases.index - daily_cases.index[0]).days[usable]
     slope, intercept = np.polyfit(days, np.log((later_deaths / daily_cases)[usable]), 1)

@@ -31,7 +31,9 @@ def census_files(region: Region, year: int) -> list[Path]:
     first, last = settings()["census"]["first_year"], dt.date.today().year - 1
     if type(year) is not int or not first <= year <= last:
         raise InputError(
-            f"--census: {year!r} will not do. Give the last of a survey's five years, from {first} to {last}."
+            f"{year!r} will not do.",
+            f"Give the last of a survey's five years, from {first} to {last}.",
+            about="--census",
         )
     files = []
     for state in [region.state] if region.state else state_table().index:

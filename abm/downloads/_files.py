@@ -36,13 +36,15 @@ def download(
     is_set, target = name in settings()["experiments"], Path(out or ".")
     is_folder = is_set or target.is_dir() or os.fspath(out or "").endswith(("/", os.sep))
     if is_folder and target.is_file():
-        raise InputError(f"{target}: this is a file, and a folder is needed. Choose another with --out.")
+        raise InputError("this is a file, and a folder is needed.", "Choose another with --out.", about=target)
     sources = [_source(own, region) for own in (settings()["experiments"][name] if is_set else [name])]
     paths = [target / source.file if is_folder else target for source in sources]
     for path in paths:
         if path.is_dir() or (path.exists() and not overwrite and not download_record(digest_of(path))):
             raise InputError(
-                f"{path}: it exists, and is not an earlier download. Choose another with --out, or add --overwrite."
+                "it exists, and is not an earlier download.",
+                "Choose another with --out, or add --overwrite.",
+                about=path,
             )
     for index, (source, path) in enumerate(zip(sources, paths, strict=True)):
         try:
@@ -51,10 +53,10 @@ def download(
             by_hand = "; ".join(f"{own.url} as {to}" for own, to in zip(sources[index:], paths[index:], strict=True))
             if not error.may_pass:
                 raise InputError(
-                    f"{source.file}: {error}. Its publisher may have moved it. Look for it at {source.url}."
+                    f"{error}. Its publisher may have moved it.", f"Look for it at {source.url}.", about=source.file
                 ) from None
             raise InputError(
-                f"{source.file}: {error}. Try again later, or download by hand and save {by_hand}."
+                f"{error}.", f"Try again later, or download by hand and save {by_hand}.", about=source.file
             ) from None
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as scratch:
@@ -68,10 +70,10 @@ def _source(name: str, region: str | None) -> Source:
     entry = files.get(name) or next((own for own in files.values() if own.get("data") == name), None)
     if entry is None:
         if name in shipped_files("experiments"):
-            raise InputError(f"the experiment {name} needs no download. Run it with: abm run {name}")
-        raise InputError(f"there is no download '{name}'. {suggestion(name, published_files())}")
+            raise InputError(f"the experiment {name} needs no download.", f"Run it with: abm run {name}")
+        raise InputError(f"there is no download '{name}'.", suggestion(name, published_files()))
     state = find_region(str(region)).state if region else ""
     if "{state}" in entry["url"] and not state:
-        raise InputError(f"{name} is published a state at a time. Say which, as in --region SC.")
+        raise InputError(f"{name} is published a state at a time.", "Say which, as in --region SC.")
     url = entry["url"].format(state=state)
     return Source(url.rpartition("/")[2], url, table_with(entry["has"]), entry.get("changes", False))

@@ -85,8 +85,9 @@ class Checkpoint:
             )
             if classes:
                 raise InputError(
-                    f"{path}: it needs your own code, {classes[0]}, and a checkpoint never runs any. "
-                    "Give its experiment too, as in Simulation.load(path, experiment=...)."
+                    f"it needs your own code, {classes[0]}, and a checkpoint never runs any.",
+                    "Give its experiment too, as in Simulation.load(path, experiment=...).",
+                    about=path,
                 )
             resumes = definition is None and scenario_name in (None, manifest["scenario"])
             original = Definition(manifest["experiment"], path.stem, str(path), path.parent)
@@ -113,8 +114,9 @@ class Checkpoint:
         manifest, version = self.manifest, self.manifest["format_version"]
         if replicate.engine.population.fingerprint != manifest["population"]:
             raise InputError(
-                f"{self.path}: it was saved on another population. "
-                "Give an experiment with the one that it was saved on."
+                "it was saved on another population.",
+                "Give an experiment with the one that it was saved on.",
+                about=self.path,
             )
         _check_same_past(as_json(scenario.resolved()), manifest["resolved"], self.path)
         with intact(self.path, _REMEDY):
@@ -150,7 +152,9 @@ def _ended_interventions(asked: Document, saved: Document, day: int, path: Path)
             ended[key] = (_INERT if is_policy else kept) | {"level": 0}
         elif _class_name(going_on[key].get("type")) != _class_name(before["type"]):
             raise InputError(
-                f"{path}: interventions.{key} was a {before['type']} until day {day}. Give the new one another name."
+                f"interventions.{key} was a {before['type']} until day {day}.",
+                "Give the new one another name.",
+                about=path,
             )
     return ended
 
@@ -163,7 +167,7 @@ def _class_name(kind: Any) -> str:
 def _check_same_past(now: Document, saved: Document, path: Path) -> None:
     for key in _FIXED_SEEDING:
         if saved.get("seeding", {}).get(key) != now.get("seeding", {}).get(key):
-            raise InputError(f"{path}: it was saved with another `seeding.{key}`. A branch cannot change the past.")
+            raise InputError(f"it was saved with another `seeding.{key}`. A branch cannot change the past.", about=path)
     for key in _FIXED_KEYS:
         before, after = saved.get(key), now.get(key)
         if key == "model":  # the preset's file may have moved, and a later release may add keys
@@ -172,5 +176,5 @@ def _check_same_past(now: Document, saved: Document, path: Path) -> None:
             )
         if before != after:
             raise InputError(
-                f"{path}: it was saved with another `{key}`. A branch can change only interventions and imports."
+                f"it was saved with another `{key}`. A branch can change only interventions and imports.", about=path
             )

@@ -42,8 +42,9 @@ def connect(scheduler: Any, stack: ExitStack) -> Client:
         return stack.enter_context(Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
     except (OSError, ValueError, TypeError):
         raise InputError(
-            f"scheduler: no Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, "
-            "and give the address that it prints."
+            f"no Dask scheduler answers at {scheduler}.",
+            "Start one with `dask scheduler`, and give the address that it prints.",
+            about="scheduler",
         ) from None
 
 

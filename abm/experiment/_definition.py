@@ -45,7 +45,7 @@ def find_experiment(name: str | Path) -> Path:
     if Path(name).is_file() or is_file_name(str(name)):
         return Path(name)
     if str(name) not in shipped:
-        raise InputError(f"'{name}' is neither a file nor a shipped experiment. {suggestion(str(name), shipped)}")
+        raise InputError(f"'{name}' is neither a file nor a shipped experiment.", suggestion(str(name), shipped))
     return shipped[str(name)]
 
 
@@ -64,7 +64,7 @@ class Definition:
         self.set_keys = set_keys  # of the values that were given by --set, and so outrank a fit's
         with self.naming():
             if unknown := sorted(set(document) - _SCENARIO_KEYS - _JOB_KEYS):
-                raise InputError(f"{unknown[0]}: unknown key. {suggestion(unknown[0], _SCENARIO_KEYS | _JOB_KEYS)}")
+                raise InputError("unknown key.", suggestion(unknown[0], _SCENARIO_KEYS | _JOB_KEYS), about=unknown[0])
             self.settings = validate(JobSettings, {key: document[key] for key in _JOB_KEYS & set(document)})
         self.scenario_names = tuple(self.settings.scenarios) or (DEFAULT_SCENARIO,)
         self.baseline = self.settings.baseline or (
@@ -140,10 +140,12 @@ class Definition:
         own = {key: value for key, value in self.document.items() if key != "forecast"}
         with self.naming():
             if unused := set(own) - set(TrackedSettings.model_fields):
-                raise InputError(f'{min(unused)}: forecast.method = "tracking" does not use this. Remove it.')
+                raise InputError('forecast.method = "tracking" does not use this.', "Remove it.", about=min(unused))
             settings, known = validate(TrackedSettings, own), [self.settings.forecast.data, "tasks", "truth"]
             if unused := set(settings.data) - set(known):
-                raise InputError(f"data.{min(unused)}: this forecast reads only {', '.join(known)}. Set forecast.data.")
+                raise InputError(
+                    f"this forecast reads only {', '.join(known)}.", "Set forecast.data.", about=f"data.{min(unused)}"
+                )
         return settings
 
     def scenario_document(self, name: str) -> Document:
@@ -166,7 +168,9 @@ class Definition:
                 if unused := set(self.scenario(name, store).settings.data) - known_data:
                     key = min(unused)
                     raise InputError(
-                        f"data.{key}: nothing uses this. Name it in a fit's target. {suggestion(key, known_data)}"
+                        "nothing uses this.",
+                        f"Name it in a fit's target. {suggestion(key, known_data)}",
+                        about=f"data.{key}",
                     )
 
     def check_files(self, name: str, scenario: Scenario) -> None:
@@ -179,7 +183,7 @@ class Definition:
     def check_scenario_name(self, name: str, key: str) -> None:
         """Refuse a name that is not a scenario's."""
         if name not in self.scenario_names:
-            raise InputError(f"{key}: there is no scenario '{name}'. {suggestion(name, self.scenario_names)}")
+            raise InputError(f"there is no scenario '{name}'.", suggestion(name, self.scenario_names), about=key)
 
     def refuse_overridden(self, paths: Mapping[str, Any], scenarios: tuple[str, ...] | None = None) -> None:
         """A value that every scenario overrides would be silently ignored."""
@@ -192,7 +196,9 @@ class Definition:
             ):
                 with self.naming():
                     example = f"scenarios.{(scenarios or self.scenario_names)[0]}.{path}"
-                    raise InputError(f"{path}: the scenarios override this, so it would have no effect. Use {example}.")
+                    raise InputError(
+                        "the scenarios override this, so it would have no effect.", f"Use {example}.", about=path
+                    )
 
     @contextmanager
     def naming(self, scenario: str | None = None) -> Iterator[None]:

@@ -39,10 +39,10 @@ def numeric_range(
     """A path's lowest and highest value, dates as day numbers, and whether it takes whole numbers only."""
     context = definition.scenario(scenario, store).context
     if len(bounds) != 2:
-        raise InputError(f"{path}: give its range as [lowest, highest].")
+        raise InputError("give its range as [lowest, highest].", about=path)
     low, high = (value if type(value) in (int, float) else context.day_number(to_day(value)) for value in bounds)
     if not low < high or not math.isfinite(high - low):
-        raise InputError(f"{path}: its range must be finite, and go from low to high. Correct it.")
+        raise InputError("its range must be finite, and go from low to high.", "Correct it.", about=path)
     if isinstance(low, int) and isinstance(high, int):
         try:
             definition.scenario(scenario, store, {path: (low + high) // 2 + 0.5})
@@ -58,13 +58,16 @@ def sweep_points(definition: Definition, store: Store) -> list[dict[str, Any]]:
         return [{}]
     for path in sweep.parameters:
         if split_path(path)[0] in set(JobSettings.model_fields) - {"scenarios"}:
-            raise InputError(f"sweep.parameters: '{path}' cannot be swept. Sweep a value that a scenario has.")
+            raise InputError(
+                f"'{path}' cannot be swept.", "Sweep a value that a scenario has.", about="sweep.parameters"
+            )
     definition.refuse_overridden(sweep.parameters)
     if sweep.samples is None:
         if (size := math.prod(map(len, sweep.parameters.values()))) > MAX_SWEEP_POINTS:
             raise InputError(
-                f"sweep: the grid has {size:,} points, and the limit is {MAX_SWEEP_POINTS:,}. "
-                'Use fewer, or method = "sobol".'
+                f"the grid has {size:,} points, and the limit is {MAX_SWEEP_POINTS:,}.",
+                'Use fewer, or method = "sobol".',
+                about="sweep",
             )
         axes = [anchored(values, definition.folder, split_path(path)) for path, values in sweep.parameters.items()]
         return [dict(zip(sweep.parameters, values, strict=True)) for values in itertools.product(*axes)]
@@ -139,7 +142,7 @@ class FittedSets:
         folder = fit_folder(path)
         fits = RunTables(folder).read("fits")
         if "weight" not in fits or not pd.to_numeric(fits["weight"], errors="coerce").sum() > 0:
-            raise InputError(f"{folder / 'fits.csv'}: it has no column of weights. Run the fit again.")
+            raise InputError("it has no column of weights.", "Run the fit again.", about=folder / "fits.csv")
         return cls.from_table(fits)
 
     @property

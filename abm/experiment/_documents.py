@@ -64,7 +64,7 @@ _FILE_KEYS = (
 def split_path(path: str) -> Keys:
     """The keys of a dotted path. A key that has a dot in it is written in quotation marks, as in TOML."""
     if not re.fullmatch(r'("[^"]+"|[^."]+)(\.("[^"]+"|[^."]+))*', path):
-        raise InputError(f"'{path}' is not a dotted path. Write it like model.transmissibility.")
+        raise InputError(f"'{path}' is not a dotted path.", "Write it like model.transmissibility.")
     return tuple(key.strip().strip('"') for key in re.findall(r'"[^"]+"|[^."]+', path))
 
 
@@ -190,7 +190,8 @@ def with_value(document: Any, keys: Keys, value: Any, inherited: Callable[[Keys]
         if isinstance(part, list):
             if not key.isdecimal() or int(key) >= len(part):
                 raise InputError(
-                    f"{'.'.join(here)}: {'.'.join(above)} is a list of {len(part)}. Pick an item by its number, from 0."
+                    f"{'.'.join(above)} is a list of {len(part)}. Pick an item by its number, from 0.",
+                    about=".".join(here),
                 )
             return [changed(item, here) if index == int(key) else item for index, item in enumerate(part)]
         inner = changed(part.get(key) if isinstance(part, dict) else None, here)

@@ -94,13 +94,13 @@ def open_folder(path: Path, identity: str, overwrite: bool) -> Iterator[RunFolde
             stack.enter_context(FileLock(path / _LOCK, timeout=0))  # the system frees it even after a kill
         except Timeout:
             raise InputError(
-                f"{path}: another run is using this folder. Wait for it, or choose another with --out."
+                "another run is using this folder.", "Wait for it, or choose another with --out.", about=path
             ) from None
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise
             raise InputError(
-                f"{path}: cannot write a folder there ({error.strerror}). Choose another with --out."
+                f"cannot write a folder there ({error.strerror}).", "Choose another with --out.", about=path
             ) from None
         _claim(path, identity, overwrite)
         try:
@@ -114,7 +114,7 @@ def open_folder(path: Path, identity: str, overwrite: bool) -> Iterator[RunFolde
             raise OSError(errno.EIO, str(error), str(path / JOURNAL)) from None
         except sqlite3.DatabaseError as error:
             raise InputError(
-                f"{path / JOURNAL}: truncated or corrupt ({error}). Delete it, and the run starts again."
+                f"truncated or corrupt ({error}).", "Delete it, and the run starts again.", about=path / JOURNAL
             ) from None
 
 
@@ -127,12 +127,13 @@ def _claim(path: Path, identity: str, overwrite: bool) -> None:
     if ours and not overwrite:
         if not (path / MANIFEST).exists():
             raise InputError(
-                f"{ours[0]}: a run would replace this file. Choose another folder with --out, or add --overwrite."
+                "a run would replace this file.", "Choose another folder with --out, or add --overwrite.", about=ours[0]
             )
         read_manifest(path)  # says so if it is damaged or newer
         raise InputError(
-            f"{path}: it holds a different experiment, or this one with other inputs or another release. "
-            "Choose another folder with --out, or add --overwrite."
+            "it holds a different experiment, or this one with other inputs or another release.",
+            "Choose another folder with --out, or add --overwrite.",
+            about=path,
         )
     for file in ours:
         file.unlink()

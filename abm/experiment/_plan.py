@@ -70,8 +70,9 @@ class Plan:
                     total += counts.setdefault((name, point), self._replicates_of(scenario))
                     if total > MAX_TASKS or counts[name, 0] * len(self.points) > MAX_TASKS:
                         raise InputError(
-                            f"replicates: with the scenarios and sweep, this makes over {MAX_TASKS:,} runs. "
-                            "Ask for fewer."
+                            f"with the scenarios and sweep, this makes over {MAX_TASKS:,} runs.",
+                            "Ask for fewer.",
+                            about="replicates",
                         )
                 self.definition.check_files(name, scenario)
                 # New names among a point's values may be files or regions, which must be read before tasks go out.

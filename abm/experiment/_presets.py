@@ -26,8 +26,9 @@ def load_preset(model: Any, store: Store) -> Document:
     name = model.get("preset") if isinstance(model, dict) else None
     if not isinstance(name, str):
         raise InputError(
-            'model.preset: name the model under [model], as in preset = "fred". '
-            f"{suggestion('', shipped_files('params'))}"
+            'name the model under [model], as in preset = "fred".',
+            suggestion("", shipped_files("params")),
+            about="model.preset",
         )
     if names_code(name):
         fields = find_class(name, {}, Model, "model.preset", store).model_fields
@@ -51,18 +52,18 @@ def model_parameters(model: Document, store: Store) -> Model:
         return validate(find_class(model["preset"], {}, Model, "model.preset", store), values, "model")
     family = str(values.get("family"))
     if family not in _FAMILIES:
-        raise InputError(f"model.family: the preset needs one, or `extends`. {suggestion(family, _FAMILIES)}")
+        raise InputError("the preset needs one, or `extends`.", suggestion(family, _FAMILIES), about="model.family")
     return validate(find_class(family, _FAMILIES, Model, "model.family", store), values, "model")
 
 
 def _read(name: str, depth: int) -> Document:
     presets = shipped_files("params")
     if not is_file_name(name) and name.lower() not in presets:
-        raise InputError(f"model.preset: there is no preset '{name}'. {suggestion(name, presets)}")
+        raise InputError(f"there is no preset '{name}'.", suggestion(name, presets), about="model.preset")
     path = Path(name) if is_file_name(name) else presets[name.lower()]
     if depth > _DEEPEST_EXTENSION:
-        raise InputError(f"{path}: `extends` goes round in a circle. Make one preset extend a shipped one.")
+        raise InputError("`extends` goes round in a circle.", "Make one preset extend a shipped one.", about=path)
     values = anchored(read_toml(path), path.parent, ("model",))
     if not isinstance(values.get("defaults", {}), dict):
-        raise InputError(f"{path}: defaults should be a table, with start and days.")
+        raise InputError("defaults should be a table, with start and days.", about=path)
     return overlay(_read(str(values.pop("extends")), depth + 1), values) if "extends" in values else values

@@ -114,7 +114,9 @@ def _intact_journal(session: Session) -> Iterator[None]:
     try:
         yield
     except (zlib.error, json.JSONDecodeError):
-        raise InputError(f"{session.folder.path / JOURNAL}: corrupt. Delete it, and the run starts again.") from None
+        raise InputError(
+            "corrupt.", "Delete it, and the run starts again.", about=session.folder.path / JOURNAL
+        ) from None
 
 
 def _measures_and_counts(session: Session, tasks: list[Task]) -> tuple[list[str], list[str]]:

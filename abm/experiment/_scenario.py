@@ -37,11 +37,11 @@ class Scenario:
         given = {key: getattr(settings, key).model_fields_set for key in ("population", "outputs")}
         for key, is_given in (given | {"calendar": settings.calendar}).items():
             if is_given and key not in parameters.tables_used():
-                raise InputError(f"{key}: only agent models use this table. Remove it, or change the model.")
+                raise InputError("only agent models use this table.", "Remove it, or change the model.", about=key)
         try:
             region = None if settings.region is None else find_region(settings.region)
         except InputError as error:
-            raise InputError(f"region: {error}") from None
+            raise error.within("region") from None
         return cls(
             document, settings, parameters, Context(settings.start, settings.days, region, settings.data, as_of, store)
         )

@@ -22,9 +22,11 @@ class Workers:
 
     def __init__(self, threads: int | None = None, scheduler: Any = None) -> None:
         if threads is not None and not (isinstance(threads, int) and 1 <= threads <= _MOST_THREADS):
-            raise InputError(f"workers: {threads!r} will not do. Give a whole number from 1 to {_MOST_THREADS}.")
+            raise InputError(
+                f"{threads!r} will not do.", f"Give a whole number from 1 to {_MOST_THREADS}.", about="workers"
+            )
         if threads and scheduler is not None:
-            raise InputError("workers: a cluster has its own workers. Give this or a scheduler, not both.")
+            raise InputError("a cluster has its own workers.", "Give this or a scheduler, not both.", about="workers")
         self._threads, self._scheduler, self._stack = threads, scheduler, ExitStack()
         self._client: Any = None
         self._shared: list[tuple[Any, str]] = []
@@ -33,7 +35,7 @@ class Workers:
         if self._scheduler is not None:
             if importlib.util.find_spec("distributed") is None:
                 raise InputError(
-                    'scheduler: Dask is not installed. Install the cluster extra: pip install ".[cluster]".'
+                    "Dask is not installed.", 'Install the cluster extra: pip install ".[cluster]".', about="scheduler"
                 )
             from abm.experiment import _cluster as cluster
 

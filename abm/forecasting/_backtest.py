@@ -30,14 +30,14 @@ def dates_of(dates: str | dt.date | Iterable[str | dt.date]) -> list[dt.date]:
         try:
             ends = [to_date(end.strip()) for end in item.split("..")] if isinstance(item, str) else [to_date(item)]
         except InputError as error:
-            raise InputError(f"dates: {error}") from None
+            raise error.within("dates") from None
         if len(ends) > 2 or ends[0] > ends[-1]:
-            raise InputError(f"dates: '{item}' is not a range. Write it as 2024-11-20..2025-05-28.")
+            raise InputError(f"'{item}' is not a range.", "Write it as 2024-11-20..2025-05-28.", about="dates")
         found |= set(pd.date_range(ends[0], ends[-1], freq=WEEK).date)
     if not 1 <= len(found) <= _MOST_DATES:
-        raise InputError(f"dates: give from 1 to {_MOST_DATES:,}, not {len(found):,}.")
+        raise InputError(f"give from 1 to {_MOST_DATES:,}, not {len(found):,}.", about="dates")
     if len(set(map(coming_saturday, found))) < len(found):
-        raise InputError("dates: two fall in the same week, and so have the same targets. Keep one.")
+        raise InputError("two fall in the same week, and so have the same targets.", "Keep one.", about="dates")
     return sorted(found)
 
 
@@ -45,7 +45,9 @@ def backtest_experiment(definition: Definition, destination: Destination, dates:
     """Returns the folder. Each date is a task in its journal, so dates can be added later."""
     if not definition.is_tracking:
         raise InputError(
-            f'{definition.source}: a backtest needs forecast.method = "tracking". Start from `abm new flu-forecast`.'
+            'a backtest needs forecast.method = "tracking".',
+            "Start from `abm new flu-forecast`.",
+            about=definition.source,
         )
     started, store, request = time.perf_counter(), Store(), Request.of(definition)
     store.data_asked_for |= {request.settings.data, "truth"}
@@ -58,7 +60,9 @@ def backtest_experiment(definition: Definition, destination: Destination, dates:
         forecasts = _gathered(results, store)
         scores = score(forecasts, observed=observed)
         if scores.empty:
-            raise InputError(f"{request.file}: it has none of the weeks that were forecast. Add --set data.truth=FILE.")
+            raise InputError(
+                "it has none of the weeks that were forecast.", "Add --set data.truth=FILE.", about=request.file
+            )
         write_parquet(forecasts, session.folder.path / "forecast_parts.parquet")
         write_parquet(scores, session.folder.path / "scores.parquet")
         write_csv(summarised(scores), session.folder.path / "backtest.csv")

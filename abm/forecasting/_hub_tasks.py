@@ -60,9 +60,9 @@ class HubTasks:
             self.tasks = [Task(dict(task["task_ids"]), dict(task["output_type"])) for task in tasks]
             self.targets = list(dict.fromkeys(name for task in self.tasks for name in task.allowed("target")))
         except json.JSONDecodeError as error:
-            raise InputError(f"{path}: not valid JSON: {error}. {_REMEDY}") from None
+            raise InputError(f"not valid JSON: {error}.", _REMEDY, about=path) from None
         except (ValueError, KeyError, TypeError, AttributeError):
-            raise InputError(f"{path}: this is not a hub's list of tasks. {_REMEDY}") from None
+            raise InputError("this is not a hub's list of tasks.", _REMEDY, about=path) from None
 
     def task(self, target: str, kind: str, **values: str) -> Task | None:
         """The task of this target and type of output. Of several rounds, the last that allows these values."""

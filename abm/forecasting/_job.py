@@ -62,8 +62,9 @@ def track_experiment(definition: Definition, destination: Destination, as_of: dt
         session.manifest |= manifest_of(definition, request) | {"as_of": as_of, "hub": verdict}
     if hub and problems:
         raise InputError(
-            f"{hub.path}: the hub would refuse {folder / 'forecast.csv'}: {'; '.join(problems)}. "
-            "Check --as-of and the keys of [forecast], and that this is the hub's current file."
+            f"the hub would refuse {folder / 'forecast.csv'}: {'; '.join(problems)}.",
+            "Check --as-of and the keys of [forecast], and that this is the hub's current file.",
+            about=hub.path,
         )
     return folder
 

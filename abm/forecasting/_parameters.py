@@ -87,5 +87,5 @@ def parameters_of(preset: str, changes: Mapping[str, Any] | None = None) -> Para
     """A preset, with the values of `forecast.parameters`."""
     known = presets()
     if preset not in known:
-        raise InputError(f"forecast.preset: '{preset}' is not known. {suggestion(preset, known)}")
+        raise InputError(f"'{preset}' is not known.", suggestion(preset, known), about="forecast.preset")
     return validate(Parameters, overlay(known[preset], dict(changes or {})), "forecast.parameters")

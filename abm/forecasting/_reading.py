@@ -49,7 +49,7 @@ def read_weeks(request: Request, file: DataFile, as_of: dt.date | None, store: S
 
     counts = pd.DataFrame({place: _by_week(own, file) for place, own in by_place.items()}).sort_index()
     if counts.dropna(how="all").empty:
-        raise InputError(f"{file}: it has no whole week from a Sunday to a Saturday. Give a longer file.")
+        raise InputError("it has no whole week from a Sunday to a Saturday.", "Give a longer file.", about=file)
     counts = counts.asfreq(WEEK)
     if NATION not in counts and set(state_table().index) <= set(counts):
         counts[NATION] = counts.sum(axis=1, skipna=False)
@@ -76,12 +76,16 @@ def usable_weeks(counts: pd.DataFrame, request: Request, as_of: dt.date, store: 
     counts = counts.dropna(axis=1, how="all")
     counts = counts.loc[counts.first_valid_index() : counts.last_valid_index()]
     if len(counts) < _FEWEST_WEEKS:
-        raise InputError(f"{request.file}: under {_FEWEST_WEEKS} usable weeks lie before {as_of}. Give a later date.")
+        raise InputError(
+            f"under {_FEWEST_WEEKS} usable weeks lie before {as_of}.", "Give a later date.", about=request.file
+        )
     newest, oldest_allowed = counts.index[-1], reference - _MOST_WEEKS_BEHIND * WEEK
     if newest < oldest_allowed:
         raise InputError(
-            f"{request.file}: its last week ends on {newest:%Y-%m-%d}, more than {_MOST_WEEKS_BEHIND} weeks before the "
-            f"reference date, {reference:%Y-%m-%d}. Give a newer file, or an earlier date."
+            f"its last week ends on {newest:%Y-%m-%d}, more than {_MOST_WEEKS_BEHIND} weeks before the reference "
+            f"date, {reference:%Y-%m-%d}.",
+            "Give a newer file, or an earlier date.",
+            about=request.file,
         )
     if newest < reference - WEEK:
         store.note(
@@ -93,7 +97,7 @@ def usable_weeks(counts: pd.DataFrame, request: Request, as_of: dt.date, store: 
     if lacking := [place for place in asked if place not in current]:
         problem = f"too few recent counts for {names_of(lacking)}"
         if not wanted:
-            raise InputError(f"{request.file}: it has {problem}. Check `region`, or give a newer file.")
+            raise InputError(f"it has {problem}.", "Check `region`, or give a newer file.", about=request.file)
         store.note(f"{name}: there is no forecast where the file has {problem}.")
     _note_doubts(counts[wanted], name, store)
     people = pd.Series({place: find_region(place).people for place in counts})
@@ -132,8 +136,10 @@ def _refuse_another_disease(request: Request, file: DataFile, interpretation: st
         named = [name for name, own in presets().items() if any(word in description.lower() for word in own["names"])]
         if named and request.parameters.names and request.settings.preset not in named:
             raise InputError(
-                f"{file}: it seems to hold {named[0]}, but forecast.preset is '{request.settings.preset}' and the "
-                f"target is '{request.target}'. Give the right file, or use the experiment for that disease."
+                f"it seems to hold {named[0]}, but forecast.preset is '{request.settings.preset}' and the target is "
+                f"'{request.target}'.",
+                "Give the right file, or use the experiment for that disease.",
+                about=file,
             )
         if named:
             return
@@ -143,7 +149,7 @@ def _by_week(counts: Counts, file: DataFile) -> pd.Series:
     """Weeks with an unknown day are unknown."""
     spans = counts.spans
     if len(spans) and (spans.index - pd.DatetimeIndex(spans["first_date"])).days.min() > 6:
-        raise InputError(f"{file}: its counts cover more than a week each. Give daily or weekly counts.")
+        raise InputError("its counts cover more than a week each.", "Give daily or weekly counts.", about=file)
     days = counts.daily.index
     known = days >= pd.DatetimeIndex(spans["first_date"])[spans.index.searchsorted(days)]
     saturdays = days + pd.to_timedelta((SATURDAY - days.day_of_week) % 7, "D")
@@ -159,8 +165,10 @@ def _without_unreliable(counts: pd.DataFrame, request: Request, reference: pd.Ti
             continue
         if inside[-1] and (inside.all() or counts.index[~inside][-1] < reference - _MOST_WEEKS_BEHIND * WEEK):
             raise InputError(
-                f"{request.file}: its newest weeks fall in {first} to {last}, when forecast.unreliable says that "
-                "reporting was incomplete. Choose another date, or set forecast.unreliable=[] to use them anyway."
+                f"its newest weeks fall in {first} to {last}, when forecast.unreliable says that reporting was "
+                "incomplete.",
+                "Choose another date, or set forecast.unreliable=[] to use them anyway.",
+                about=request.file,
             )
         counts = counts.mask(np.broadcast_to(inside[:, None], counts.shape))
         store.note(f"{request.file.path.name}: the weeks of {first} to {last} are left out, by forecast.unreliable.")

@@ -28,7 +28,7 @@ class Request:
                 check_exists(file, f"data.{key}", settings.preset)
             places = tuple(dict.fromkeys(map(find_region, own.region)))
             if len(places) > 1 and any(place.is_county for place in places):
-                raise InputError("region: a county is forecast alone. Give one county, or a list of states.")
+                raise InputError("a county is forecast alone.", "Give one county, or a list of states.", about="region")
             return cls(settings, parameters_of(settings.preset, settings.parameters), own.data, places, own.seed)
 
     @property

@@ -24,18 +24,20 @@ def export_scenarios(
 ) -> Path:
     """One file for the runs of one or more places. With `tasks`, nothing is written that the hub would refuse."""
     if out.suffix not in (".csv", ".parquet"):
-        raise InputError(f"{out}: the hub takes Parquet or CSV. End the name with .parquet or .csv.")
+        raise InputError("the hub takes Parquet or CSV.", "End the name with .parquet or .csv.", about=out)
     hub = HubTasks(tasks) if tasks else None
     task = hub.task("inc hosp", "sample", **({"origin_date": str(origin)} if origin else {})) if hub else None
     if origin is None and task and len(task.allowed("origin_date")) == 1:
         origin = to_date(task.allowed("origin_date")[0])
     if origin is None or origin.weekday() != SUNDAY:
-        raise InputError("origin_date: give the Sunday on which the hub's first week starts, or the hub's tasks.json.")
+        raise InputError(
+            "give the Sunday on which the hub's first week starts, or the hub's tasks.json.", about="origin_date"
+        )
     runs = [RunTables(folder) for folder in folders]
     refuse_a_runs_file(out, runs)
     table = pd.concat([_trajectories(run, origin, identifiers) for run in runs], ignore_index=True)
     if table.duplicated(["location", "scenario_id", "target", "horizon", "replicate"]).any():
-        raise InputError("two runs or scenarios have the same place and identifier. Give one run for each place.")
+        raise InputError("two runs or scenarios have the same place and identifier.", "Give one run for each place.")
     if hub and task:
         table = _as_the_hub_takes(table, hub, task)
     # One identifier for each place and replicate, whatever the scenario: that is what pairs the trajectories.
@@ -47,13 +49,14 @@ def export_scenarios(
     )[[*_COLUMNS, "value"]]
     if hub and (problems := hub.problems(table)):
         raise InputError(
-            f"{hub.path}: the hub would refuse these runs: {'; '.join(problems)}. Name each scenario with --scenario "
-            "NAME=ID, and check the runs' start, days and replicates."
+            f"the hub would refuse these runs: {'; '.join(problems)}.",
+            "Name each scenario with --scenario NAME=ID, and check the runs' start, days and replicates.",
+            about=hub.path,
         )
     try:
         (write_csv if out.suffix == ".csv" else write_parquet)(table, out)
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
-        raise InputError(f"{out}: cannot write a file there. Choose another place with --out.") from None
+        raise InputError("cannot write a file there.", "Choose another place with --out.", about=out) from None
     return out
 
 
@@ -70,12 +73,14 @@ def _as_the_hub_takes(table: pd.DataFrame, hub: HubTasks, admissions: Task) -> p
 def _trajectories(run: RunTables, origin: dt.date, identifiers: Mapping[str, str]) -> pd.DataFrame:
     """Each replicate's counts in the whole weeks from the origin."""
     if unknown := [name for name in identifiers if name not in run.scenarios]:
-        raise InputError(f"{run.folder}: there is no scenario '{unknown[0]}'. {suggestion(unknown[0], run.scenarios)}")
+        raise InputError(
+            f"there is no scenario '{unknown[0]}'.", suggestion(unknown[0], run.scenarios), about=run.folder
+        )
     targets = {measure: target for target, measure in _TARGETS.items() if measure in run.measures()}
     names = dict(identifiers) or {name: name for name in run.scenarios}
     regions = {name: run.scenarios[name].get("region") for name in names}
     if not all(regions.values()) or "sweep" in run.manifest["experiment"]:
-        raise InputError(f"{run.folder}: the hub takes runs that have a `region` and no sweep. Run one such.")
+        raise InputError("the hub takes runs that have a `region` and no sweep.", "Run one such.", about=run.folder)
     daily = run.read("daily", ["scenario", "replicate", "date", *targets])
     daily = daily[daily["scenario"].isin(names)].astype({"scenario": str})
     horizons = ((daily["date"] - pd.Timestamp(origin)).dt.days // 7 + 1).rename("horizon")
@@ -83,12 +88,14 @@ def _trajectories(run: RunTables, origin: dt.date, identifiers: Mapping[str, str
     table = weekly.rename(columns=targets).melt(var_name="target", ignore_index=False).dropna().reset_index()
     if table.empty:
         raise InputError(
-            f"{run.folder}: it has no whole week from {origin}. Check the origin date, and the run's start."
+            f"it has no whole week from {origin}.", "Check the origin date, and the run's start.", about=run.folder
         )
     if table["horizon"].min() > 1:
         _note("%s: the run starts after %s, so its first horizon is %d.", run.folder, origin, table["horizon"].min())
     if len({run.scenarios[name].get("seed") for name in names}) > 1:
-        raise InputError(f"{run.folder}: {examples(names)} have different seeds, so are not paired. Give them one.")
+        raise InputError(
+            f"{examples(names)} have different seeds, so are not paired.", "Give them one.", about=run.folder
+        )
     table = pd.concat([table, _susceptible_shares(run, origin, list(names))]).astype({"horizon": "Int64"})
     locations = {name: find_region(region).code for name, region in regions.items()}
     return table.assign(location=table["scenario"].map(locations), scenario_id=table["scenario"].map(names))

@@ -49,9 +49,11 @@ def find_class(name: Any, shipped: Mapping[str, str], base: _Class, key: str, st
         )
     found = name.given if isinstance(name, GivenClass) else _load(shipped.get(name, name), base, key, store)
     if not (isinstance(found, type) and issubclass(found, base)):
-        raise InputError(f"{key}: {name} is not a subclass of abm.{base.__name__}. Derive it from that.")
+        raise InputError(f"{name} is not a subclass of abm.{base.__name__}.", "Derive it from that.", about=key)
     if taken := [field for field in getattr(found, "model_fields", ()) if hasattr(base, field)]:
-        raise InputError(f"{key}: {name} has a field '{taken[0]}', a name that abm.{base.__name__} uses. Rename it.")
+        raise InputError(
+            f"{name} has a field '{taken[0]}', a name that abm.{base.__name__} uses.", "Rename it.", about=key
+        )
     return found  # type: ignore[return-value]
 
 
@@ -78,7 +80,7 @@ def users_code(function: Any, when: str = "") -> Iterator[None]:
             raise
         what = error.msg if isinstance(error, SyntaxError) else str(error)
         problem = what if isinstance(error, InputError) else f"{type(error).__name__}: {what}. Correct that line."
-        raise InputError(f"{file}{f', line {line}' if line else ''}{when}: {problem}") from error
+        raise InputError(problem, about=f"{file}{f', line {line}' if line else ''}{when}") from error
 
 
 def _load(reference: str, base: type, key: str, store: Store) -> Any:
@@ -89,13 +91,13 @@ def _load(reference: str, base: type, key: str, store: Store) -> Any:
         else:
             module = importlib.import_module(home)
     except ImportError as error:
-        raise InputError(f'{key}: {error}. Install it, or name a file, as in "file.py:{name}".') from None
+        raise InputError(f"{error}.", f'Install it, or name a file, as in "file.py:{name}".', about=key) from None
     except InputError as error:
-        raise InputError(f"{key}: {error}") from None
+        raise InputError(str(error), about=key) from None
     if not hasattr(module, name):
         own = [own for own, value in vars(module).items() if isinstance(value, type) and base in value.__mro__[1:]]
         remedy = suggestion(name, own) if own else f"Define it as a subclass of abm.{base.__name__}."
-        raise InputError(f"{key}: {home} has no class '{name}'. {remedy}")
+        raise InputError(f"{home} has no class '{name}'.", remedy, about=key)
     return getattr(module, name)
 
 

@@ -32,7 +32,7 @@ def to_date(value: Any) -> dt.date:
     except ValueError:
         date = None
     if not isinstance(date, dt.date) or not _FIRST_YEAR <= date.year <= _LAST_YEAR:
-        raise InputError(f"{value!r:.40} is not a date from {_FIRST_YEAR} to {_LAST_YEAR}. Write it as 2020-03-25.")
+        raise InputError(f"{value!r:.40} is not a date from {_FIRST_YEAR} to {_LAST_YEAR}.", "Write it as 2020-03-25.")
     return dt.date(date.year, date.month, date.day)
 
 
@@ -42,7 +42,7 @@ def to_day(value: Any) -> int | dt.date:
         return int(value)
     if isinstance(value, str | dt.date):
         return to_date(value)
-    raise InputError(f"{value!r:.40} is not a day. Give a whole day number, or a date such as 2020-03-25.")
+    raise InputError(f"{value!r:.40} is not a day.", "Give a whole day number, or a date such as 2020-03-25.")
 
 
 Date = Annotated[dt.date, PlainValidator(to_date)]
@@ -73,7 +73,7 @@ def check_exists(file: DataFile, key: str, preset: str | None = None) -> None:
     """Refuse the file at this dotted path if it is not there."""
     if not file.path.exists():
         hint = download_hint(key.removeprefix("data."), preset)
-        raise InputError(f"{key}: there is no file {file.path}. Check the path.{hint}")
+        raise InputError(f"there is no file {file.path}.", f"Check the path.{hint}", about=key)
 
 
 class Store:

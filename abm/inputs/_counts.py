@@ -43,7 +43,9 @@ def read_counts_by_state(file: DataFile, context: Context, quantity: str) -> dic
     reported = table.values.columns[table.values.notna().any()]
     codes = sorted({place[:2] for place in reported} & {"US", *state_table().index})
     if not codes:
-        raise InputError(f"{file}: it has no {quantity} of any state. Give a file with a column of states or counties.")
+        raise InputError(
+            f"it has no {quantity} of any state.", "Give a file with a column of states or counties.", about=file
+        )
     kind = table.is_cumulative(context)
     counts, failures = {}, {}
     for region in map(find_region, codes):
@@ -103,8 +105,9 @@ def _spans(table: DatedTable, values: pd.Series, context: Context, label: str) -
         period = table.period or usual_period(table.values.index if len(dates) < 3 else dates)
         if table.period is None and period != "day" and "daily" in table.source.lower():
             raise InputError(
-                f"{table.file}: {table.source} is named as daily, but its dates are a {period} apart. "
-                f'Set period = "{period}", or period = "day" and absent_days = "unknown".'
+                f"{table.source} is named as daily, but its dates are a {period} apart.",
+                f'Set period = "{period}", or period = "day" and absent_days = "unknown".',
+                about=table.file,
             )
         values = _with_absent(table, values, every_date(dates, period), period)
         first_dates = spans_of(values.index, period, table.marks or "end")
@@ -124,7 +127,7 @@ def _spans(table: DatedTable, values: pd.Series, context: Context, label: str) -
     spans = context.known(spans[~unbounded])
     known = spans.dropna()
     if known.empty:
-        raise InputError(f"{table.file}: it has no count for a whole period. Check its dates, and `period`.")
+        raise InputError("it has no count for a whole period.", "Check its dates, and `period`.", about=table.file)
     unknown = spans.loc[known.index[0] : known.index[-1]].index.difference(known.index)
     if len(unknown):
         context.store.note(
@@ -146,9 +149,10 @@ def _with_absent(table: DatedTable, values: pd.Series, dates: pd.DatetimeIndex, 
     )
     if len(absent) and not table.absent_days and not plainly_unknown:
         raise InputError(
-            f"{table.file}: {len(absent):,} of its {len(dates):,} {period}s have no row, first {absent[0]:%Y-%m-%d}. "
+            f"{len(absent):,} of its {len(dates):,} {period}s have no row, first {absent[0]:%Y-%m-%d}.",
             'Set absent_days = "zero" if nothing happened on them, absent_days = "unknown" if they were not counted, '
-            'or period = "uneven" if each count covers the days since the one before.'
+            'or period = "uneven" if each count covers the days since the one before.',
+            about=table.file,
         )
     return complete
 

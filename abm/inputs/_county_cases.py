@@ -32,11 +32,12 @@ def _cases_by_place(file: DataFile, context: Context) -> pd.DataFrame:
     parts = [place for place in parts if place.startswith((state, UNRECOGNISED))]
     if not any(place.isdigit() or counties_of(place) for place in parts):
         raise InputError(
-            f"{file}: no county rows for this region. Give NYT's us-counties.csv, JHU's US file, or a table with a "
-            "column `fips`, or both `state` and `county`."
+            "no county rows for this region.",
+            "Give NYT's us-counties.csv, JHU's US file, or a table with a column `fips`, or both `state` and `county`.",
+            about=file,
         )
     if table.values.empty:
-        raise InputError(f"{file}: it has no cases before {context.as_of}. Give a later date.")
+        raise InputError(f"it has no cases before {context.as_of}.", "Give a later date.", about=file)
     cumulative, reason = table.is_cumulative(context)
     totals = table.values[parts].ffill().fillna(0) if cumulative else table.values[parts].fillna(0).cumsum()
     meaning = f"{'running totals' if cumulative else 'new counts'} by county, to the file's end, {reason}"

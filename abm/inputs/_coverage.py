@@ -18,7 +18,9 @@ def region_places(table: DatedTable, context: Context) -> list[str]:
     if table.values[places].isna().all(axis=None):
         before = f" before {context.as_of}" if context.as_of else ""
         raise InputError(
-            f"{table.file}: its {table.quantity} column is empty{before} for this region. Check `region` and `column`."
+            f"its {table.quantity} column is empty{before} for this region.",
+            "Check `region` and `column`.",
+            about=table.file,
         )
     return places
 
@@ -28,7 +30,7 @@ def _region_places(table: DatedTable, context: Context) -> list[str]:
     if places == [""] or (region is None and len(places) == 1):
         return places
     if region is None:
-        raise InputError(f'{table.file}: it covers several places. Say which with region = "...".')
+        raise InputError("it covers several places.", 'Say which with region = "...".', about=table.file)
     own = places_in(places, region)
     # A stray count may stand in a county's running total for some days before it is moved to the district's.
     ever = table.values[own].ffill().tail(1) if (table.named_cumulative or (False,))[0] else table.values[own]
@@ -36,14 +38,15 @@ def _region_places(table: DatedTable, context: Context) -> list[str]:
         for place in places:
             if region.code in counties_of(place) and table.values[place].gt(0).any():
                 raise InputError(
-                    f"{table.file}: it reports {region.name} under '{_name(place)}', with no count of its own. "
-                    "Give a file that lists the county, or set `region` to the state."
+                    f"it reports {region.name} under '{_name(place)}', with no count of its own.",
+                    "Give a file that lists the county, or set `region` to the state.",
+                    about=table.file,
                 )
     if not own:
         strangers = [place_name(place) for place in places if place.startswith(UNRECOGNISED)]
         hint = f" These places are not recognised: {examples(strangers)}." if strangers else ""
         raise InputError(
-            f"{table.file}: no rows for {region.name}.{hint} Check `region`, or give a file that covers it."
+            f"no rows for {region.name}.{hint} Check `region`, or give a file that covers it.", about=table.file
         )
     return own
 

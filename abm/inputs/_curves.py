@@ -81,7 +81,9 @@ class Curve(Schema):
     def values(self, context: Context, path: str, *, highest: float = np.inf, flow: bool = False) -> np.ndarray:
         """The value on each day. A `flow` read from a file is 0 on days that the file leaves out."""
         if self.by_county:
-            raise InputError(f"{path}.by_county: only the level of an intervention can differ by county. Remove it.")
+            raise InputError(
+                "only the level of an intervention can differ by county.", "Remove it.", about=f"{path}.by_county"
+            )
         return self.by_place(context, path, (), highest=highest, flow=flow)[:, 0]
 
     def by_place(
@@ -125,7 +127,7 @@ class Curve(Schema):
 
     def _from_mobility(self, context: Context, path: str, counties: Sequence[str]) -> np.ndarray:
         if self.by_county and not counties:
-            raise InputError(f"{path}.by_county: this model has no counties. Remove it.")
+            raise InputError("this model has no counties.", "Remove it.", about=f"{path}.by_county")
         trends = context.read(mobility_trends, context.file("mobility"), self.mobility, self.by_county)
         places = [county if county in trends else REGION for county in counties] if self.by_county else [REGION]
         extended = {place: _extend(trends[place], context, self.extend) for place in set(places)}
@@ -138,7 +140,7 @@ def check_range(values: np.ndarray, highest: float, path: str) -> None:
     if len(wrong):
         allowed = "0 or more" if highest == np.inf else f"from 0 to {highest:g}"
         hint = percentage_hint(wrong[0]) if highest == 1 else ""
-        raise InputError(f"{path}: {wrong[0]:g} is out of range. Give a value {allowed}.{hint}")
+        raise InputError(f"{wrong[0]:g} is out of range.", f"Give a value {allowed}.{hint}", about=path)
 
 
 def _note_holes(series: pd.Series, file: DataFile, context: Context, treatment: str) -> None:
@@ -159,7 +161,7 @@ def _from_points(
     values = np.array([value for _, value in points], dtype=float)
     check_range(values, highest, path)
     if (days[1:] <= days[:-1]).any():
-        raise InputError(f"{path}: its days must increase. Put the points in order, one for each day.")
+        raise InputError("its days must increase.", "Put the points in order, one for each day.", about=path)
     if linear:
         return np.interp(np.arange(context.days), days, values)
     return np.concatenate([[0.0], values])[np.searchsorted(days, np.arange(context.days), side="right")]

@@ -59,7 +59,9 @@ class DatedTable:
                 if named
                 else "its values could be running totals or new counts"
             )
-            raise InputError(f"{self.file}: {doubt}. Set cumulative = true for running totals, or cumulative = false.")
+            raise InputError(
+                f"{doubt}.", "Set cumulative = true for running totals, or cumulative = false.", about=self.file
+            )
         context.store.note(
             f"{self.label}: read as {'running totals' if shape else 'new counts'}, judging by the values. "
             f"If that is wrong, set cumulative = {str(not shape).lower()}."
@@ -77,7 +79,7 @@ def read_dated_table(file: DataFile, context: Context, quantity: str) -> DatedTa
         table, selection = layout.select(table, context, quantity)
     if not len(table):
         where = context.region.name if context.region else "any place"
-        raise InputError(f"{file}: no rows for {where}. Check `region`, or give a file that covers it.")
+        raise InputError(f"no rows for {where}.", "Check `region`, or give a file that covers it.", about=file)
     places = layout.places(table)
     places = pd.Series("", table.cells.index) if places is None else places
     if not has_dates(table):
@@ -87,7 +89,9 @@ def read_dated_table(file: DataFile, context: Context, quantity: str) -> DatedTa
     grouped = long.groupby(["date", "place"])
     first_dates = long.groupby("date")["first_date"]
     if dating.first_dates is not None and (first_dates.nunique() > 1).any():
-        raise InputError(f"{file}: rows that end on one date start on different ones. Keep the rows of one period.")
+        raise InputError(
+            "rows that end on one date start on different ones.", "Keep the rows of one period.", about=file
+        )
     return DatedTable(
         file,
         layout,
@@ -109,8 +113,9 @@ def _from_wide(table: Table, layout: Layout, quantity: str, places: pd.Series, c
     repeated = (places + "|" + (table.text(name_column) if name_column else "")).duplicated() & places.str.isdigit()
     if repeated.any() and file.duplicates is None:
         raise InputError(
-            f'{file}, row {repeated.idxmax()}: a second row for one place. Remove one, or set duplicates = "sum", '
-            '"first" or "last".'
+            "a second row for one place.",
+            'Remove one, or set duplicates = "sum", "first" or "last".',
+            about=f"{file}, row {repeated.idxmax()}",
         )
     return DatedTable(
         file,
@@ -133,9 +138,11 @@ def dated_columns(table: Table) -> pd.DataFrame:
     try:
         dates = parse_dates(pd.Series([table.labels[name] for name in names]), table.file.date_order)
     except CellError as error:
-        raise InputError(f"{table.file}, header: {error}") from None
+        raise InputError(str(error), about=f"{table.file}, header") from None
     if dates.duplicated().any():
-        raise InputError(f"{table.file}: two columns for {dates[dates.duplicated()].iloc[0]:%Y-%m-%d}. Remove one.")
+        raise InputError(
+            f"two columns for {dates[dates.duplicated()].iloc[0]:%Y-%m-%d}.", "Remove one.", about=table.file
+        )
     stacked = pd.concat([table.cells[name] for name in names]).to_frame("value")
     values = Table(table.file, stacked, {"value": "a day's count"}, table.usual_decimal).numbers("value", counts=True)
     return pd.DataFrame(values.reshape(len(names), -1), index=dates, columns=table.cells.index).sort_index()
@@ -169,7 +176,8 @@ def _long_form(table: Table, dating: RowDates, places: pd.Series, values: np.nda
     clashes = usable[usable.duplicated(keys, keep=False)].sort_values(keys, kind="stable")
     if len(clashes):
         raise InputError(
-            f"{file}, rows {clashes.index[0]} and {clashes.index[1]}: two values for "
-            f'{clashes["date"].iloc[0]:%Y-%m-%d}. Remove one, or set duplicates = "sum", "first" or "last".'
+            f"two values for {clashes['date'].iloc[0]:%Y-%m-%d}.",
+            'Remove one, or set duplicates = "sum", "first" or "last".',
+            about=f"{file}, rows {clashes.index[0]} and {clashes.index[1]}",
         )
     return long

@@ -17,15 +17,17 @@ def daily_counts(series: pd.Series, name: str) -> pd.Series:
     if (gaps != 1).any():
         period = usual_period(days) if isinstance(days, pd.DatetimeIndex) else "day"
         if period != "day":
-            raise InputError(f"{name}: its values are a {period} apart. Give a count for each day.")
+            raise InputError(f"its values are a {period} apart.", "Give a count for each day.", about=name)
         raise InputError(
-            f"{name}: it has no value for the day after {_label(days[np.argmax(gaps != 1)])}. Give a count for each "
-            'day; if absent days had none, use .asfreq("D").fillna(0).'
+            f"it has no value for the day after {_label(days[np.argmax(gaps != 1)])}.",
+            'Give a count for each day; if absent days had none, use .asfreq("D").fillna(0).',
+            about=name,
         )
     if (values < 0).any():
         raise InputError(
-            f"{name}: {_label(days[np.argmax(values < 0)])} has a negative count. Take that correction from the days "
-            "that it belongs to."
+            f"{_label(days[np.argmax(values < 0)])} has a negative count. Take that correction from the days that it "
+            "belongs to.",
+            about=name,
         )
     if looks_cumulative(values.to_frame()):
         logging.getLogger("abm").warning("%s: the values look like running totals. If they are, use .diff().", name)
@@ -36,9 +38,9 @@ def running_totals(series: pd.Series, name: str) -> pd.Series:
     """Totals in order, indexed by date."""
     values, days = _in_order(series, name)
     if not isinstance(days, pd.DatetimeIndex):
-        raise InputError(f"{name}: its index holds numbers. Index it by date.")
+        raise InputError("its index holds numbers.", "Index it by date.", about=name)
     if looks_cumulative(values.to_frame()) is False:
-        raise InputError(f"{name}: its values fall as new counts do. Give running totals, as from .cumsum().")
+        raise InputError("its values fall as new counts do.", "Give running totals, as from .cumsum().", about=name)
     return values.set_axis(days)
 
 
@@ -51,11 +53,11 @@ def _in_order(series: pd.Series, name: str) -> tuple[pd.Series, pd.Index]:
             days = days.to_timestamp(how="end") if isinstance(days, pd.PeriodIndex) else pd.to_datetime(days)
             days = days.tz_localize(None).normalize()
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name}: give a pandas Series of numbers, indexed by date ({error!s:.80}).") from None
+        raise InputError(f"give a pandas Series of numbers, indexed by date ({error!s:.80}).", about=name) from None
     if values.empty or days.hasnans or np.isinf(values).any():
-        raise InputError(f"{name}: it is empty, or has a value that is infinite or without a date. Correct it.")
+        raise InputError("it is empty, or has a value that is infinite or without a date.", "Correct it.", about=name)
     if days.has_duplicates:
-        raise InputError(f"{name}: two values for {_label(days[days.duplicated()][0])}. Sum them, or keep one.")
+        raise InputError(f"two values for {_label(days[days.duplicated()][0])}. Sum them, or keep one.", about=name)
     order = days.argsort()
     return values.iloc[order], days[order]
 

@@ -89,8 +89,9 @@ def _refuse_zip_codes(table: Table, places: pd.Series) -> None:
     strangers = distinct[distinct.str.fullmatch(r"(\d\d|unrecognised):\d{4,5}")]
     if len(strangers) > max(1, distinct.str.isdigit().sum()):
         raise InputError(
-            f"{table.file}: most of its codes are not counties' ({examples(map(place_name, strangers))}). If they are "
-            'ZIP codes, name that column zip, add a column of states or counties, and set duplicates = "sum".'
+            f"most of its codes are not counties' ({examples(map(place_name, strangers))}). If they are ZIP codes, "
+            'name that column zip, add a column of states or counties, and set duplicates = "sum".',
+            about=table.file,
         )
 
 
@@ -121,8 +122,10 @@ def region_rows(table: Table, region: Region | None) -> tuple[Table, pd.Series]:
     if places is None or (region is None and places.nunique() == 1):
         return table, pd.Series("", index=table.cells.index)
     if region is None:
-        raise InputError(f'{table.file}: it covers several places. Say which with region = "...".')
+        raise InputError("it covers several places.", 'Say which with region = "...".', about=table.file)
     wanted = places.isin(places_in(list(places.unique()), region))
     if not wanted.any():
-        raise InputError(f"{table.file}: no rows for {region.name}. Check `region`, or give a file that covers it.")
+        raise InputError(
+            f"no rows for {region.name}.", "Check `region`, or give a file that covers it.", about=table.file
+        )
     return table.where(wanted), places[wanted]

@@ -48,8 +48,9 @@ def mobility_trends(file: DataFile, context: Context, category: str, by_county: 
     whole = next((place for place in (region.code, region.state) if place in changes), None)
     if whole is None:
         raise InputError(
-            f"{file}: fewer than {FEWEST_DAYS} days of {category} mobility for {region.name}. "
-            "Check `region`, or give a file that covers it."
+            f"fewer than {FEWEST_DAYS} days of {category} mobility for {region.name}.",
+            "Check `region`, or give a file that covers it.",
+            about=file,
         )
     if whole != region.code:
         context.store.note(f"{name}: too few days for {region.name}, so its state's curve is used.")
@@ -65,8 +66,10 @@ def mobility_trends(file: DataFile, context: Context, category: str, by_county: 
     if wider.is_noise:
         first, last = wider.percent.index[[0, -1]]
         raise InputError(
-            f"{file}: {category} mobility never leaves its baseline by more than its daily noise, from "
-            f"{first:%Y-%m-%d} to {last:%Y-%m-%d}, so it has no peak. Give a longer file, or a ramp instead."
+            f"{category} mobility never leaves its baseline by more than its daily noise, from {first:%Y-%m-%d} to "
+            f"{last:%Y-%m-%d}, so it has no peak.",
+            "Give a longer file, or a ramp instead.",
+            about=file,
         )
     for doubt in _doubts(trends, wider):
         context.store.note(f"{name}: {category} mobility {doubt}")

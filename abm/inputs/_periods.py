@@ -128,8 +128,10 @@ def refuse_overlaps(first_dates: pd.Series, file: DataFile) -> None:
     overlapping = first_dates.to_numpy()[1:] <= first_dates.index.to_numpy()[:-1]
     if overlapping.any():
         raise InputError(
-            f"{file}: the count that ends on {first_dates.index[1:][overlapping][0]:%Y-%m-%d} covers days of the one "
-            "before it. Correct the dates, or `period`."
+            f"the count that ends on {first_dates.index[1:][overlapping][0]:%Y-%m-%d} covers days of the one before "
+            "it.",
+            "Correct the dates, or `period`.",
+            about=file,
         )
 
 

@@ -43,8 +43,10 @@ class Region:
         if self.code in new_county_table().index:
             former = examples(map(county_name, people_by_county(new_county_table().at[self.code, "counties_of_2019"])))
             raise InputError(
-                f"region: {self.name} is newer than the built-in figures, which are of 2019. Choose a county that it "
-                f"lies in ({former}), or build its population from census tables with `abm population build`."
+                f"{self.name} is newer than the built-in figures, which are of 2019.",
+                f"Choose a county that it lies in ({former}), or build its population from census tables with `abm "
+                "population build`.",
+                about="region",
             )
         return county_table()[county_table().index.str.startswith(self.prefix)]
 
@@ -153,8 +155,8 @@ def find_region(name: str) -> Region:
     if len(namesakes) == 1:
         return find_region(namesakes[0])
     if namesakes:
-        raise InputError(f"'{name}' could be several counties. Add the state, as in {examples(namesakes, 1)}.")
+        raise InputError(f"'{name}' could be several counties.", f"Add the state, as in {examples(namesakes, 1)}.")
     known = [*state_table()["name"], *map(county_name, county_table().index)]
     nearest = suggestion(name.title(), known)
     remedy = nearest if nearest.startswith("Did") else 'Write it like "MN", "27053" or "Hennepin County, MN".'
-    raise InputError(f"'{name}' is not a US state or county. {remedy}")
+    raise InputError(f"'{name}' is not a US state or county.", remedy)

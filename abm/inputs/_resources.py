@@ -34,11 +34,11 @@ def read_toml(path: Path) -> dict[str, Any]:
     with reading(path), open_bytes(path) as stream:
         text = decoded(stream).read(MAX_TEXT_BYTES + 1)
     if len(text) > MAX_TEXT_BYTES:
-        raise InputError(f"{path}: too large for a TOML file (over 16 MiB). Check that it is the right file.")
+        raise InputError("too large for a TOML file (over 16 MiB).", "Check that it is the right file.", about=path)
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path}: its tables or lists are nested too deeply. Flatten them.") from None
+        raise InputError("its tables or lists are nested too deeply.", "Flatten them.", about=path) from None
     except tomllib.TOMLDecodeError as error:
         remedy = "Correct that line."
         if "\\" in text and any(word in str(error).lower() for word in ("escape", "hex")):
@@ -47,4 +47,4 @@ def read_toml(path: Path) -> dict[str, Any]:
             remedy = 'Replace curly quotation marks with straight ones (").'
         elif "\u00a0" in text:
             remedy = "Correct that line, and retype any spaces pasted from a document: some are non-breaking."
-        raise InputError(f"{path}: not valid TOML: {error}. {remedy}") from None
+        raise InputError(f"not valid TOML: {error}.", remedy, about=path) from None

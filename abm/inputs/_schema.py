@@ -43,8 +43,7 @@ def validate(schema: type[_Schema], values: Any, path: str = "") -> _Schema:
         # A misspelt key also leaves the right one missing: the misspelling is the one to report.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         location = ".".join(str(part) for part in (path, *first["loc"]) if part not in ("", "[key]"))
-        explanation = _explain(schema, first)
-        raise InputError(f"{location}: {explanation}" if location else explanation) from None
+        raise InputError(_explain(schema, first), about=location) from None
 
 
 def _explain(schema: type[Schema], problem: Mapping[str, Any]) -> str:

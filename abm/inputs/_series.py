@@ -25,7 +25,9 @@ def read_events(file: DataFile, context: Context) -> pd.Series:
     """How many people arrive on each of the file's dates. Nobody does on the dates that it leaves out."""
     table = read_dated_table(file, context, "value")
     if table.named_cumulative and table.named_cumulative[0] and "cum" in table.source.lower():
-        raise InputError(f"{file}: {table.source} holds running totals, by its name. Give a column of new people.")
+        raise InputError(
+            f"{table.source} holds running totals, by its name.", "Give a column of new people.", about=file
+        )
     places = region_places(table, context)
     values = summed(table, places, context, cumulative=False).dropna()
     meaning = "people on each row's date, and none on other days"

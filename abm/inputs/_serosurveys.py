@@ -32,7 +32,9 @@ def read_serosurveys(file: DataFile, context: Context) -> pd.DataFrame:
         table = _with_column(table, "state", table.text(site), site)
     table, places = region_rows(table, context.region)
     if places.nunique() > 1:
-        raise InputError(f"{file}: it has parts of the region, whose percentages cannot be added. Give the whole's.")
+        raise InputError(
+            "it has parts of the region, whose percentages cannot be added.", "Give the whole's.", about=file
+        )
     size = table.find(*_SIZES)
     tests = table.numbers(size, counts=True) if size else np.full(len(table), np.nan)
     column, percent = _percentages(table, tests)
@@ -60,8 +62,10 @@ def _percentages(table: Table, tests: np.ndarray) -> tuple[str, np.ndarray]:
     if (column := table.find(*_POSITIVES)) and table.find(*_SIZES):
         return column, 100 * table.numbers(column, counts=True) / tests.clip(1)
     raise InputError(
-        f"{table.file}: a serosurvey needs a column 'percent', or 'positive' and 'sample_size'. Rename one, or name "
-        f'the percentages with column = "...". The columns are {examples(table.labels.values(), 12)}.'
+        "a serosurvey needs a column 'percent', or 'positive' and 'sample_size'.",
+        'Rename one, or name the percentages with column = "...". The columns are '
+        f"{examples(table.labels.values(), 12)}.",
+        about=table.file,
     )
 
 

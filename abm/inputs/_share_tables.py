@@ -59,7 +59,9 @@ def share_table(file: DataFile, context: Context, counties: Sequence[str], shift
     for index, county in enumerate(counties):
         place = next((place for place in (county, county[:2], "US", "") if place in by_place), None)
         if place is None and county[:2] not in states:
-            raise InputError(f"{file}: it has no figure for {county_name(county)}, or its state. Give a file that has.")
+            raise InputError(
+                f"it has no figure for {county_name(county)}, or its state.", "Give a file that has.", about=file
+            )
         if place is None or (place == "US" and county[:2] not in by_place and len(by_place) == 1):
             borrowing.append(county_name(county))
         row_of[index] = rows_for(county[:2] if place is None else place)
@@ -116,7 +118,7 @@ def _read_shares(file: DataFile, context: Context) -> dict[str, list[_Series]]:
         rows = rows[~(rows["date"] >= pd.Timestamp(context.as_of))]
     if rows.empty:
         before = f" before {context.as_of}" if context.as_of else ""
-        raise InputError(f"{file}: it has no figure{before} for this region. Check `region` and `column`.")
+        raise InputError(f"it has no figure{before} for this region.", "Check `region` and `column`.", about=file)
     _refuse_overlaps(rows, file)
     by_place: dict[str, list[_Series]] = {}
     row_dates, shares = pd.DatetimeIndex(rows["date"]), rows["share"].to_numpy()
@@ -145,21 +147,25 @@ def _in_region(table: Table, places: pd.Series | None, context: Context) -> tupl
     wanted = wanted if wanted.any() else places == "US"
     if not wanted.any():
         where = context.region.name if context.region else "any state or county"
-        raise InputError(f"{table.file}: no rows for {where}. Check `region`, or give a file that covers it.")
+        raise InputError(f"no rows for {where}.", "Check `region`, or give a file that covers it.", about=table.file)
     return table.where(wanted), places[wanted]
 
 
 def _refuse_overlaps(rows: pd.DataFrame, file: DataFile) -> None:
     if (repeated := rows.duplicated([*GROUP, "date"])).any():
         raise InputError(
-            f"{file}, row {repeated.idxmax()}: a second figure for one place, age group and date. Keep only one."
+            "a second figure for one place, age group and date.",
+            "Keep only one.",
+            about=f"{file}, row {repeated.idxmax()}",
         )
     groups = rows[GROUP].drop_duplicates().sort_values(GROUP)
     before = groups.groupby("place")[["youngest", "oldest"]].shift()
     if (overlaps := groups["youngest"] < before["oldest"] + 1).any():
         first, second = ("{:g} to {:g}".format(*ages[overlaps].iloc[0, -2:]) for ages in (before, groups))
         raise InputError(
-            f"{file}, row {overlaps.idxmax()}: the age groups {first} and {second} overlap. Keep the rows of one."
+            f"the age groups {first} and {second} overlap.",
+            "Keep the rows of one.",
+            about=f"{file}, row {overlaps.idxmax()}",
         )
 
 
@@ -167,7 +173,7 @@ def _tell_of_dates(by_place: dict[str, list[_Series]], file: DataFile, context: 
     dated = [series for groups in by_place.values() for series in groups if not series.dates.hasnans]
     if not dated:
         if shift_days:
-            raise InputError(f"{file}: it has no dates for shift_days to move. Remove shift_days.")
+            raise InputError("it has no dates for shift_days to move.", "Remove shift_days.", about=file)
         return
     shift = pd.Timedelta(days=shift_days)
     first, last = min(series.dates[0] for series in dated) + shift, max(series.dates[-1] for series in dated) + shift

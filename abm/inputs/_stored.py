@@ -21,7 +21,7 @@ def intact(path: Path, remedy: str) -> Iterator[None]:
     except InputError:
         raise
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the path. {remedy}") from None
+        raise InputError("no such file.", f"Check the path. {remedy}", about=path) from None
     except (
         OSError,
         ValueError,
@@ -32,7 +32,7 @@ def intact(path: Path, remedy: str) -> Iterator[None]:
         zlib.error,
         pa.ArrowException,
     ) as error:
-        raise InputError(f"{path}: truncated or corrupt ({error!s:.100}). {remedy}") from None
+        raise InputError(f"truncated or corrupt ({error!s:.100}).", remedy, about=path) from None
 
 
 def parse_manifest(text: str | bytes, path: Path, newest_version: int) -> dict[str, Any]:
@@ -40,7 +40,8 @@ def parse_manifest(text: str | bytes, path: Path, newest_version: int) -> dict[s
     manifest = json.loads(text)
     if manifest["format_version"] > newest_version:
         raise InputError(
-            f"{path}: format_version is {manifest['format_version']}, but this release reads up to "
-            f"{newest_version}. Upgrade census-abm."
+            f"format_version is {manifest['format_version']}, but this release reads up to {newest_version}.",
+            "Upgrade census-abm.",
+            about=path,
         )
     return manifest

@@ -88,7 +88,7 @@ def _county(name: str, counties: Sequence[str], context: Context, path: str) -> 
     try:
         code = found[0] if len(found) == 1 else find_region(name).code
     except InputError as error:
-        raise InputError(f"{path}.counties: {error}") from None
+        raise error.within(f"{path}.counties") from None
     if code not in counties:
-        raise InputError(f"{path}.counties: '{name}' is not in the population. It has {examples(counties)}.")
+        raise InputError(f"'{name}' is not in the population. It has {examples(counties)}.", about=f"{path}.counties")
     return code

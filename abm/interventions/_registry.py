@@ -38,12 +38,12 @@ def intervention_from(table: dict[str, Any], path: str, store: Store) -> Interve
     name = table.get("type")
     kind = find_class(name, TYPES, Policy if names_code(name) else Intervention, f"{path}.type", store)  # type: ignore[type-abstract]
     if inspect.isabstract(kind):
-        raise InputError(f"{path}.type: {name} has no method each_day(self, today). Add it.")
+        raise InputError(f"{name} has no method each_day(self, today).", "Add it.", about=f"{path}.type")
     if table.get("sustained") is False:  # any type takes this, since it asks for nothing
         table = {key: value for key, value in table.items() if key != "sustained"}
     for key in sorted(table.keys() - kind.model_fields.keys()) if name in TYPES else ():
         if owners := [
             other for other in TYPES if key in find_class(other, TYPES, Intervention, path, store).model_fields
         ]:
-            raise InputError(f"{path}.{key}: only {' and '.join(owners)} can have this key. Remove it.")
+            raise InputError(f"only {' and '.join(owners)} can have this key.", "Remove it.", about=f"{path}.{key}")
     return validate(kind, table, path)

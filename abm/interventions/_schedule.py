@@ -164,18 +164,20 @@ def _check_abilities(intervention: Intervention, abilities: Abilities, path: str
         remedy = f"Use {examples(abilities.types, 7)}, or another model." if abilities.types else "Use the agents."
         if isinstance(intervention, Policy) and not abilities.types:
             remedy = "It gives no average effect: add the method average_effect to it, or use the agents."
-        raise InputError(f"{path}.type: {abilities.name} cannot honour {intervention.type}. {remedy}")
+        raise InputError(f"{abilities.name} cannot honour {intervention.type}.", remedy, about=f"{path}.type")
     for key in _COMMON_KEYS if isinstance(intervention, Policy) else (*_COMMON_KEYS, *_KEYS_OF_SOME_TYPES):
         given = key in intervention.model_fields_set and getattr(intervention, key) is not False
         if given and key not in abilities.keys:
-            raise InputError(f"{path}.{key}: {abilities.name} cannot honour this. Remove it, or use another model.")
+            raise InputError(
+                f"{abilities.name} cannot honour this.", "Remove it, or use another model.", about=f"{path}.{key}"
+            )
 
 
 def _days_allowed(intervention: Intervention, context: Context, path: str) -> Array:
     first = 0 if intervention.first_day is None else context.day_number(intervention.first_day)
     last = context.days if intervention.last_day is None else context.day_number(intervention.last_day)
     if intervention.first_day is not None and intervention.last_day is not None and last < first:
-        raise InputError(f"{path}.last_day: it is before first_day. Swap them, or remove the intervention.")
+        raise InputError("it is before first_day.", "Swap them, or remove the intervention.", about=f"{path}.last_day")
     days = np.arange(context.days)
     allowed = (days >= first) & (days <= last)
     if intervention.policy:
@@ -200,10 +202,12 @@ def _fill_signal(record: Record, signal: Signal, abilities: Abilities, path: str
     measures = abilities.county_measures if signal.by_county else abilities.measures
     if not any(measures):
         lacks = "counties of its own. Remove by_county" if signal.by_county else "triggers. Give dates"
-        raise InputError(f"{path}: {abilities.name} has no {lacks}, or use an agent model.")
+        raise InputError(f"{abilities.name} has no {lacks}, or use an agent model.", about=path)
     if signal.measure not in measures:
         remedy, where = suggestion(signal.measure, filter(None, measures)), " by county" * signal.by_county
-        raise InputError(f"{path}.measure: {abilities.name} cannot trigger on '{signal.measure}'{where}. {remedy}")
+        raise InputError(
+            f"{abilities.name} cannot trigger on '{signal.measure}'{where}.", remedy, about=f"{path}.measure"
+        )
     key = next(key for key in _KIND_OF_KEY if getattr(signal, key, None) is not None)
     record["kind"], record["threshold"] = _KIND_OF_KEY[key], getattr(signal, key)
     record["column"] = measures.index(signal.measure)

@@ -67,8 +67,9 @@ class CountyImports(FromFile):
         within = (days >= 0) & ((days <= last_day) | (self.last_day is None)) & (days < MAX_DAYS)
         if not cases[days <= last_day].any() or not cases[days >= 0].any():
             raise InputError(
-                f"seeding.imports_by_county: {file} has no cases in these counties on the days of the run. "
-                "Check start, last_day and shift_days."
+                f"{file} has no cases in these counties on the days of the run.",
+                "Check start, last_day and shift_days.",
+                about="seeding.imports_by_county",
             )
         share_among_counties(file, context, last_day - self.shift_days, counties)  # for its notes
         for side, outside in (("before day 0", days < 0), ("after the run's end", days > last_day)):
@@ -130,4 +131,6 @@ class Seeding(Schema):
     def refuse_all_but(self, model: str, *keys: str) -> None:
         """For models that cannot honour the other keys."""
         if extra := self.model_fields_set - set(keys):
-            raise InputError(f"seeding.{min(extra)}: {model} cannot honour this. Remove it, or use an agent model.")
+            raise InputError(
+                f"{model} cannot honour this.", "Remove it, or use an agent model.", about=f"seeding.{min(extra)}"
+            )

@@ -16,7 +16,7 @@ from abm.inputs import Context, DataFile, dated_columns, find_region, read_table
 def estimate_imports(line_list: DataFile, context: Context, global_cases: DataFile) -> pd.Series:
     """Mean imported infections by date, international and domestic together."""
     if context.region is None:
-        raise InputError(f'{line_list}: say which state to read from it, with region = "...".')
+        raise InputError('say which state to read from it, with region = "...".', about=line_list)
     settings = shared_parameters("importation")
     table = read_table(line_list, {"reporting_date", "location", "international_traveler", "domestic_traveler"})
     reported = table.dates("reporting_date")
@@ -25,7 +25,9 @@ def estimate_imports(line_list: DataFile, context: Context, global_cases: DataFi
     died = ~cases.codes("death").isin(["", "0"]).to_numpy()
     timing = _source_incidence(global_cases, settings["china_until"])[:last_report]
     if not timing.sum().all():
-        raise InputError(f"{global_cases}: it has no cases before {last_report:%Y-%m-%d}. Give JHU's global file.")
+        raise InputError(
+            f"it has no cases before {last_report:%Y-%m-%d}.", "Give JHU's global file.", about=global_cases
+        )
 
     random, imports = np.random.default_rng(settings["seed"]), pd.Series(0.0, timing.index)
     for origin in ("international", "domestic"):

@@ -37,7 +37,7 @@ class OwnSimulator(Simulator):
     def __init__(self, model: Model, given: Given) -> None:
         self._model, self._given, self._name = model, given, type(model).__name__
         if type(model).simulate is Model.simulate:
-            raise InputError(f"model.preset: {self._name} has no method simulate(self, setup). Add it.")
+            raise InputError(f"{self._name} has no method simulate(self, setup).", "Add it.", about="model.preset")
         self._people = getattr(model, "population", None) or _people_in_region(given, self._name)
         given.seeding.refuse_all_but(self._name, "initial_infections", "imports_per_day", "import_scale")
         self._imports = given.seeding.imports(given.context)
@@ -59,30 +59,30 @@ class OwnSimulator(Simulator):
         with users_code(type(self._model).simulate):
             daily = _completed(_columns(self._model.simulate(setup), context.days), self._people)
             if not self._model.stochastic and random.bit_generator.state != untouched:
-                raise InputError(f"{self._name} draws random numbers. Add `stochastic = True` to the class.")
+                raise InputError(f"{self._name} draws random numbers.", "Add `stochastic = True` to the class.")
         return Outcome(daily, {"interventions": levels_in_force(schedule.names, schedule.levels)})
 
 
 def _people_in_region(given: Given, name: str) -> float:
     if given.context.region is None:
-        raise InputError(f'region: {name} needs one, as in region = "MN", or else a field `population`.')
+        raise InputError(f'{name} needs one, as in region = "MN", or else a field `population`.', about="region")
     return given.context.region.people
 
 
 def _columns(table: Any, days: int) -> dict[str, Array]:
     if not hasattr(table, "items"):
-        raise InputError(f"simulate returned {table!r:.40}. Return a data frame, or a dictionary of arrays.")
+        raise InputError(f"simulate returned {table!r:.40}.", "Return a data frame, or a dictionary of arrays.")
     columns = {str(name): np.array(values, float) for name, values in table.items() if name not in _LABELS}
     for name, values in columns.items():
         if values.shape != (days,):
-            raise InputError(f"simulate gave '{name}' {values.size} values. Give one for each of the {days} days.")
+            raise InputError(f"simulate gave '{name}' {values.size} values.", f"Give one for each of the {days} days.")
     return columns
 
 
 def _completed(daily: dict[str, Array], people: float) -> dict[str, Array]:
     """With the measures that follow from those given."""
     if "new_infections" not in daily and "susceptible" not in daily:
-        raise InputError("simulate returned neither 'new_infections' nor 'susceptible'. Add one of them.")
+        raise InputError("simulate returned neither 'new_infections' nor 'susceptible'.", "Add one of them.")
     if "new_infections" not in daily:
         daily["new_infections"] = -np.diff(daily["susceptible"], prepend=people)
     for total, flow in (("cumulative_infections", "new_infections"), ("dead", "new_deaths")):
@@ -93,7 +93,7 @@ def _completed(daily: dict[str, Array], people: float) -> dict[str, Array]:
     for name in daily.keys() & {*COMPARTMENTS, *FLOWS}:
         if len(wrong := np.flatnonzero(~(daily[name] >= -_ROUNDING * people) | np.isinf(daily[name]))):
             raise InputError(
-                f"simulate makes '{name}' {daily[name][wrong[0]]:g} on day {wrong[0]}. Keep it to 0 or more."
+                f"simulate makes '{name}' {daily[name][wrong[0]]:g} on day {wrong[0]}.", "Keep it to 0 or more."
             )
     # Whoever the model leaves out counts as recovered, so that the compartments add up to the population.
     daily.setdefault("recovered", people - np.sum([daily[name] for name in COMPARTMENTS if name in daily], axis=0))

@@ -108,17 +108,21 @@ class Goal:
         given = [figure for figure, value in figures.items() if not math.isnan(value)]
         for key, figure in named:
             if figure not in (*figures, *FIGURES):
-                raise InputError(f"{key}: there is no figure '{figure}'. {suggestion(figure, given)}")
+                raise InputError(f"there is no figure '{figure}'.", suggestion(figure, given), about=key)
             if figure not in given:
                 remedy = "Give the beds under [capacity]." if "capacity" in figure else suggestion("", given)
-                raise InputError(f"{key}: this experiment does not give {figure}. {remedy}")
+                raise InputError(f"this experiment does not give {figure}.", remedy, about=key)
         if not any(self.weights.values()):
-            raise InputError("optimize.minimize: every weight is 0, so all policies cost the same. Raise one.")
+            raise InputError(
+                "every weight is 0, so all policies cost the same.", "Raise one.", about="optimize.minimize"
+            )
         for index, bound in enumerate(self.bounds):
             if bound.side == "below" and bound.value <= 0:
                 raise InputError(
-                    f"optimize.subject_to.{index}.below: {bound.figure} is never below {bound.value:g}. "
-                    "To allow none of a count, write below = 1."
+                    f"{bound.figure} is never below {bound.value:g}. To allow none of a count, write below = 1.",
+                    about=f"optimize.subject_to.{index}.below",
                 )
             if bound.figure == "attack_rate" and bound.value > 1:
-                raise InputError(f"optimize.subject_to.{index}.{bound.side}: attack_rate is a share. Write 20% as 0.2.")
+                raise InputError(
+                    "attack_rate is a share.", "Write 20% as 0.2.", about=f"optimize.subject_to.{index}.{bound.side}"
+                )

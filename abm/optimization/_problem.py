@@ -33,7 +33,7 @@ class Problem:
             try:
                 self._example = self._check_the_space()
             except InputError as error:  # the scenario is sound as it is written
-                raise InputError(f"optimize.parameters: {error}") from None
+                raise error.within("optimize.parameters") from None
             figures = self.figures(self._example, range(1))[0]
             self.goal.check_figures(figures)
         self.figure_names = [name for name, value in figures.items() if not math.isnan(value)]
@@ -124,10 +124,14 @@ def _first_valid(policies: Iterable[Policy], attempt: Callable[[Policy], object]
 def _settings(definition: Definition, store: Store) -> OptimizeSettings:
     job = definition.settings
     if job.optimize is None:
-        raise InputError("optimize: there is no [optimize] table. Add one; `abm new icu-thresholds` writes an example.")
+        raise InputError(
+            "there is no [optimize] table.", "Add one; `abm new icu-thresholds` writes an example.", about="optimize"
+        )
     if job.sweep:
         raise InputError(
-            "sweep: a search has no sweep. Remove it. To allow for doubt about the parameters, give `fitted`."
+            "a search has no sweep.",
+            "Remove it. To allow for doubt about the parameters, give `fitted`.",
+            about="sweep",
         )
     if job.fit and not job.fitted:
         store.note("A search does not use [fit]. To allow for a fit's uncertainty, give its folder as `fitted`.")
@@ -148,11 +152,14 @@ def _searched_scenario(definition: Definition, settings: OptimizeSettings) -> st
     if missing := sorted(wanted.difference(*present.values())):
         remedy = suggestion(missing[0], known) if (known := set().union(*present.values())) else ""
         raise InputError(
-            f"optimize.parameters: there is no intervention '{missing[0]}'. "
-            f"{remedy or 'Add it under [interventions], with its type.'}"
+            f"there is no intervention '{missing[0]}'.",
+            remedy or "Add it under [interventions], with its type.",
+            about="optimize.parameters",
         )
     if len(having) != 1:
         raise InputError(
-            f"optimize.scenario: say which scenario to search. {suggestion('', having or definition.scenario_names)}"
+            "say which scenario to search.",
+            suggestion("", having or definition.scenario_names),
+            about="optimize.scenario",
         )
     return having[0]

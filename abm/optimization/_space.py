@@ -39,7 +39,7 @@ class Space:
         self.sizes = np.array([len(parameter.values) for parameter in self.parameters])
         paths = [parameter.path_in_scenario for parameter in self.parameters]
         if repeated := [path for path in paths if paths.count(path) > 1]:
-            raise InputError(f"optimize.parameters: '{repeated[0]}' is given twice. Remove one.")
+            raise InputError(f"'{repeated[0]}' is given twice.", "Remove one.", about="optimize.parameters")
 
     def values(self, policy: Policy) -> dict[str, Any]:
         """By the paths that the user wrote."""
@@ -69,13 +69,16 @@ def _parameter(definition: Definition, scenario: str, path: str, options: Option
     keys = split_path(path)
     if keys[0] == "scenarios" and keys[1:2] != (scenario,):
         raise InputError(
-            f"optimize.parameters: '{path}' is not in the scenario that is searched, {scenario}. "
-            "Keep to one scenario's paths."
+            f"'{path}' is not in the scenario that is searched, {scenario}.",
+            "Keep to one scenario's paths.",
+            about="optimize.parameters",
         )
     keys = keys[2:] if keys[0] == "scenarios" else keys
     if not keys or keys[0] not in _SEARCHABLE:
         raise InputError(
-            f"optimize.parameters: '{path}' is not part of a policy. Search values under {', '.join(_SEARCHABLE)}."
+            f"'{path}' is not part of a policy.",
+            f"Search values under {', '.join(_SEARCHABLE)}.",
+            about="optimize.parameters",
         )
     own_path = ".".join(f'"{key}"' if "." in key else key for key in keys)
     if options.range is None:
@@ -85,7 +88,9 @@ def _parameter(definition: Definition, scenario: str, path: str, options: Option
             definition, scenario, f'scenarios."{scenario}".{own_path}', options.range, store
         )
     except InputError as error:
-        raise InputError(f"optimize.parameters: '{path}': {str(error).rpartition(f'{own_path}: ')[2]}") from None
+        raise InputError(
+            f"'{path}': {str(error).rpartition(f'{own_path}: ')[2]}", about="optimize.parameters"
+        ) from None
     if any(type(end) not in (int, float) for end in options.range):
         start = definition.scenario(scenario, store).settings.start
         return Parameter(path, own_path, tuple(start + dt.timedelta(day) for day in _steps(low, high, True)), True)

@@ -66,7 +66,7 @@ class Trials:
             return json.loads(self._session.folder.get(self._key(task)))
         except ValueError:
             raise InputError(
-                f"{self._session.folder.path}: its record of finished runs is corrupt. Delete the folder."
+                "its record of finished runs is corrupt.", "Delete the folder.", about=self._session.folder.path
             ) from None
 
     def _key(self, task: tuple[Policy, range]) -> str:

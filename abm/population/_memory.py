@@ -25,9 +25,10 @@ def check_memory(people: float, people_per_agent: int) -> None:
     available, needed = available_bytes(), people / people_per_agent * PEAK_BYTES_PER_AGENT
     if needed > available:
         raise InputError(
-            f"population.people_per_agent: {people / people_per_agent:,.0f} agents need about "
-            f"{needed / 2**30:.1f} GiB of memory, and {available / 2**30:.1f} GiB are free. "
-            f"Set people_per_agent = {math.ceil(people * PEAK_BYTES_PER_AGENT / available)} or more."
+            f"{people / people_per_agent:,.0f} agents need about {needed / 2**30:.1f} GiB of memory, and "
+            f"{available / 2**30:.1f} GiB are free.",
+            f"Set people_per_agent = {math.ceil(people * PEAK_BYTES_PER_AGENT / available)} or more.",
+            about="population.people_per_agent",
         )
 
 

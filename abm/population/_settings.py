@@ -48,23 +48,27 @@ def population_for(settings: PopulationSettings, region: Region | None, store: S
     if settings.path:
         if settings.per_replicate:
             raise InputError(
-                "population.per_replicate: only built-in populations can be redrawn. Remove it, or `path`."
+                "only built-in populations can be redrawn.", "Remove it, or `path`.", about="population.per_replicate"
             )
         if settings.agents:
-            raise InputError("population.agents: this sizes built-in populations only. Give people_per_agent instead.")
+            raise InputError(
+                "this sizes built-in populations only.", "Give people_per_agent instead.", about="population.agents"
+            )
         if settings.ages:
-            raise InputError("population.ages: this is for built-in populations only. Remove it, or `path`.")
+            raise InputError("this is for built-in populations only.", "Remove it, or `path`.", about="population.ages")
         return store.get(settings, lambda: _from_files(settings, store))
     if region is None:
-        raise InputError('region: say where, as in region = "MN", or give population.path.')
+        raise InputError('say where, as in region = "MN", or give population.path.', about="region")
     if settings.agents:
         if settings.people_per_agent:
-            raise InputError("population.agents: give this or people_per_agent, not both.")
+            raise InputError("give this or people_per_agent, not both.", about="population.agents")
         people = store.get(("people", region), lambda: region.people)
         settings = settings.model_copy(update={"people_per_agent": max(1, round(people / settings.agents))})
     if settings.schools or settings.ages:
         if settings.per_replicate:
-            raise InputError("population.per_replicate: it cannot be used with `schools` or `ages`. Remove it.")
+            raise InputError(
+                "it cannot be used with `schools` or `ages`.", "Remove it.", about="population.per_replicate"
+            )
         return store.get((settings, region), lambda: _localised(builtin_areas(region), settings, store))
     if settings.per_replicate and replicate:
         return _redrawn(region, settings, settings.seed + replicate)
@@ -174,8 +178,9 @@ def _from_saved(folder: Path, settings: PopulationSettings, store: Store) -> Pop
     staff = had_staff if settings.staff is None else settings.staff
     if scale % saved_scale:
         raise InputError(
-            f"population.people_per_agent: {folder} was built at {saved_scale}. "
-            "Give a multiple of that, or build it again."
+            f"{folder} was built at {saved_scale}.",
+            "Give a multiple of that, or build it again.",
+            about="population.people_per_agent",
         )
     check_memory(manifest["agents"] * saved_scale, saved_scale)
     population = load_population(folder)

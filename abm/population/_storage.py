@@ -116,9 +116,11 @@ def check_destination(folder: Path, overwrite: bool) -> None:
     if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
         return
     if not (folder / MANIFEST).exists():
-        raise InputError(f"{folder}: it exists and is not a population's folder. Choose another with --out.")
+        raise InputError("it exists and is not a population's folder.", "Choose another with --out.", about=folder)
     if not overwrite:
-        raise InputError(f"{folder}: it already holds a population. Choose another with --out, or add --overwrite.")
+        raise InputError(
+            "it already holds a population.", "Choose another with --out, or add --overwrite.", about=folder
+        )
 
 
 def save_population(population: Population, folder: Path) -> None:

@@ -44,11 +44,13 @@ def chart(run: RunTables, name: str) -> Spec:
     """A named chart, or the curve of any daily measure."""
     if tracked_runs.is_tracked(run):
         if name != run.manifest["command"]:
-            raise InputError(f"{run.folder}: this run has no chart '{name}'. Ask for '{run.manifest['command']}'.")
+            raise InputError(
+                f"this run has no chart '{name}'.", f"Ask for '{run.manifest['command']}'.", about=run.folder
+            )
         return finished(tracked_runs.chart(run))
     if name not in _CHARTS and name not in run.measures():
-        raise InputError(f"there is no chart or measure '{name}'. {suggestion(name, [*_CHARTS, *run.measures()])}")
+        raise InputError(f"there is no chart or measure '{name}'.", suggestion(name, [*_CHARTS, *run.measures()]))
     spec = _CHARTS[name](run) if name in _CHARTS else epidemic_charts.curve(run, name)
     if spec.get("concat") == []:
-        raise InputError(f"{run.folder}: this run has nothing for the '{name}' chart to show.")
+        raise InputError(f"this run has nothing for the '{name}' chart to show.", about=run.folder)
     return finished(spec)

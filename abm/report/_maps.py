@@ -25,7 +25,9 @@ def has_map(run: RunTables) -> bool:
 def county_map(run: RunTables) -> Spec:
     """New infections a day per 100,000 people, in each week (or longer period), with a panel for each scenario."""
     if not has_map(run):
-        raise InputError(f"{run.folder}: a map needs an agent model with at least two counties, or areas with shapes.")
+        raise InputError(
+            "a map needs an agent model with at least two counties, or areas with shapes.", about=run.folder
+        )
     names, shapes = list(run.scenarios)[:_MOST_SCENARIOS], _shapes(run)
     table = run.means("by_area", ["scenario", "date", "area"], ["new_infections", "people"])
     if not run.has("shapes"):

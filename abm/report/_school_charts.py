@@ -16,7 +16,7 @@ _MOST_POINTS = 20_000
 def unswept(run: RunTables, name: str) -> pd.DataFrame:
     """One of the two tables. A sweep has them for every point, which is too much to draw."""
     if "point" in (table := run.read(name)):
-        raise InputError(f"{run.folder}: a sweep's {name} cannot be drawn. Read them from {name}.csv.")
+        raise InputError(f"a sweep's {name} cannot be drawn.", f"Read them from {name}.csv.", about=run.folder)
     return table
 
 

@@ -79,7 +79,9 @@ def refuse_a_runs_file(path: Path, runs: Sequence["RunTables"] = ()) -> None:
             tables = TABLES
         kept += [folder / MANIFEST, *(folder / f"{name}.{suffix}" for name, suffix in TABLES.items() if name in tables)]
     if any(file.exists() and path.samefile(file) for file in kept):
-        raise InputError(f"{path}: this is a run's own table, record or input, and would be lost. Choose another name.")
+        raise InputError(
+            "this is a run's own table, record or input, and would be lost.", "Choose another name.", about=path
+        )
 
 
 class RunTables:
@@ -91,7 +93,7 @@ class RunTables:
         self._effects: dict[str, pd.DataFrame] = {}
         if not self.manifest.get("complete"):
             raise InputError(
-                f"{folder}: this run did not finish. Run the same command again, and it goes on where it stopped."
+                "this run did not finish.", "Run the same command again, and it goes on where it stopped.", about=folder
             )
         with intact(folder / MANIFEST, _REMEDY):
             self.scenarios: dict[str, Any] = dict(self.manifest["scenarios"])
@@ -137,7 +139,9 @@ class RunTables:
     def check_measure(self, measure: str) -> None:
         """Refuse a measure that the run does not have."""
         if measure not in self.measures():
-            raise InputError(f"{self.folder}: there is no measure '{measure}'. {suggestion(measure, self.measures())}")
+            raise InputError(
+                f"there is no measure '{measure}'.", suggestion(measure, self.measures()), about=self.folder
+            )
 
     def bands(self, measure: str) -> pd.DataFrame:
         """By scenario and date: the mean over replicates, and the interval that holds most of them."""
@@ -170,7 +174,7 @@ class RunTables:
         """As effects.csv, against any scenario."""
         if baseline is not None and baseline not in self.scenarios:
             raise InputError(
-                f"{self.folder}: there is no scenario '{baseline}'. {suggestion(baseline, self.scenarios)}"
+                f"there is no scenario '{baseline}'.", suggestion(baseline, self.scenarios), about=self.folder
             )
         baseline = baseline or self.baseline
         if baseline not in self._effects:
@@ -198,7 +202,8 @@ class RunTables:
     def _path(self, name: str) -> Path:
         if not self.has(name):
             raise InputError(
-                f"{self.folder}: this run has no {name} table. "
-                f"{_HOW_TO_GET.get(name) or suggestion(name, self.manifest['tables'])}"
+                f"this run has no {name} table.",
+                _HOW_TO_GET.get(name) or suggestion(name, self.manifest["tables"]),
+                about=self.folder,
             )
         return self.folder / f"{name}.{TABLES[name]}"

@@ -135,7 +135,7 @@ class Engine:
     def _make_room(self) -> None:
         state = self.state
         if has_overflowed(state.calendar):
-            raise InputError("model: each case makes tens of thousands of contacts. Lower its transmission.")
+            raise InputError("each case makes tens of thousands of contacts.", "Lower its transmission.", about="model")
         self.state = state._replace(calendar=state.calendar.with_room(), log=state.log.with_room(self.logged))
 
     def _check(self, saved: Saved) -> None:

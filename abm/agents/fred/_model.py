@@ -99,7 +99,7 @@ class FredModel(AgentModel):
     def disease(self, population: Population, context: Context) -> Disease:
         if self.twin and self.fatality_multiplier.constant is None:
             raise InputError(
-                "model.fatality_multiplier: the twin cannot follow a fatality that changes. Give a number."
+                "the twin cannot follow a fatality that changes.", "Give a number.", about="model.fatality_multiplier"
             )
         if self.r0 is None:
             return _fred_disease(self, self.transmissibility or 0.0, population, context)
@@ -157,7 +157,9 @@ def _transmissibility_for(parameters: FredModel, population: Population, context
     rising = np.diff(np.maximum.accumulate(reached), prepend=0) > 0
     if parameters.r0 is None or not rising.any() or not reached[rising][0] <= parameters.r0 <= reached.max():
         raise InputError(
-            f"model.r0: this population allows {reached.min():.2f} to {reached.max():.1f}. Give a value in that range."
+            f"this population allows {reached.min():.2f} to {reached.max():.1f}.",
+            "Give a value in that range.",
+            about="model.r0",
         )
     return float(
         np.exp(PchipInterpolator(np.log(reached[rising]), np.log(_TRANSMISSIBILITIES[rising]))(np.log(parameters.r0)))
@@ -168,7 +170,9 @@ def _whole_days(period: Period, upper_edge: float, path: str) -> Array:
     """The chance of lasting each number of days d, which stands for durations up to d + upper_edge."""
     cumulative = cumulative_probability(period, np.arange(period.longest + 1) + upper_edge)
     if cumulative[-1] <= 0:
-        raise InputError(f"model.periods.{path}.longest: the period always lasts longer than this. Raise it.")
+        raise InputError(
+            "the period always lasts longer than this.", "Raise it.", about=f"model.periods.{path}.longest"
+        )
     return np.diff(cumulative, prepend=0) / cumulative[-1]
 
 
@@ -246,8 +250,10 @@ def _mixing(contacts: ContactRates, strengths: Array, first_weekday: int) -> Mix
     rates = strengths[:, None, None] * rates
     if rates.max() >= MOST_CONTACTS_A_DAY:
         raise InputError(
-            f"model.transmissibility: with these contact rates a case infects {rates.max():.0f} people a day "
-            f"in one place, and the most is {MOST_CONTACTS_A_DAY - 1}. Lower it, or them."
+            f"with these contact rates a case infects {rates.max():.0f} people a day in one place, and the most is "
+            f"{MOST_CONTACTS_A_DAY - 1}.",
+            "Lower it, or them.",
+            about="model.transmissibility",
         )
     pair_chance = np.outer(strengths * contacts.household, _age_weights(contacts.household_age_decay))
     neighbourhood_chance = np.zeros(ABSENT_AGE + 1, np.int64)

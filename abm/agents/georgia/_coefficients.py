@@ -59,7 +59,9 @@ def solve_coefficients(parameters: GeorgiaParameters, population: Population, pe
     shares = np.zeros(3)
     shares[[NIGHT, ALWAYS, DAYTIME]] = 1 - gamma, gamma * delta, gamma * (1 - delta)
     if parameters.transmissibility is not None and gamma == 1:
-        raise InputError("model.transmissibility: it is the rate at home, where gamma = 1 allows none. Give r0.")
+        raise InputError(
+            "it is the rate at home, where gamma = 1 allows none.", "Give r0.", about="model.transmissibility"
+        )
 
     def unpack(logarithms: Array) -> tuple[Array, dict[str, float]]:
         given = {name: state.infectivity for name, state in parameters.states.items() if name not in solved}
@@ -85,10 +87,11 @@ def solve_coefficients(parameters: GeorgiaParameters, population: Population, pe
     if np.abs(solution.fun).max() > _TOLERANCE:
         at_home = mixing.by_household_size.sum(axis=0) @ (np.arange(_LARGEST_HOUSEHOLD + 1) - 1)
         raise InputError(
-            "model: no coefficients give this r0, theta, omega, gamma and delta on this population, "
-            f"where a person has {at_home:.2f} housemates and {mixing.peers.sum():.1f} peers. "
-            "If r0 * (1 - gamma) is near the number of housemates, lower r0 or raise gamma. "
-            "Omega must be below theta, and above the part of theta that comes before a course branches."
+            "no coefficients give this r0, theta, omega, gamma and delta on this population, where a person has "
+            f"{at_home:.2f} housemates and {mixing.peers.sum():.1f} peers. If r0 * (1 - gamma) is near the number of "
+            "housemates, lower r0 or raise gamma. Omega must be below theta, and above the part of theta that comes "
+            "before a course branches.",
+            about="model",
         )
     hazards, infectivity = unpack(solution.x)
     return Coefficients(hazards, infectivity, float(_expected_infections(paths, mixing, hazards, infectivity)[0].sum()))

@@ -94,7 +94,7 @@ def extra_column(population: Population, name: str, others: Sequence[str] = ()) 
     if tidy_name(name) == _SCHOOL_COVERAGE and _SCHOOL_COVERAGE not in columns:
         return population.derived(_SCHOOL_COVERAGE, lambda: _school_coverage(population))
     if tidy_name(name) not in columns:
-        raise InputError(f"the table of people has no extra column '{name}'. {suggestion(name, [*columns, *others])}")
+        raise InputError(f"the table of people has no extra column '{name}'.", suggestion(name, [*columns, *others]))
     return columns[tidy_name(name)].remove_unused_categories()
 
 
@@ -132,7 +132,7 @@ def members_named(population: Population, names: Sequence[str], path: str) -> Ar
     try:
         found = [population.derived(("who", name), lambda: _members(population, name)) for name in names]  # noqa: B023
     except InputError as error:
-        raise InputError(f"{path}.who: {error}") from None
+        raise error.within(f"{path}.who") from None
     return np.logical_or.reduce(found)
 
 
@@ -158,7 +158,7 @@ def _members(population: Population, name: str) -> Array:
         kinds |= {role: _among(facility_roles, population, role) for role in roles}
         kinds[facility.removesuffix("s") + "s"] = _among(facility_roles, population, *roles)
     if name not in kinds:
-        raise InputError(f"'{name}' is not known. {suggestion(name, kinds)} For a column, write \"column=value\".")
+        raise InputError(f"'{name}' is not known.", f'{suggestion(name, kinds)} For a column, write "column=value".')
     return kinds[name]()
 
 

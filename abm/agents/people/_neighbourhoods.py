@@ -90,7 +90,9 @@ def _build(population: Population, rules: NeighbourhoodRules) -> Neighbourhoods:
     rows_in_reach = (int(rules.reach_km / rules.side_km) + 1) << _COLUMN_BITS
     farthest = (np.searchsorted(occupied, occupied + rows_in_reach) - np.arange(len(occupied))).max()
     if farthest >= _NO_OFFSET or len(occupied) * rules.choices >= 2**32:
-        raise InputError("model.neighbourhoods: too many squares lie within reach. Raise side_km, or lower reach_km.")
+        raise InputError(
+            "too many squares lie within reach.", "Raise side_km, or lower reach_km.", about="model.neighbourhoods"
+        )
     of_household, residents = np.empty(len(homes), np.int32), np.zeros(len(occupied), np.int64)
     for piece, (squares, codes) in zip(home_pieces, map_on_threads(place, home_pieces), strict=True):
         np.add.at(residents, squares, np.diff(household_start[piece.start : piece.stop + 1]).astype(np.int64))

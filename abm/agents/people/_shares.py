@@ -50,8 +50,9 @@ def membership_of(
         members = (members_of_group if by_kind else _cells)(group, population, context, f"{path}.{index}")
         if not may_overlap and (earlier := group_of[members].max(initial=NONE)) != NONE:
             raise InputError(
-                f"{path}.{index}: this group overlaps {path}.{earlier}. Change their ages, counties or who, "
-                "so that nobody is in both."
+                f"this group overlaps {path}.{earlier}.",
+                "Change their ages, counties or who, so that nobody is in both.",
+                about=f"{path}.{index}",
             )
         group_of[members & (group_of == NONE)] = index
     return Membership(table, by_person)
@@ -118,12 +119,13 @@ def _column_of_shares(population: Population, name: str, path: str) -> Array:
     try:
         column = extra_column(population, name)
     except InputError as error:
-        raise InputError(f"{path}.column: {error}") from None
+        raise error.within(f"{path}.column") from None
     texts = column.categories.to_series().astype(str)
     shares = pd.to_numeric(texts, errors="coerce").fillna(texts.str.lower().map(_FLAGS)).astype(float)
     if len(wrong := texts[~shares.between(0, 1) & (texts != "")]):
         raise InputError(
-            f"{path}.column: '{name}' has the value '{wrong.iloc[0]}'. "
-            "Give yes or no, or shares from 0 to 1, not percentages."
+            f"'{name}' has the value '{wrong.iloc[0]}'.",
+            "Give yes or no, or shares from 0 to 1, not percentages.",
+            about=f"{path}.column",
         )
     return shares.to_numpy(np.float32)[column.codes]

@@ -72,7 +72,9 @@ def _groups_named(population: Population, name: str) -> pd.Categorical:
     try:
         values = extra_column(population, name, list(_BUILT_IN_SPLITS))
     except InputError as error:
-        raise InputError(f"outputs.split_by: {error}") from None
+        raise error.within("outputs.split_by") from None
     if len(values.categories) > _MOST_GROUPS:
-        raise InputError(f"outputs.split_by: '{name}' has over {_MOST_GROUPS:,} different values. Group them first.")
+        raise InputError(
+            f"'{name}' has over {_MOST_GROUPS:,} different values. Group them first.", about="outputs.split_by"
+        )
     return values

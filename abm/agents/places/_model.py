@@ -67,7 +67,7 @@ def _places_disease(parameters: PlacesParameters, population: Population, contex
     """The preset's tables."""
     for key in _MULTIPLIERS:
         if parameters.twin and getattr(parameters, key).constant is None:
-            raise InputError(f"model.{key}: the twin cannot follow a severity that changes. Give a number.")
+            raise InputError("the twin cannot follow a severity that changes.", "Give a number.", about=f"model.{key}")
     rest = parameters.course_only().model_copy(update=dict.fromkeys(("r0", "transmissibility", *_MULTIPLIERS)))
     basis = population.recent(repr(rest), lambda: _basis(parameters, population))
     strength = basis.reach.transmissibility(parameters.r0) if parameters.r0 else parameters.transmissibility or 0.0

@@ -58,8 +58,9 @@ class Reach:
 
         if (most := r0 + excess(_MOST_TRANSMISSIBILITY)) < r0:
             raise InputError(
-                f"model.r0: with these contacts, a case in this population can infect at most {most:.3g} people. "
-                "Lower r0, or raise the rates under model.contacts."
+                f"with these contacts, a case in this population can infect at most {most:.3g} people.",
+                "Lower r0, or raise the rates under model.contacts.",
+                about="model.r0",
             )
         return float(brentq(excess, 0, _MOST_TRANSMISSIBILITY, xtol=1e-12))
 

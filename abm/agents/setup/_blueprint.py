@@ -84,8 +84,10 @@ class Blueprint:
         self.season_ceiling, self._immunity = ceiling, immunity_of(self.parameters, np.uint64(0), ceiling)
         if (strength := self._immunity.variants["transmissibility"].max()) > self.disease.greatest_strength:
             raise InputError(
-                f"model: seasonality and variants multiply transmission by up to {strength:g}, and with these "
-                f"contact rates the most is {self.disease.greatest_strength:.3g}. Lower them, or the transmissibility."
+                f"seasonality and variants multiply transmission by up to {strength:g}, and with these contact rates "
+                f"the most is {self.disease.greatest_strength:.3g}.",
+                "Lower them, or the transmissibility.",
+                about="model",
             )
         passing_share = np.repeat(self._season[:, None] / max(ceiling, 1e-300), FACILITY + 1, axis=1) * self._open_share
         self._passing_share = passing_share if (passing_share < 1).any() else passing_share[:0]

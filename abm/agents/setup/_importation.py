@@ -65,7 +65,9 @@ class Importation:
             cases = _cases_by_county(seeding, population, context)
             self._initial_by_county = cases if seeding.initial_infections is None else cases * initial / cases.sum()
         if initial > len(population) * population.people_per_agent:
-            raise InputError(f"seeding.initial_infections: {initial:,.0f} is more than the whole population. Lower it.")
+            raise InputError(
+                f"{initial:,.0f} is more than the whole population.", "Lower it.", about="seeding.initial_infections"
+            )
         self._sources, self._pool = _other_sources(seeding, biology, population, context)
         if not self._sources and not seeding.model_fields_set - {"initial_immune"}:
             context.store.note("Nobody is ever infected. Set seeding.initial_infections or seeding.imports_per_day.")
@@ -141,7 +143,9 @@ def _other_sources(
     if seeding.recent:
         people = seeding.recent.before_day_0()
         if people.sum() > len(population) * population.people_per_agent:
-            raise InputError("seeding.recent: it implies more infections than people. Lower it, or its decline.")
+            raise InputError(
+                "it implies more infections than people.", "Lower it, or its decline.", about="seeding.recent"
+            )
         sources.append(_Source(np.arange(-len(people), 0), people))
     for variant, (name, strain) in enumerate(strains.items()):
         if strain.imports_per_day:
@@ -153,7 +157,9 @@ def _other_sources(
         path, day = f"seeding.introductions.{index}", context.day_number(introduction.day)
         variant = _variant_number(introduction.variant, biology, path)
         if day < 0:
-            raise InputError(f"{path}.day: it is before day 0, {context.start}. Start earlier, or use seeding.recent.")
+            raise InputError(
+                f"it is before day 0, {context.start}.", "Start earlier, or use seeding.recent.", about=f"{path}.day"
+            )
         first = sum(map(len, pools))
         pools.append(_candidates(introduction, population, context, path))
         among, days = range(first, first + len(pools[-1])), np.array([day] if day < context.days else [], int)
@@ -170,7 +176,7 @@ def _other_sources(
 def _variant_number(name: str, biology: Biology, path: str) -> int:
     strains = list(biology.strains())
     if name not in strains:
-        raise InputError(f"{path}.variant: there is no variant '{name}'. {suggestion(name, strains)}")
+        raise InputError(f"there is no variant '{name}'.", suggestion(name, strains), about=f"{path}.variant")
     return strains.index(name)
 
 
@@ -191,7 +197,9 @@ def _candidates(introduction: Introduction, population: Population, context: Con
         people = Columns(population)
         members &= people.pupil & (people.school == _school_number(introduction.school, population, path))
     if not members.any():
-        raise InputError(f"{path}: nobody in the population meets all its conditions. Check its school, ages and who.")
+        raise InputError(
+            "nobody in the population meets all its conditions.", "Check its school, ages and who.", about=path
+        )
     return np.flatnonzero(members)
 
 
@@ -201,17 +209,21 @@ def _school_number(school: int | str, population: Population, path: str) -> int:
         return school
     if names.empty:
         raise InputError(
-            f"{path}.school: the population's schools have no names. Give population.schools, or a number."
+            "the population's schools have no names.", "Give population.schools, or a number.", about=f"{path}.school"
         )
     found = names.index[names.map(tidy_name) == tidy_name(school)]
     if len(found) > 1:
         raise InputError(
-            f"{path}.school: several are named '{school}'. Give one of their numbers: {examples(found, 9)}."
+            f"several are named '{school}'.",
+            f"Give one of their numbers: {examples(found, 9)}.",
+            about=f"{path}.school",
         )
     if found.empty:
         partly = names[names.map(tidy_name).str.contains(tidy_name(school), regex=False)]
         raise InputError(
-            f"{path}.school: there is no school '{school}'. {suggestion(school, partly if len(partly) else names)}"
+            f"there is no school '{school}'.",
+            suggestion(school, partly if len(partly) else names),
+            about=f"{path}.school",
         )
     return int(found[0])
 
@@ -221,5 +233,7 @@ def _cases_by_county(seeding: Seeding, population: Population, context: Context)
     file, day = context.file("cases"), context.day_number(seeding.county_cases_on)
     cases = share_among_counties(file, context, day, population.counties).to_numpy(dtype=float)
     if not cases.sum() > 0:
-        raise InputError(f"seeding.county_cases_on: {file} has no cases in these counties by then. Give a later date.")
+        raise InputError(
+            f"{file} has no cases in these counties by then.", "Give a later date.", about="seeding.county_cases_on"
+        )
     return cases

@@ -87,7 +87,9 @@ class CampaignTerms:
         path, intervention = f"interventions.{self.name}", schedule.interventions[index]
         self.is_triggered = any(intervention.signals().values())
         if intervention.reacts_to:
-            raise InputError(f"{path}.reacts_to: coverage cannot fall. Use start_when, or a policy that vaccinates.")
+            raise InputError(
+                "coverage cannot fall.", "Use start_when, or a policy that vaccinates.", about=f"{path}.reacts_to"
+            )
         if campaign.doses_per_day:
             doses = campaign.doses_per_day.values(context, f"{path}.doses_per_day", highest=1e10, flow=True)
             self.supply = doses / population.people_per_agent
@@ -230,8 +232,9 @@ def _refuse_a_fall(curves: Array, path: str) -> None:
     if len(falls := np.argwhere(np.diff(curves) < -1e-9)):
         before, after = curves[falls[0, 0], falls[0, 1] :][:2]
         raise InputError(
-            f"{path}: it falls from {before:.4g} to {after:.4g}, but it is the share covered so far. "
-            "Make it rise or stay level. To end a campaign, give last_day; for waning, the vaccine's `lasts`."
+            f"it falls from {before:.4g} to {after:.4g}, but it is the share covered so far.",
+            "Make it rise or stay level. To end a campaign, give last_day; for waning, the vaccine's `lasts`.",
+            about=path,
         )
 
 

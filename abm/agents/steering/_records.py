@@ -114,8 +114,8 @@ def _outline(value: Any, arrays: Saved, path: str) -> Any:
     if type(value) in _COLLECTIONS.values():
         return [type(value).__name__, [_outline(item, arrays, path) for item in value]]
     raise InputError(
-        f"{path} cannot be saved, as it holds a {type(value).__name__}. "
-        "Keep only numbers, text, dates and arrays in it, alone or in lists, tuples, sets and dictionaries."
+        f"{path} cannot be saved, as it holds a {type(value).__name__}.",
+        "Keep only numbers, text, dates and arrays in it, alone or in lists, tuples, sets and dictionaries.",
     )
 
 

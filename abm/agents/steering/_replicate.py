@@ -68,7 +68,7 @@ class Replicate:
     def today(self) -> AgentsToday:
         """Open the next day for someone who steps by hand."""
         if self.day == self.blueprint.context.days:
-            raise InputError("today: the simulation has finished. Raise `days` to go on.")
+            raise InputError("the simulation has finished.", "Raise `days` to go on.", about="today")
         self.steering.watch.check_complete("today")
         self._decide_levels()
         self.steering.campaigns.review_plan()

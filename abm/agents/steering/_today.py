@@ -249,10 +249,10 @@ class AgentsToday(Today):
     def count(self, name: str, number: float) -> None:
         if not isinstance(name, str) or not name.isidentifier() or name in _RESERVED_NAMES:
             raise InputError(
-                f"{name!r} cannot name a new measure. Give a name of your own, in letters and underscores."
+                f"{name!r} cannot name a new measure.", "Give a name of your own, in letters and underscores."
             )
         if not isinstance(number, numbers.Real | np.bool_) or not np.isfinite(number):
-            raise InputError(f"{number!r:.40} is not a number. Count with one, such as len(people).")
+            raise InputError(f"{number!r:.40} is not a number.", "Count with one, such as len(people).")
         self._steering.counts[name][self.day] += number
 
     @functools.cached_property
@@ -276,7 +276,9 @@ class AgentsToday(Today):
 
     def _persons(self, people: ArrayLike) -> Array:
         if self.day != self._engine.day:
-            raise InputError(f"this `today` is of day {self.day}, and it is day {self._engine.day}. Ask for it again.")
+            raise InputError(
+                f"this `today` is of day {self.day}, and it is day {self._engine.day}.", "Ask for it again."
+            )
         return _numbers(people, len(self._population), "people", least=0)
 
     def _personal_levels(self, persons: Array, by_unit: bool = False) -> Array:
@@ -327,20 +329,20 @@ def _numbers(given: ArrayLike, count: int, what: str, least: int) -> Array:
 
 def _whole(number: Any, name: str) -> int:
     if not isinstance(number, int | float | np.integer | np.floating) or not 0 <= number < 2**31 or number % 1:
-        raise InputError(f"{name}: {number!r:.40} will not do. Give a whole number from 0.")
+        raise InputError(f"{number!r:.40} will not do.", "Give a whole number from 0.", about=name)
     return int(number)
 
 
 def _share(number: Any, name: str) -> float:
     if not isinstance(number, numbers.Real) or not 0 <= float(number) <= 1:
         hint = percentage_hint(float(number)) if isinstance(number, numbers.Real) else ""
-        raise InputError(f"{name}: {number!r:.40} will not do. Give a share from 0 to 1.{hint}")
+        raise InputError(f"{number!r:.40} will not do.", f"Give a share from 0 to 1.{hint}", about=name)
     return float(number)
 
 
 def _setting(place: str) -> int:
     if place not in SETTINGS:
-        raise InputError(f"there is no place '{place}'. {suggestion(str(place), SETTINGS)}")
+        raise InputError(f"there is no place '{place}'.", suggestion(str(place), SETTINGS))
     return SETTINGS.index(place)
 
 

@@ -112,17 +112,23 @@ def _check_comparable(plan: Plan) -> None:
     definition = plan.definition
     with definition.naming():
         if definition.settings.sweep:
-            raise InputError("compare: it takes one set of values. Remove `sweep`, and set the values that you want.")
+            raise InputError(
+                "it takes one set of values.", "Remove `sweep`, and set the values that you want.", about="compare"
+            )
         for name in definition.scenario_names:
             scenario = plan.scenario(Task(name, 0, 0))
             if not (scenario.is_stochastic and isinstance(scenario.parameters, AgentParameters)):
-                raise InputError('model.preset: compare starts from an agent model. Give one, such as "fred".')
+                raise InputError(
+                    "compare starts from an agent model.", 'Give one, such as "fred".', about="model.preset"
+                )
             if scenario.settings.outputs.age_bands != AGE_BAND_STARTS:
-                raise InputError("outputs.age_bands: the models are compared in bands of ten years. Remove it.")
+                raise InputError(
+                    "the models are compared in bands of ten years.", "Remove it.", about="outputs.age_bands"
+                )
         context, settings = _baseline_context(plan), definition.settings.compare
         last_day = context.days - 1 if settings.fit_until is None else context.day_number(settings.fit_until)
         if settings.models and not 7 <= last_day < context.days:
-            raise InputError(f"compare.fit_until: give a day from 7 to the run's last, {context.days - 1}.")
+            raise InputError(f"give a day from 7 to the run's last, {context.days - 1}.", about="compare.fit_until")
     plan.check()
 
 

@@ -26,7 +26,7 @@ def comparable_models(names: tuple[str, ...], baseline: Scenario, store: Store) 
             continue
         kind = find_class(name, dict.fromkeys(COMPARABLE, ""), Model, "compare.models", store)
         if kind.__name__.lower() in ("agents", "twin", *map(str.lower, models), *COMPARABLE):
-            raise InputError(f"compare.models: another model is named {kind.__name__}. Rename the class.")
+            raise InputError(f"another model is named {kind.__name__}.", "Rename the class.", about="compare.models")
         models[kind.__name__] = _OwnModel(name, kind, baseline)
     return models
 

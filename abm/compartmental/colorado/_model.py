@@ -114,7 +114,9 @@ class ColoradoModel(Simulator):
         self._seeds = 1.0 if seeding.initial_infections is None else seeding.initial_infections
         if self._seeds > self._people[0]:
             raise InputError(
-                "seeding.initial_infections: it is more than the people under 30, where they start. Lower it."
+                "it is more than the people under 30, where they start.",
+                "Lower it.",
+                about="seeding.initial_infections",
             )
         self._rates = _Rates(*(getattr(parameters, name) for name in _Rates._fields))
         stays = (parameters.incubation_days, parameters.infectious_days, parameters.ward_days, parameters.icu_days)

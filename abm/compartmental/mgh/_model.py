@@ -102,14 +102,14 @@ class MghModel(Simulator):
         elif context.region:
             people = float(people_by_five_years(context.region, context).sum().round())
         else:
-            raise InputError('region: mgh needs one, as in region = "MA", or else model.population.')
+            raise InputError('mgh needs one, as in region = "MA", or else model.population.', about="region")
         self._seeds = (
             parameters.initial_per_million * people / 1e6
             if seeding.initial_infections is None
             else seeding.initial_infections
         )
         if self._seeds > people:
-            raise InputError("seeding.initial_infections: it is more than the whole population. Lower it.")
+            raise InputError("it is more than the whole population.", "Lower it.", about="seeding.initial_infections")
         threshold = parameters.suppression_per_million * people / 1e6
         self._rates = kernels.Rates(
             people, threshold, *(getattr(parameters, name) for name in kernels.Rates._fields[2:])
@@ -150,7 +150,7 @@ class MghModel(Simulator):
         else:
             days = np.array([context.day_number(day) for day in parameters.step_days], int)
         if (days[1:] <= days[:-1]).any():
-            raise InputError("model.step_days: they must increase. Put them in order.")
+            raise InputError("they must increase.", "Put them in order.", about="model.step_days")
         return np.array([parameters.r0, *parameters.step_r], float)[
             np.searchsorted(days, np.arange(context.days), side="right")
         ]
@@ -183,13 +183,14 @@ class MghModel(Simulator):
         context, start = self._context, self._parameters.strategies_start
         if start is None and "cases" not in context.data:
             raise InputError(
-                "model.strategies_start: give the first strategy's day, or data.cases to start after its last date."
+                "give the first strategy's day, or data.cases to start after its last date.",
+                about="model.strategies_start",
             )
         if start is None:
             latest = self._reported("cases").index[-1]
             start = on_or_after(SUNDAY, (latest + pd.Timedelta(days=1)).date())
         if context.day_number(start) < 0:
-            raise InputError("model.strategies_start: it is before day 0. Give a later day.")
+            raise InputError("it is before day 0.", "Give a later day.", about="model.strategies_start")
         return context.day_number(start)
 
     def _current_r(self, times: Array, without_data: float) -> Array | float:
@@ -207,8 +208,9 @@ class MghModel(Simulator):
         rt = self._estimated("cori", (settings, first), estimate)
         if len(rt) < settings.trend_days:
             raise InputError(
-                f"{context.file('cases')}: too few days before strategies_start to estimate the current R_E. "
-                "Start later."
+                "too few days before strategies_start to estimate the current R_E.",
+                "Start later.",
+                about=context.file("cases"),
             )
         days_ahead = times - context.day_numbers(rt.index[-1:])[0]
         return project_rt(rt, days_ahead, trend_days=settings.trend_days, floor=self._parameters.lockdown_r)

@@ -47,7 +47,7 @@ def read_initial_state(file: DataFile, context: Context) -> Array:
     order = _row_order(table, table.flags("comorbidity").astype(int), 2 * AGES)
     state = np.array([table.bounded(tidy_name(name), 0, 1e10)[order] for name in STATES])
     if not state[:-1].reshape(-1, AGES).sum(axis=0).all():
-        raise InputError(f"{file}: an age band has nobody alive in it. Give each some people.")
+        raise InputError("an age band has nobody alive in it.", "Give each some people.", about=file)
     return state
 
 
@@ -60,5 +60,7 @@ def _row_order(table: Table, comorbid: Array | int, rows: int) -> Array:
     )
     group = band + AGES * comorbid
     if sorted(group) != list(range(rows)):
-        raise InputError(f"{table.file}: it needs {rows} rows, with each of its groups once. Add or remove rows.")
+        raise InputError(
+            f"it needs {rows} rows, with each of its groups once.", "Add or remove rows.", about=table.file
+        )
     return np.argsort(group)

@@ -145,7 +145,9 @@ class MinnesotaModel(Simulator):
         while self.growth_rate_r0(highest) < r0:
             highest *= 1.5
             if highest > 1:
-                raise InputError(f"model.r0: no beta gives {r0:g} from this initial state. Lower it, or give beta.")
+                raise InputError(
+                    f"no beta gives {r0:g} from this initial state.", "Lower it, or give beta.", about="model.r0"
+                )
         return float(brentq(lambda beta: self.growth_rate_r0(beta) - r0, 0, highest, xtol=1e-10))
 
     def _contacts(self) -> Array:
@@ -181,8 +183,9 @@ class MinnesotaModel(Simulator):
         state[S] = people - state.sum(axis=0)
         if (state[S] < 0).any():
             raise InputError(
-                "model.detected_share: day 0 would have more infections than people of some age. "
-                "Raise it, or lower seeding.initial_infections."
+                "day 0 would have more infections than people of some age.",
+                "Raise it, or lower seeding.initial_infections.",
+                about="model.detected_share",
             )
         comorbid = np.array(parameters.comorbid_share)
         return np.hstack([state * (1 - comorbid), state * comorbid])
@@ -231,10 +234,14 @@ def _kind(name: str, intervention: Intervention) -> int:
     ages = intervention.age_range
     if intervention.type != "contact_reduction" or sustained:
         raise InputError(
-            f"interventions.{name}.ages: in minnesota only a plain contact_reduction can have ages. Make it one."
+            "in minnesota only a plain contact_reduction can have ages.",
+            "Make it one.",
+            about=f"interventions.{name}.ages",
         )
     if ages.start not in AGE_BAND_STARTS or ages.stop not in (*AGE_BAND_STARTS, MAX_AGE + 1):
         raise InputError(
-            f"interventions.{name}.ages: minnesota has ten-year bands to 80+. Give ages such as [60] or [0, 19]."
+            "minnesota has ten-year bands to 80+.",
+            "Give ages such as [60] or [0, 19].",
+            about=f"interventions.{name}.ages",
         )
     return kernels.TARGETED

@@ -40,7 +40,7 @@ class ImmuneTwin(Twin):
         for name, own in interventions.items():
             if own.who and not own.as_campaign():
                 raise InputError(
-                    f"interventions.{name}.who: the twin cannot honour this. Remove it, or use the agents."
+                    "the twin cannot honour this.", "Remove it, or use the agents.", about=f"interventions.{name}.who"
                 )
         super().__init__(profile, interventions, np.zeros(context.days), context, calendar)
         self._season = biology.season(context)

@@ -74,7 +74,7 @@ def _average_effect(policy: Policy, level: float) -> float | None:
     with users_code(type(policy).average_effect):
         share = policy.average_effect(float(level))
         if share is not None and not 0 <= share <= 1:
-            raise InputError(f"average_effect returned {share!r}. Return a share from 0 to 1.")
+            raise InputError(f"average_effect returned {share!r}.", "Return a share from 0 to 1.")
     return share
 
 

@@ -18,7 +18,8 @@ def check_variants(biology: Biology) -> None:
     """Refuse more than the twin can follow."""
     if sum(variant.immune_escape > 0 for variant in biology.variants.values()) > _MOST_ESCAPING:
         raise InputError(
-            f"model.variants: the twin can follow {_MOST_ESCAPING} with immune_escape. Merge some, or use the agents."
+            f"the twin can follow {_MOST_ESCAPING} with immune_escape. Merge some, or use the agents.",
+            about="model.variants",
         )
 
 

@@ -36,7 +36,7 @@ def read_capacity(file: DataFile, context: Context) -> dict[str, float]:
             capacity[name] = float(np.nansum(beds).round())
     if not capacity:
         raise InputError(
-            f"{file}: it gives no beds for this region. Add a column of free beds: beds, icu_beds or both."
+            "it gives no beds for this region.", "Add a column of free beds: beds, icu_beds or both.", about=file
         )
     if context.region and (places != "").all() and (lacking := coverage_note(set(places), context.region)):
         context.store.note(f"{file.path.name}: {lacking}")

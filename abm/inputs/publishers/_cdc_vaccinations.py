@@ -47,7 +47,9 @@ class CdcVaccinations(ShareLayout):
         """Over each state's people of that age in the built-in figures."""
         column = tidy_name(table.file.column or next(iter(_COUNTS)))
         if column not in _COUNTS:
-            raise InputError(f"{table.file}: '{column}' is not a count of people. Set column to {examples(_COUNTS)}.")
+            raise InputError(
+                f"'{column}' is not a count of people.", f"Set column to {examples(_COUNTS)}.", about=table.file
+            )
         count = _COUNTS[column]
         names = [column, *count.earlier, *(f"{count.by_age}_{age}plus" for age in _FIRST_AGES[1:])]
         table.require(column)
@@ -58,7 +60,7 @@ class CdcVaccinations(ShareLayout):
         known = context.known(counts.assign(place=places.to_numpy()).sort_index(kind="stable"))
         parts = [_by_age(own.drop(columns="place"), str(place)) for place, own in known.groupby("place")]
         if not parts:
-            raise InputError(f"{table.file}: it has no vaccinations before {context.as_of}. Give a later date.")
+            raise InputError(f"it has no vaccinations before {context.as_of}.", "Give a later date.", about=table.file)
         rows = pd.concat(parts, ignore_index=True)
         mended = without_falls(rows)
         _tell_of_repairs(rows, mended, table.file.path.name, context)

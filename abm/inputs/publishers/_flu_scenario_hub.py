@@ -42,5 +42,5 @@ def _scenario_column(table: Table) -> str:
     found = [name for name in scenarios if f"_{name}".endswith(f"_{tidy_name(wanted)}")]
     if len(found) != 1:
         choices = examples((table.labels[name] for name in scenarios), 6)
-        raise InputError(f"{table.file}: no single column for '{wanted}'. Set column to one of {choices}.")
+        raise InputError(f"no single column for '{wanted}'.", f"Set column to one of {choices}.", about=table.file)
     return found[0]

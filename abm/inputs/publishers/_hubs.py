@@ -34,7 +34,7 @@ class ForecastHub(Layout):
     def select(self, table: Table, context: Context, quantity: str) -> tuple[Table, str]:
         """One target, as it was known before `as_of`."""
         if table.find("quantile", "output_type"):
-            raise InputError(f"{table.file}: it holds forecasts, not observations. Give the hub's target data.")
+            raise InputError("it holds forecasts, not observations.", "Give the hub's target data.", about=table.file)
         table, target = _one_target(table, quantity)
         table, version = _latest_version(table, context)
         return table, ", ".join(filter(None, (target, version)))
@@ -65,8 +65,9 @@ def _one_target(table: Table, quantity: str) -> tuple[Table, str]:
     fitting = [target for target in targets if re.search(pattern, target, re.IGNORECASE)]
     if len(fitting) != 1:
         raise InputError(
-            f"{table.file}: {'several' if fitting else 'none'} of its targets could be the {quantity} that are wanted. "
-            f'Choose one with target = "...": {examples(targets, 8)}.'
+            f"{'several' if fitting else 'none'} of its targets could be the {quantity} that are wanted.",
+            f'Choose one with target = "...": {examples(targets, 8)}.',
+            about=table.file,
         )
     return table.where(table.text("target") == fitting[0]), f"target '{fitting[0]}'"
 
@@ -82,8 +83,9 @@ def _latest_version(table: Table, context: Context) -> tuple[Table, str]:
         known = _published(table, column, versions) <= pd.Timestamp(context.as_of)
         if not known.any():
             raise InputError(
-                f"{table.file}: its first version is of {versions.min():%Y-%m-%d}, so none was known before "
-                f"{context.as_of}. Give a later date, or an older file."
+                f"its first version is of {versions.min():%Y-%m-%d}, so none was known before {context.as_of}.",
+                "Give a later date, or an older file.",
+                about=table.file,
             )
         table, versions = table.where(known), versions[known]
     places = locate(table)

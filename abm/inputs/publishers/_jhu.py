@@ -36,7 +36,9 @@ class JohnsHopkins(Layout):
         named = re.match(r"time_series_covid19_(confirmed|deaths)_", table.file.path.name)
         held = named and named[1].replace("confirmed", "cases")
         if held and quantity not in (held, "value"):
-            raise InputError(f"{table.file}: by its name it holds {held}, not {quantity}. Give a file of {quantity}.")
+            raise InputError(
+                f"by its name it holds {held}, not {quantity}.", f"Give a file of {quantity}.", about=table.file
+            )
         return table, ""
 
     def is_cumulative(self, table: Table, column: str) -> tuple[bool, str] | None:

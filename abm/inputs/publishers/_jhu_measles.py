@@ -26,7 +26,9 @@ class JohnsHopkinsMeasles(Layout):
     def select(self, table: Table, context: Context, quantity: str) -> tuple[Table, str]:
         """Confirmed cases. Other outcomes, such as imported cases, are parts of them."""
         if quantity not in ("cases", "value"):
-            raise InputError(f"{table.file}: it holds cases of measles, not {quantity}. Give a file of {quantity}.")
+            raise InputError(
+                f"it holds cases of measles, not {quantity}.", f"Give a file of {quantity}.", about=table.file
+            )
         outcome = table.file.target or "case_lab-confirmed"
         return table.where(table.text("outcome_type") == outcome), f"outcome '{outcome}'"
 

@@ -30,7 +30,9 @@ class JohnsHopkinsMmr(ShareLayout):
         if table.file.column:
             years = [table.require(tidy_name(table.file.column))]
         if not years:
-            raise InputError(f"{table.file}: no school year had ended by {context.as_of}. Name one with `column`.")
+            raise InputError(
+                f"no school year had ended by {context.as_of}.", "Name one with `column`.", about=table.file
+            )
         table = dataclasses.replace(table, cells=table.cells.replace(_NOT_REPORTED, ""))
         by_year = pd.DataFrame({year: shares_in(table, year, is_percent=False) for year in years}, table.cells.index)
         by_year = by_year.where(by_year > 0)  # no county has none: 0 stands for no report

@@ -52,7 +52,7 @@ class Layout:
     def select(self, table: Table, context: Context, quantity: str) -> tuple[Table, str]:
         """The rows that hold the quantity, where a file stacks several tables, and a phrase that says which."""
         if table.file.target:
-            raise InputError(f"{table.file}: it is not a hub's file of several targets. Remove `target`.")
+            raise InputError("it is not a hub's file of several targets.", "Remove `target`.", about=table.file)
         return table, ""
 
     def completed(self, values: pd.DataFrame) -> pd.DataFrame:
@@ -71,7 +71,9 @@ class Layout:
         if len(others) == 1 and (others[0] not in PLAIN_COLUMNS or quantity == "value"):
             return others[0]
         choices = examples((table.labels[name] for name in others), 12) or "none"
-        raise InputError(f'{table.file}: no column of {quantity}. Name it with column = "..."; it has {choices}.')
+        raise InputError(
+            f"no column of {quantity}.", f'Name it with column = "..."; it has {choices}.', about=table.file
+        )
 
     def is_cumulative(self, table: Table, column: str) -> tuple[bool, str] | None:
         """Whether the column holds running totals and what shows it, unless only the values can tell."""

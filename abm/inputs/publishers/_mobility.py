@@ -17,7 +17,7 @@ def read_mobility(file: DataFile, context: Context, category: str) -> pd.DataFra
     """Percent change from baseline: a row a date, a column for the region's state (or "US") and each county."""
     region = context.region
     if region is None:
-        raise InputError(f'{file}: say which place to read from it, with region = "...".')
+        raise InputError('say which place to read from it, with region = "...".', about=file)
     column = f"{category}_percent_change_from_baseline"
 
     def keep(chunk: Table) -> Table:

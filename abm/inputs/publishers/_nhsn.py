@@ -24,7 +24,9 @@ class Nhsn(Layout):
         found = list(filter(None, map(table.find, _ADMISSIONS)))
         if len(found) > 1:
             choices = examples(table.labels[name] for name in found)
-            raise InputError(f'{table.file}: it holds several diseases. Choose one with column = "...": {choices}.')
+            raise InputError(
+                "it holds several diseases.", f'Choose one with column = "...": {choices}.', about=table.file
+            )
         return found[0]
 
     def is_cumulative(self, table: Table, column: str) -> tuple[bool, str] | None:

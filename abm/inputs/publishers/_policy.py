@@ -26,11 +26,11 @@ _KNOWN_COLUMNS = {"statepolicy", "dateenacted", "stay_home_start_date", *LOCATIO
 def read_policy(file: DataFile, context: Context, policy: str) -> list[tuple[dt.date, dt.date | None]]:
     """The first and last day of each statewide order of this kind. No last day means that it still stands."""
     if context.region is None or not context.region.state:
-        raise InputError(f'{file}: orders are listed by state. Set region = "..." to a state or county.')
+        raise InputError("orders are listed by state.", 'Set region = "..." to a state or county.', about=file)
     table = read_table(file, _KNOWN_COLUMNS)
     own = within_state(table, context.region)
     if not len(own):
-        raise InputError(f"{file}: no rows for the state of {context.region.name}. Give a file that covers it.")
+        raise InputError(f"no rows for the state of {context.region.name}.", "Give a file that covers it.", about=file)
     if table.has("statepolicy"):
         enacted, ended = _washington_dates(table, own, policy, context)
     else:
@@ -56,7 +56,7 @@ def _key(policy: str) -> str:
 def _washington_dates(table: Table, own: Table, policy: str, context: Context) -> tuple[pd.Series, pd.Series]:
     names = table.text("statepolicy")
     if _key(policy) not in set(names.map(_key)):
-        raise InputError(f"{table.file}: no policy '{policy}'. {suggestion(policy, names)}")
+        raise InputError(f"no policy '{policy}'.", suggestion(policy, names), about=table.file)
     enacted = table.dates("dateenacted")
     wanted = (names.map(_key) == _key(policy)).to_numpy() & table.cells.index.isin(own.cells.index)
     wanted &= (enacted < context.first_unseen_date).to_numpy()

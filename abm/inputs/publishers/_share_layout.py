@@ -93,7 +93,7 @@ def _share_column(table: Table) -> str:
     if found := table.find(*_SHARE_COLUMNS) or (others[0] if len(others) == 1 else None):
         return found
     choices = examples(table.labels.values(), 12)
-    raise InputError(f'{table.file}: no column of coverage. Name it with column = "..."; it has {choices}.')
+    raise InputError("no column of coverage.", f'Name it with column = "..."; it has {choices}.', about=table.file)
 
 
 def without_falls(rows: pd.DataFrame) -> pd.DataFrame:

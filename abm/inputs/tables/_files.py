@@ -50,13 +50,13 @@ def reading(path: object) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the path.") from None
+        raise InputError("no such file.", "Check the path.", about=path) from None
     except IsADirectoryError:
-        raise InputError(f"{path}: this is a folder. Give the file inside it.") from None
+        raise InputError("this is a folder.", "Give the file inside it.", about=path) from None
     except PermissionError:
-        raise InputError(f"{path}: no permission to read it. Close it elsewhere, or check its rights.") from None
+        raise InputError("no permission to read it.", "Close it elsewhere, or check its rights.", about=path) from None
     except (OSError, EOFError, UnicodeError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
-        raise InputError(f"{path}: truncated or corrupt ({error}). Download or save it again.") from None
+        raise InputError(f"truncated or corrupt ({error}).", "Download or save it again.", about=path) from None
 
 
 def open_archive(path: Path) -> zipfile.ZipFile:
@@ -67,7 +67,7 @@ def open_archive(path: Path) -> zipfile.ZipFile:
         raise _too_large(path)
     if any(entry.flag_bits & 1 for entry in archive.infolist()):
         archive.close()
-        raise InputError(f"{path}: the archive needs a password. Unpack it first.")
+        raise InputError("the archive needs a password.", "Unpack it first.", about=path)
     return archive
 
 
@@ -85,7 +85,7 @@ def file_kind(path: Path) -> str:
         with open_archive(path) as archive:
             return "xlsx" if "xl/workbook.xml" in archive.namelist() else "zip"
     if start == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{path}: old Excel (.xls) files cannot be read. Save it as .xlsx or CSV.")
+        raise InputError("old Excel (.xls) files cannot be read.", "Save it as .xlsx or CSV.", about=path)
     return "parquet" if start == b"PAR1" else "gzip" if start[:2] == b"\x1f\x8b" else "text"
 
 
@@ -130,13 +130,14 @@ def _choose_member(archive: zipfile.ZipFile, path: Path, member: str | None) -> 
     tables = [name for name in names if not _DESCRIPTION.search(Path(name).name)]
     if member is None and len(tables) == 1:
         return tables[0]
-    raise InputError(f'{path}: it holds {examples(names, 8) or "nothing"}. Choose one with member = "...".')
+    raise InputError(f"it holds {examples(names, 8) or 'nothing'}.", 'Choose one with member = "...".', about=path)
 
 
 def _too_large(path: Path) -> InputError:
     return InputError(
-        f"{path}: it unpacks to more than {MAX_UNPACKED_BYTES / 2**30:g} GiB, the limit for archives. "
-        "If that is right, unpack it first."
+        f"it unpacks to more than {MAX_UNPACKED_BYTES / 2**30:g} GiB, the limit for archives. If that is right, "
+        "unpack it first.",
+        about=path,
     )
 
 

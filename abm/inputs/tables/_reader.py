@@ -47,7 +47,7 @@ def read_table(
         labels = unique_names(_text_layout(_head(file), known_columns, headerless)[1])
         return Table(file, pd.DataFrame(columns=list(labels), dtype=_TEXT), labels, ".")
     if not tables:
-        raise InputError(f"{file}: there are no rows under its header. Check that it is the right file.")
+        raise InputError("there are no rows under its header.", "Check that it is the right file.", about=file)
     return Table(file, pd.concat([table.cells for table in tables]), tables[0].labels, tables[0].usual_decimal)
 
 
@@ -89,7 +89,7 @@ def _text_chunks(file: DataFile, known_columns: Collection[str], headerless: Seq
     head = _head(file)
     start = "".join(head).strip()
     if not start or "\0" in start:
-        raise InputError(f"{file}: empty, or not a table. Give a CSV, Excel (.xlsx) or Parquet file.")
+        raise InputError("empty, or not a table.", "Give a CSV, Excel (.xlsx) or Parquet file.", about=file)
     if start[0] == "[" and start[1:].lstrip()[:1] == "[":
         yield from _from_rows(file, _json_rows(file), known_columns)
         return
@@ -151,8 +151,9 @@ def _parse_text(file: DataFile, text: Any, delimiter: str, width: int, rows_abov
         return
     except pd.errors.ParserError as error:
         raise InputError(
-            f"{file}: its rows do not fit its header ({str(error).split('error: ')[-1].strip()}). "
-            f"Put quotation marks around values that contain '{delimiter}', and close those that are open."
+            f"its rows do not fit its header ({str(error).split('error: ')[-1].strip()}).",
+            f"Put quotation marks around values that contain '{delimiter}', and close those that are open.",
+            about=file,
         ) from None
 
 
@@ -179,7 +180,7 @@ def _json_rows(file: DataFile) -> list[list[str]]:
         try:
             return [[_cell_text(value) for value in row] for row in json.load(decoded(stream))]
         except (json.JSONDecodeError, TypeError) as error:
-            raise InputError(f"{file}: not a JSON list of rows ({error}). Download it again.") from None
+            raise InputError(f"not a JSON list of rows ({error}).", "Download it again.", about=file) from None
 
 
 def _workbook_rows(file: DataFile, known_columns: Collection[str]) -> list[list[str]]:
@@ -193,13 +194,13 @@ def _workbook_rows(file: DataFile, known_columns: Collection[str]) -> list[list[
                 sheet.title: [[_cell_text(value) for value in row] for row in sheet.values] for sheet in book.worksheets
             }
     except (KeyError, ValueError, SyntaxError) as error:
-        raise InputError(f"{file}: the workbook is corrupt ({error}). Save it again.") from None
+        raise InputError(f"the workbook is corrupt ({error}).", "Save it again.", about=file) from None
     if file.member is None:
         return max(
             sheets.values(), key=lambda rows: _find_header(rows[:_ROWS_SEARCHED_FOR_HEADER], known_columns)[0][0]
         )
     if file.member not in sheets:
-        raise InputError(f"{file.path}: no sheet '{file.member}'. {suggestion(file.member, sheets)}")
+        raise InputError(f"no sheet '{file.member}'.", suggestion(file.member, sheets), about=file.path)
     return sheets[file.member]
 
 
@@ -217,4 +218,4 @@ def _parquet_chunks(file: DataFile) -> Iterator[Table]:
                 frame = pd.DataFrame(dict(enumerate(columns)), index=range(first_row, first_row + len(batch)))
                 yield _tidy(file, frame, names, ".")
     except pa.ArrowException as error:
-        raise InputError(f"{file}: truncated or corrupt ({error}). Download or save it again.") from None
+        raise InputError(f"truncated or corrupt ({error}).", "Download or save it again.", about=file) from None

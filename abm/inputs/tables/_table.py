@@ -53,8 +53,9 @@ class Table:
         found = self.find(*names)
         if found is None:
             raise InputError(
-                f"{self.file}: no column '{names[0]}'. Add it or rename one; "
-                f"the columns are {examples(self.labels.values(), 12)}."
+                f"no column '{names[0]}'.",
+                f"Add it or rename one; the columns are {examples(self.labels.values(), 12)}.",
+                about=self.file,
             )
         return found
 
@@ -120,7 +121,7 @@ class Table:
         """Raise an error that points at the first cell of the column for which `wrong` is true."""
         cells = self.cells[self.require(name)][np.asarray(wrong, dtype=bool)]
         if len(cells):
-            raise InputError(f"{self._place(cells.index[0], name)}: '{cells.iloc[0]:.60}' {problem}")
+            raise InputError(f"'{cells.iloc[0]:.60}' {problem}", about=self._place(cells.index[0], name))
 
     def _place(self, row: int, name: str) -> str:
         return f"{self.file}, row {row}, column '{self.labels[self.require(name)]}'"
@@ -137,7 +138,7 @@ class Table:
             yield
         except CellError as error:
             row = self.cells.index[(self.cells[self.require(name)] == error.text).to_numpy(dtype=bool)][0]
-            raise InputError(f"{self._place(row, name)}: {error}") from None
+            raise InputError(str(error), about=self._place(row, name)) from None
 
 
 def unique_names(labels: Iterable[str]) -> dict[str, str]:

@@ -45,8 +45,9 @@ def check_detection(found_by: FoundBy, biology: Biology, others: dict[str, Inter
     )
     if found_by == "tests" and not (may_test and biology.tests):
         raise InputError(
-            f"{path}: it acts on positive tests, but nothing in the scenario tests anyone, so it would find no cases. "
-            'Add an intervention of type "testing" or "screening", or set found_by = "symptoms".'
+            "it acts on positive tests, but nothing in the scenario tests anyone, so it would find no cases.",
+            'Add an intervention of type "testing" or "screening", or set found_by = "symptoms".',
+            about=path,
         )
 
 

@@ -62,7 +62,9 @@ class ContactTracing(Policy):
         if self.test:
             biology.check_defined("test", self.test, path)
         if self.unvaccinated_only and not biology.vaccines:
-            raise InputError(f"{path}.unvaccinated_only: the model has no vaccine. Define one, or remove this.")
+            raise InputError(
+                "the model has no vaccine.", "Define one, or remove this.", about=f"{path}.unvaccinated_only"
+            )
 
     def each_day(self, today: Today) -> None:
         if not today.memory:  # by person: the days that bound their latest quarantine, and that of their interview

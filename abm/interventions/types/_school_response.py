@@ -29,7 +29,7 @@ class SchoolResponse(Policy):
     def check_against(self, biology: Biology, others: dict[str, Intervention], path: str) -> None:
         check_detection(self.found_by, biology, others, path)
         if not biology.vaccines:
-            raise InputError(f"{path}: it acts on the unvaccinated, but the model has no vaccine. Define one.")
+            raise InputError("it acts on the unvaccinated, but the model has no vaccine.", "Define one.", about=path)
 
     def each_day(self, today: Today) -> None:
         if len(cases := new_cases(today, self.found_by)):
@@ -91,7 +91,7 @@ class SchoolVaccination(SchoolResponse):
         super().check_against(biology, others, path)
         biology.check_defined("vaccine", self.vaccine, path)
         if self.places:
-            raise InputError(f"{path}.places: a vaccine protects everywhere. Remove it.")
+            raise InputError("a vaccine protects everywhere.", "Remove it.", about=f"{path}.places")
 
     def who_exposed(self, today: Today, cases: Persons) -> Persons:
         school = today.people.school

@@ -45,6 +45,8 @@ class Vaccination(Intervention):
         vaccine = biology.vaccines[self.vaccine]
         if vaccine.prophylaxis and not (vaccine.stated() or vaccine.variants or vaccine.later_doses):
             raise InputError(
-                f"{path}.vaccine: '{self.vaccine}' is only a prophylaxis, and a campaign's doses do nothing for those "
-                "already infected. Give it to contacts from a policy, with today.vaccinate."
+                f"'{self.vaccine}' is only a prophylaxis, and a campaign's doses do nothing for those already "
+                "infected.",
+                "Give it to contacts from a policy, with today.vaccinate.",
+                about=f"{path}.vaccine",
             )

@@ -129,7 +129,7 @@ def _join(
     if region is not None:
         areas = areas[_counties(areas).str.startswith(region.prefix)]
         if areas.empty:
-            raise InputError(f"{base_name}: none of its areas is in {region.name}. Check the region.")
+            raise InputError(f"none of its areas is in {region.name}.", "Check the region.", about=base_name)
         if lacking := coverage_note(set(_counties(areas)), region):
             store.note(f"{base_name}: {lacking}")
     elif is_census_geography(areas.index):
@@ -169,9 +169,9 @@ def _check_join(weights: pd.Series, codes: pd.Index, name: str, store: Store, wh
         raise InputError(
             f"{name} does not join to the other files: it lacks {len(lacking):,} areas, with "
             f"{lacking.sum() / weights.sum():.0%} of the {what} ({examples(lacking.index)}), and has others "
-            f"({examples(nearby if len(nearby) else codes)}). "
-            "They are probably of two census vintages, such as "
-            "2000 and 2010 tracts, or of different places. Use files of one vintage and one region."
+            f"({examples(nearby if len(nearby) else codes)}). They are probably of two census vintages, such as 2000 "
+            "and 2010 tracts, or of different places.",
+            "Use files of one vintage and one region.",
         )
     if len(lacking):
         store.note(f"{name} lacks {len(lacking):,} areas that have {what} ({examples(lacking.index)}).")
@@ -202,7 +202,9 @@ def complete(areas: pd.DataFrame, name: str, store: Store) -> pd.DataFrame:
     areas = _with_zip_codes_placed(areas, name, store)
     people, shares = _people(areas), state_shares(areas["county"])
     if not people.sum() > 0:
-        raise InputError(f"{name}: nobody lives in its areas. Add age bands (age_0_4, ...) or a population column.")
+        raise InputError(
+            "nobody lives in its areas.", "Add age bands (age_0_4, ...) or a population column.", about=name
+        )
     if not age_bands(areas.columns):
         store.note(f"{name}: no age bands, so each area has its state's mix of ages.")
         by_age = shares.filter(like="age_")
@@ -215,7 +217,9 @@ def complete(areas: pd.DataFrame, name: str, store: Store) -> pd.DataFrame:
 
     given = [column for column in SIZE_COLUMNS if column in areas]
     if given and given != SIZE_COLUMNS:
-        raise InputError(f"{name}: no column '{min(set(SIZE_COLUMNS) - set(given))}'. Add it, with zeros if need be.")
+        raise InputError(
+            f"no column '{min(set(SIZE_COLUMNS) - set(given))}'.", "Add it, with zeros if need be.", about=name
+        )
     if not given:
         store.note(f"{name}: no household sizes, so each area has its state's mix of them.")
     areas = areas.reindex(
@@ -286,14 +290,15 @@ def _checked_bands(areas: pd.DataFrame, name: str) -> list[str]:
     for column, (first, last) in bands.items():
         if first != following or not first <= last <= MAX_AGE:
             raise InputError(
-                f"{name}: column '{column}' should start at age {following} and end by {MAX_AGE}. "
-                "Age bands must follow each other without gaps or overlaps."
+                f"column '{column}' should start at age {following} and end by {MAX_AGE}. Age bands must follow each "
+                "other without gaps or overlaps.",
+                about=name,
             )
         following = last + 1
     incomplete = areas[list(bands)].isna()
     if (partly := incomplete.any(axis=1) & ~incomplete.all(axis=1)).any():
         area = partly.idxmax()
-        raise InputError(f"{name}: area {area} has no value for '{incomplete.loc[area].idxmax()}'. Fill it in.")
+        raise InputError(f"area {area} has no value for '{incomplete.loc[area].idxmax()}'. Fill it in.", about=name)
     return list(bands)
 
 
@@ -306,8 +311,9 @@ def _with_positions(areas: pd.DataFrame, people: pd.Series, name: str, store: St
     lost = people[position.isna().any(axis=1) & (people > 0)]
     if lost.sum() > _MOST_UNJOINED * people.sum():
         raise InputError(
-            f"{name}: no latitude and longitude for {examples(lost.index)}. Add those columns, "
-            "add the Census Bureau's centres of population to --areas, or give --shapes."
+            f"no latitude and longitude for {examples(lost.index)}.",
+            "Add those columns, add the Census Bureau's centres of population to --areas, or give --shapes.",
+            about=name,
         )
     if len(lost):
         store.note(f"{name}: {len(lost):,} areas have no position and are left out ({examples(lost.index)}).")

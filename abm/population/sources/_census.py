@@ -120,8 +120,9 @@ def read_areas_file(file: DataFile, store: Store | None = None) -> pd.DataFrame:
         areas["group_quarters"] = excess.round().where(excess > 0.005 * areas["households"], 0)
     if areas.columns.empty:
         raise InputError(
-            f"{file}: no column of ages, households or coordinates is recognised. "
-            "Name them like age_0_4, households_1 and latitude, or give a census table from docs/populations.md."
+            "no column of ages, households or coordinates is recognised.",
+            "Name them like age_0_4, households_1 and latitude, or give a census table from docs/populations.md.",
+            about=file,
         )
     areas = areas.assign(area=codes.astype(object)).drop_duplicates()
     repeated = table.cells.index.isin(areas.index[areas["area"].duplicated()])

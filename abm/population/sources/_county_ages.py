@@ -19,12 +19,13 @@ def with_estimated_ages(areas: pd.DataFrame, file: DataFile, store: Store) -> pd
     """Each county has the file's people, shared among its areas as in 2019."""
     counties = read_areas_file(file, store)
     if not age_bands(counties.columns):
-        raise InputError(f"{file}: it has no ages. Give the Census Bureau's county estimates, cc-est...-syasex.")
+        raise InputError("it has no ages.", "Give the Census Bureau's county estimates, cc-est...-syasex.", about=file)
     lacking = sorted(set(areas["county"]) - set(counties.dropna(subset=list(age_bands(counties.columns))).index))
     if lacking:
         raise InputError(
-            f"{file}: it has no ages for {examples(map(county_name, lacking))}. "
-            "Check the region, or give a file with a row for each of its counties."
+            f"it has no ages for {examples(map(county_name, lacking))}.",
+            "Check the region, or give a file with a row for each of its counties.",
+            about=file,
         )
     people = people_by_single_age(areas).sum(axis=1)
     share = people / pd.Series(people, areas.index).groupby(areas["county"]).transform("sum").to_numpy()

@@ -38,7 +38,9 @@ def latest_estimates(table: Table, store: Store) -> pd.DataFrame:
         table.refuse(people.index.duplicated(), column, "is listed twice for this county and year. Keep one row.")
         ages = people.unstack().reindex(columns=list(names)).rename(columns=names)
     if len(gaps := ages.index[ages.isna().any(axis=1)]):
-        raise InputError(f"{table.file}: county {gaps[0]} lacks some ages in its latest year. Download the file again.")
+        raise InputError(
+            f"county {gaps[0]} lacks some ages in its latest year.", "Download the file again.", about=table.file
+        )
     if year.min() < year.max():
         store.note(f"{table.file.path.name}: its latest estimates are used, those with YEAR = {year.max():g}.")
     return ages

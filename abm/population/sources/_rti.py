@@ -46,16 +46,17 @@ def read_rti(paths: Sequence[Path]) -> Roster:
     for role in ("people", "households", "schools", "workplaces", *(["gq"] if "gq_people" in files else [])):
         if role not in files:
             raise InputError(
-                f"{paths[0]}: no {role}.txt or *_{role}.txt in it. "
-                "Give the zip or folder of an RTI population, "
-                "or a folder from `abm population build`."
+                f"no {role}.txt or *_{role}.txt in it.",
+                "Give the zip or folder of an RTI population, or a folder from `abm population build`.",
+                about=paths[0],
             )
     tables = {role: [_read(file) for file in own] for role, own in files.items()}
     households = pd.concat(_sites(table).assign(area=_tracts(table)) for table in tables["households"])
     if households.index.has_duplicates:
         raise InputError(
-            f"{paths[0]}: household {households.index[households.index.duplicated()][0]} is listed twice. "
-            "Keep one copy of each county, either zipped or unpacked."
+            f"household {households.index[households.index.duplicated()][0]} is listed twice.",
+            "Keep one copy of each county, either zipped or unpacked.",
+            about=paths[0],
         )
     # Neighbouring counties list the same schools and workplaces.
     schools, workplaces = (

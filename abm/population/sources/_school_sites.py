@@ -44,8 +44,9 @@ def locate_schools(table: Table, areas: pd.DataFrame, store: Store) -> pd.DataFr
     astray = _far_from_their_county(sites)
     if astray.all():
         raise InputError(
-            f"{table.file}: its schools' positions are not {where}. Check that it is this state's list, and that "
-            "latitude and longitude are not swapped."
+            f"its schools' positions are not {where}.",
+            "Check that it is this state's list, and that latitude and longitude are not swapped.",
+            about=table.file,
         )
     if astray.any():
         store.note(
@@ -65,7 +66,7 @@ def locate_schools(table: Table, areas: pd.DataFrame, store: Store) -> pd.DataFr
 def _some(sites: pd.DataFrame, table: Table, where: str) -> pd.DataFrame:
     if sites.empty:
         raise InputError(
-            f"{table.file}: none of its schools is {where}. Check the region, or give a list that covers it."
+            f"none of its schools is {where}.", "Check the region, or give a list that covers it.", about=table.file
         )
     return sites.copy()
 

@@ -138,7 +138,9 @@ def _with_pupils_on_site(schools: pd.DataFrame, table: Table, store: Store) -> p
             )
         kept &= ~applies.to_numpy(bool)
     if not kept.any():
-        raise InputError(f"{table.file}: none of its schools here has pupils on site. Check its column of enrolment.")
+        raise InputError(
+            "none of its schools here has pupils on site.", "Check its column of enrolment.", about=table.file
+        )
     return schools[kept].copy()
 
 

@@ -21,7 +21,7 @@ def read_shapes(file: DataFile) -> pd.DataFrame:
         west, south, east, north = shapes.total_bounds
         if max(abs(west), abs(east)) > 180 or max(abs(south), abs(north)) > 90:
             raise InputError(
-                f"{file}: it has no coordinate system, and is not in degrees. Keep its .prj file beside it."
+                "it has no coordinate system, and is not in degrees.", "Keep its .prj file beside it.", about=file
             )
         shapes = shapes.set_crs(LONGITUDE_LATITUDE)
     shapes = shapes[~shapes.geometry.isna() & ~shapes.geometry.is_empty].to_crs(LONGITUDE_LATITUDE)
@@ -51,6 +51,6 @@ def _open(file: DataFile) -> Any:
             shapes = None
     if not isinstance(shapes, gpd.GeoDataFrame) or shapes.empty:
         raise InputError(
-            f"{file}: no shapes can be read from it. Give a shapefile, GeoJSON, GeoPackage or GeoParquet file."
+            "no shapes can be read from it.", "Give a shapefile, GeoJSON, GeoPackage or GeoParquet file.", about=file
         )
     return shapes

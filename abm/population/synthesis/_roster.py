@@ -30,7 +30,7 @@ class _Synthesis:
         self.spreads_km = area_spreads_km(areas, self.people)
         targets = scale_targets(areas, people_per_agent, self.random)
         if not targets.by_age.any():
-            raise InputError(f"population.people_per_agent: {people_per_agent:,} leaves nobody. Lower it.")
+            raise InputError(f"{people_per_agent:,} leaves nobody.", "Lower it.", about="population.people_per_agent")
         self.age, self.household_start, kinds, counts = form_households(targets, seed)
         release_memory()
         self.households = Sites(

@@ -16,7 +16,7 @@ def thin(roster: Roster, factor: int, seed: int) -> Roster:
     kept = np.zeros(len(homes), bool)
     kept[order[np.random.default_rng(seed).integers(factor) :: factor]] = True
     if not kept.any():
-        raise InputError(f"population.people_per_agent: {factor:,} leaves nobody. Lower it.")
+        raise InputError(f"{factor:,} leaves nobody.", "Lower it.", about="population.people_per_agent")
     pupils = roster.school != NONE
     pupil_years = np.bincount(roster.school[pupils], roster.age[pupils], len(roster.schools))
     mean_age = pupil_years / count_members(roster.school, len(roster.schools)).clip(1)
