@@ -1,5 +1,6 @@
 """What must hold of every experiment, whatever its mix of features."""
 
+import copy
 import functools
 import tempfile
 from pathlib import Path
@@ -11,20 +12,14 @@ import abm
 from abm.agents.engine._vaccines import NO_DOSE, ON_DAY_0
 from abm.agents.people._shares import members_of_group
 from abm.experiment._documents import overlay
-from abm.results import COMPARTMENTS, FLOWS, SETTINGS
+from abm.results import COMPARTMENTS, FIGURES, FLOWS, SETTINGS
+from abm.results._measures import Days
 from tests.helpers import assert_same_tables, daily_of, model_of
 
 TINY_LEVEL = 1e-8
 _LABELS = ["scenario", "replicate", "day", "date"]
 _ROUNDING = 1e-7  # of the population, in the models that count fractions of people
 _POOLED_DOSES = 0.02  # of a measure's peak: the twin pools a fortnight's doses, so later ones move earlier days
-_FIGURE_OF_FLOW = {
-    "new_infections": "infections",
-    "new_deaths": "deaths",
-    "new_admissions": "admissions",
-    "new_doses": "doses",
-    "new_tests": "tests",
-}
 _MAY_BE_EMPTY = {"rt"}
 _LOOK_AHEAD = {"rt"}  # so they differ before an intervention starts, and at the end of a shorter run
 
@@ -72,6 +67,7 @@ def check_everything(document, extended, stops):
         if trial.has_agents:
             simulation = check_stepping_and_saving(trial, stops, Path(folder))
             check_agents_records(trial, simulation)
+            check_another_future(trial, stops[0])
             check_doses(trial, simulation)
             check_tests_and_tracing(trial, simulation)
     if extended is not document:
@@ -103,8 +99,10 @@ def check_tables_agree(trial):
     assert_same_tables(results, on_two)
     daily, figures = _first(results.daily), _first(results.table("replicates")).iloc[0]
     trial.assert_same_as(daily, "in the run's table")
-    for flow in daily.columns.intersection(list(_FIGURE_OF_FLOW)):
-        trial.assert_close(figures[_FIGURE_OF_FLOW[flow]], daily[flow].sum(), f"the total of {flow}")
+    totals = {name: figure.measure for name, figure in FIGURES.items() if figure.statistic is Days.total}
+    for name, measure in (totals | {"infections": "new_infections", "deaths": "new_deaths"}).items():
+        if measure in trial.daily:
+            trial.assert_close(figures[name], daily[measure].sum(), f"the total of {measure}")
     first_infections = (daily["new_infections"] - daily.get("new_reinfections", 0)).sum()
     trial.assert_close(figures["attack_rate"] * trial.people, first_infections, "the attack rate")
     assert figures["attack_rate"] <= 1 + _ROUNDING
@@ -155,10 +153,23 @@ def check_stepping_and_saving(trial, stops, folder):
         if number:
             assert simulation.today.day == day  # looking changes nothing
         simulation.save(folder / "checkpoint.npz")
-        simulation = abm.Simulation.load(folder / "checkpoint.npz", experiment=trial.experiment)
+        simulation = abm.Simulation.load(folder / "checkpoint.npz", experiment=trial.experiment).fork()
     simulation.run()
-    trial.assert_same_as(simulation.daily, "stepped, saved and loaded")
+    trial.assert_same_as(simulation.daily, "stepped, saved, loaded and forked")
     return simulation
+
+
+def check_another_future(trial, day):
+    """A fork with a seed has the same past, and keeps every rule in its own future."""
+    parent = abm.Simulation(trial.experiment)
+    parent.step(day)
+    fork, forked = parent.fork(seed=day), copy.copy(trial)
+    fork.run()
+    forked.daily = fork.daily.drop(columns=_LABELS)
+    trial.assert_same_as(forked.daily, "before a fork", day)
+    check_people_are_conserved(forked)
+    for check in (check_agents_records, check_doses, check_tests_and_tracing):
+        check(forked, fork)
 
 
 def _check_states(trial, simulation):

@@ -1,13 +1,12 @@
 """Generated experiments keep every invariant. experiments/validation/invariants.py tries many more."""
 
-import numpy as np
 import pytest
 
 import abm
-from abm.agents.engine._layout import HISTORY
 from abm.biology import Biology
 from abm.interventions import Seeding
 from abm.model import Outputs
+from abm.results import MEASURES
 from tests.helpers import daily_of
 from tests.invariants.checks import check_comparison, check_everything
 from tests.invariants.experiments import AGENT_PRESETS, KINDS, PRESETS, generated, keys_of, sharing_populations
@@ -59,4 +58,4 @@ def test_the_generator_reaches_every_measure():
     document = generated(400, ["covid"], list(KINDS), twin=False).document
     document["model"]["immunity_lasts"] = {"distribution": "fixed", "mean": 10}
     daily = daily_of(abm.Experiment(**document))
-    assert np.setdiff1d(HISTORY, list(daily)).tolist() == ["pupils_kept_home"]  # part of pupils_out_of_school
+    assert [name for name in MEASURES if name not in daily] == []

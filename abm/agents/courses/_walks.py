@@ -121,24 +121,30 @@ def redraw_futures(states: States, cases: Array, draws: Array, key: Key, day: in
     kept_bits = np.uint64(((1 << _WITHDRAWAL_BITS) - 1) << QUANTILE_BITS)
     for index in range(len(cases)):
         case, steps, fresh = cases[index], draws[index], draw(key ^ cases[index].key, 0)
-        band, is_revised = states.band_of_age[case.age], steps[0] != 0
-        state, step, time, risk_applied = 0, 0, _time_of(case), 1.0
-        bits = _draw_at(case, steps, step, state)
-        while (end := _end_of(states.stay[state], time, bits)) < day:
-            steps[step] = bits
-            if _has_usual_risks(case):
-                state = _next_state(states, band, state, _chance_of(bits))
-            else:
-                state, risk_applied = _next_state_at_other_risks(
-                    states, band, state, _chance_of(bits), case, risk_applied
-                )
-            step, time = step + 1, end
-            bits = steps[step] if is_revised else draw(case.key, -1 - state)
+        state, step, time, bits = _keep_steps_before(states, case, steps, day)
         while _end_of(states.stay[state], time, fresh) < day:  # the old draw is one that fits, so this ends
             fresh = draw(fresh, 0)
         steps[step] = (fresh & ~kept_bits) | (bits & kept_bits)
         for later in range(step + 1, len(steps)):
             steps[later] = draw(fresh, later)
+
+
+@kernel
+def _keep_steps_before(states: States, case: Record, steps: Array, day: int) -> tuple[int, int, float, Key]:
+    """Write the draws of the stays that ended before a day. Returns the next one's state, step, start and draw."""
+    band, is_revised = states.band_of_age[case.age], steps[0] != 0
+    state, time, risk_applied = whole(0), _time_of(case), 1.0
+    for step in range(len(steps)):
+        bits = steps[step] if is_revised else draw(case.key, -1 - state)
+        end = _end_of(states.stay[state], time, bits)
+        if end >= day:
+            return state, step, time, bits
+        steps[step], time = bits, end
+        if _has_usual_risks(case):
+            state = _next_state(states, band, state, _chance_of(bits))
+        else:
+            state, risk_applied = _next_state_at_other_risks(states, band, state, _chance_of(bits), case, risk_applied)
+    raise ValueError("only a course that has not ended can be revised")
 
 
 @inlined

@@ -177,7 +177,10 @@ def redraw_future(courses: Courses, case: Record, steps: Array, key: Key, day: i
 def _past(courses: Courses, case: Record, steps: Array, day: int) -> tuple[int, ...]:
     """Give all that the days before this one have shown of a course. Symptoms to come show in its infectivity."""
     course = _course_of(courses, case, (steps[0], steps[1], steps[2]))
+    # Someone whose symptoms are over is still ill if they are yet to be admitted, or to die.
+    is_pending = (day <= course.admission < _NOT_REACHED) | (course.death != _NOT_REACHED)
     return (
+        whole(is_pending & (max(course.end, course.recovery) < day)),
         min(course.first, day),
         min(course.end, day),
         min(course.onset, day),
