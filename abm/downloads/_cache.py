@@ -19,7 +19,7 @@ from abm.downloads._http import DownloadError, fetch
 
 @dataclass(frozen=True)
 class Source:
-    """A published file."""
+    """A source says where a published file is, and how to tell that it has come whole."""
 
     file: str
     url: str
@@ -29,20 +29,20 @@ class Source:
 
 
 def digest_of(path: Path) -> str:
-    """Its SHA-256."""
+    """Compute a file's SHA-256."""
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def download_record(sha256: str) -> dict[str, Any] | None:
-    """The file, url, date and hash of the download that had these contents, whatever it has since been named."""
+    """Find the file, url, date and hash of the download that had these contents, whatever its name is now."""
     return _read_json(cache_folder("downloads") / f"{sha256}.json")
 
 
 def cached_copy(
     source: Source, *, refresh: bool = False, follows_redirects: bool = True
 ) -> tuple[Path, dict[str, Any]]:
-    """The file in the cache, and its record. It is fetched if it is absent or damaged, or may have changed."""
+    """Return the cache's copy of a file and its record, fetching it if it is absent, damaged or may have changed."""
     cache, logger = cache_folder("downloads"), logging.getLogger("abm")
     folder = cache / hashlib.sha256(source.url.encode()).hexdigest()[:16]
     folder.mkdir(exist_ok=True)
@@ -110,7 +110,7 @@ def table_with(column: str) -> Callable[[Path], None]:
 
 
 def _check_unannounced_end(reply: Path, earlier: Path | None, name: str) -> None:
-    """Without a stated length, a broken connection looks like the file's end. Published files seldom shrink."""
+    """Refuse a reply of no stated length that has shrunk, as a broken connection then looks like the file's end."""
     if earlier and reply.stat().st_size < earlier.stat().st_size:
         raise DownloadError("the reply gave no length and is shorter than the last copy, so it was probably cut short")
     if not (earlier and digest_of(earlier) == digest_of(reply)):
@@ -118,7 +118,7 @@ def _check_unannounced_end(reply: Path, earlier: Path | None, name: str) -> None
 
 
 class _UnchangedError(Exception):
-    """Leaves the cached file in place."""
+    """This ends a download that the server says is not needed, and leaves the cached file in place."""
 
 
 def _read_json(path: Path) -> dict[str, Any] | None:

@@ -27,7 +27,7 @@ _NO_CONTENT, _BAD_REQUEST, _NOT_FOUND = 204, 400, 404
 
 
 def census_files(region: Region, year: int) -> list[Path]:
-    """The cached files for the region's states, from the five years that end in `year`."""
+    """Get the region's states' files for the five years that end in `year`, and return the cache's copies."""
     first, last = settings()["census"]["first_year"], dt.date.today().year - 1
     if type(year) is not int or not first <= year <= last:
         raise InputError(
@@ -50,6 +50,7 @@ def census_files(region: Region, year: int) -> list[Path]:
 
 
 def _sources(state: str, year: int) -> list[Source]:
+    """List a state's two queries, and then the file of its tracts' centres."""
     census, key = settings()["census"], os.environ.get(_KEY, "").strip()
     sources = []
     for name, variables in _TABLES.items():
@@ -79,6 +80,7 @@ def _check_rows(path: Path) -> None:
 
 
 def _explained(error: DownloadError, is_query: bool, year: int) -> str:
+    """Say why a download failed, and what to do about it."""
     said = f"{error.headers.get('Location', '')} {error.text}".casefold().replace("_", " ")
     if is_query and ("X-DataWebAPI-KeyError" in error.headers or "missing key" in said or "invalid key" in said):
         if os.environ.get(_KEY, "").strip():
@@ -96,6 +98,7 @@ def _explained(error: DownloadError, is_query: bool, year: int) -> str:
 
 
 def _by_hand(centres: Source, year: int) -> str:
+    """Say how to get the same tables without the API."""
     return (
         f"Or download by hand the {year} ACS 5-year tables B01001, B11016, B11005, B26001 and B23025 for all the "
         f"state's tracts from data.census.gov, and {centres.url}, and give them with --areas."

@@ -13,10 +13,10 @@ from abm.inputs import find_region, shipped_files
 
 
 def published_files() -> dict[str, str]:
-    """What each name stands for: first the files, then the experiments."""
+    """Say what each name stands for: first the files, then the experiments."""
     files, experiments = settings()["files"], settings()["experiments"]
-    return {name: own["about"] for name, own in files.items()} | {
-        name: ", ".join(own) for name, own in experiments.items()
+    return {name: entry["about"] for name, entry in files.items()} | {
+        name: ", ".join(names) for name, names in experiments.items()
     }
 
 
@@ -37,7 +37,7 @@ def download(
     is_folder = is_set or target.is_dir() or os.fspath(out or "").endswith(("/", os.sep))
     if is_folder and target.is_file():
         raise InputError("this is a file, and a folder is needed.", "Choose another with --out.", about=target)
-    sources = [_source(own, region) for own in (settings()["experiments"][name] if is_set else [name])]
+    sources = [_source(short_name, region) for short_name in (settings()["experiments"][name] if is_set else [name])]
     paths = [target / source.file if is_folder else target for source in sources]
     for path in paths:
         if path.is_dir() or (path.exists() and not overwrite and not download_record(digest_of(path))):
@@ -50,7 +50,7 @@ def download(
         try:
             copy, record = cached_copy(source, refresh=refresh)
         except DownloadError as error:
-            by_hand = "; ".join(f"{own.url} as {to}" for own, to in zip(sources[index:], paths[index:], strict=True))
+            by_hand = "; ".join(f"{rest.url} as {to}" for rest, to in zip(sources[index:], paths[index:], strict=True))
             if not error.may_pass:
                 raise InputError(
                     f"{error}. Its publisher may have moved it.", f"Look for it at {source.url}.", about=source.file
@@ -66,8 +66,9 @@ def download(
 
 
 def _source(name: str, region: str | None) -> Source:
+    """Find a published file by its short name, or by the key of [data] that it usually stands under."""
     files = settings()["files"]
-    entry = files.get(name) or next((own for own in files.values() if own.get("data") == name), None)
+    entry = files.get(name) or next((entry for entry in files.values() if entry.get("data") == name), None)
     if entry is None:
         if name in shipped_files("experiments"):
             raise InputError(f"the experiment {name} needs no download.", f"Run it with: abm run {name}")

@@ -22,12 +22,12 @@ _NOT_MODIFIED = 304
 
 
 def settings() -> dict[str, Any]:
-    """params/common/downloads.toml."""
+    """Read params/common/downloads.toml."""
     return shared_parameters("downloads")
 
 
 class DownloadError(Exception):
-    """Why a file could not be had, in a clause. `status` is the server's, if it answered."""
+    """This says in a clause why a file could not be had. `status` is the server's, if it answered."""
 
     def __init__(self, reason: str, status: int | None = None, headers: Message | None = None, text: str = "") -> None:
         super().__init__(reason)
@@ -35,7 +35,7 @@ class DownloadError(Exception):
 
     @property
     def may_pass(self) -> bool:
-        """Whether the same request may succeed later."""
+        """Say whether the same request may succeed later."""
         return self.status is None or self.status in _WORTH_RETRYING
 
 

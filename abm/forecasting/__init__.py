@@ -1,4 +1,4 @@
-"""Forecast weekly counts for many places at once; backtest that; write what the hubs take."""
+"""Forecast weekly counts for many locations at once; backtest that; write what the hubs take."""
 
 from abm.forecasting._backtest import backtest_experiment, dates_of
 from abm.forecasting._job import track_experiment

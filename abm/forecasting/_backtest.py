@@ -23,7 +23,7 @@ _MOST_THREADS = 4  # each holds a copy of the file
 
 
 def dates_of(dates: str | dt.date | Iterable[str | dt.date]) -> list[dt.date]:
-    """From dates and weekly ranges, FIRST..LAST, in a list or separated by commas."""
+    """Expand dates and weekly ranges (FIRST..LAST), given in a list or separated by commas, into sorted dates."""
     items = dates.split(",") if isinstance(dates, str) else [dates] if isinstance(dates, dt.date) else list(dates)
     found: set[dt.date] = set()
     for item in items:
@@ -42,7 +42,10 @@ def dates_of(dates: str | dt.date | Iterable[str | dt.date]) -> list[dt.date]:
 
 
 def backtest_experiment(definition: Definition, destination: Destination, dates: list[dt.date]) -> Path:
-    """Returns the folder. Each date is a task in its journal, so dates can be added later."""
+    """Forecast as of each date, score the forecasts, and return the folder of results.
+
+    Each date is a task in the folder's journal, so dates can be added later.
+    """
     if not definition.is_tracking:
         raise InputError(
             'a backtest needs forecast.method = "tracking".',
@@ -71,7 +74,7 @@ def backtest_experiment(definition: Definition, destination: Destination, dates:
 
 
 def summarised(scores: pd.DataFrame) -> pd.DataFrame:
-    """Each model's means overall and by season, horizon, date and place. The nation counts only as a place."""
+    """Average each model's scores overall and by season, horizon, date and location."""
     keys = ["reference_date", "location", "target_end_date"]
     baseline = scores[scores["model"] == "baseline"].set_index(keys)["wis"].rename("baseline_wis")
     scores = scores.join(baseline, on=keys)
@@ -81,7 +84,7 @@ def summarised(scores: pd.DataFrame) -> pd.DataFrame:
         "season": year.map(lambda first: f"{first}-{(first + 1) % 100:02}"),
         "horizon": (scores["target_end_date"] - scores["reference_date"]) // WEEK,
         "date": scores["reference_date"].dt.strftime("%Y-%m-%d"),
-        "place": scores["location"].map({place: find_region(place).name for place in scores["location"].unique()}),
+        "place": scores["location"].map({code: find_region(code).name for code in scores["location"].unique()}),
     }
     # The nation's counts are the states' over again, and would outweigh them.
     pooled = scores[scores["location"] != NATION] if scores["location"].nunique() > 1 else scores
@@ -96,17 +99,17 @@ def summarised(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def _observed(request: Request, store: Store) -> pd.DataFrame:
-    """From data.truth, or else the last version in the file that is forecast."""
+    """Read what happened from data.truth, or else from the last version in the file that is forecast."""
     counts = read_weeks(request, request.data.get("truth", request.file), None, store)
     return counts.rename_axis(index="date", columns="location").unstack().dropna().reset_index(name="value")
 
 
 def _forecast(request: Request, as_of: dt.date) -> bytes:
-    """One date's quantiles, with its notes. A date that cannot be forecast has only the reason."""
+    """Make one date's quantiles, with its notes. A date that cannot be forecast gives only the reason."""
     store, reference = Store(silent=True), coming_saturday(as_of)
     try:
-        weekly, places = usable_weeks(read_weeks(request, request.file, as_of, store), request, as_of, store)
-        rows = part_rows(outlook_for(weekly, request, as_of, store), places, request, as_of)
+        weekly, locations = usable_weeks(read_weeks(request, request.file, as_of, store), request, as_of, store)
+        rows = part_rows(outlook_for(weekly, request, as_of, store), locations, request, as_of)
     except InputError as error:
         rows = pd.DataFrame({"error": [str(error)]})
     else:
@@ -119,7 +122,7 @@ def _forecast(request: Request, as_of: dt.date) -> bytes:
 
 
 def _gathered(results: dict[dt.date, pd.DataFrame], store: Store) -> pd.DataFrame:
-    """All dates' forecasts. Each note is given once, with the dates that it concerns."""
+    """Join all dates' forecasts, and give each note once, with the dates that it concerns."""
     failures = {date: rows["error"].iloc[0] for date, rows in results.items() if "error" in rows}
     if len(failures) == len(results):
         raise InputError(next(iter(failures.values())))

@@ -1,8 +1,8 @@
-"""The epidemic model, tracked week by week in all places at once by an extended Kalman filter.
+"""The epidemic model, tracked week by week in all locations at once by an extended Kalman filter.
 
-In each place, this week's rate is last week's times exp(growth), plus a few imports. Growth is the sum of the season,
-the school holidays, the depletion of susceptible people, and transmission that drifts. The sizes of those terms are
-part of the filter's state and common to all places, which is how the places and the earlier seasons are pooled.
+In each location, this week's rate is last week's times exp(growth), plus a few imports. Growth is the sum of the
+season, the school holidays, the depletion of susceptible people, and transmission that drifts. The sizes of those terms
+are part of the filter's state and common to all locations, which is how the locations and earlier seasons are pooled.
 """
 
 import numpy as np
@@ -22,7 +22,10 @@ _GROWTH_LIMIT = 2.5  # twelvefold in a week; only stops a stray trajectory from 
 
 
 class Tracker:
-    """The state is each place's log rate, each place's drift, the nation's drift, and the terms of growth."""
+    """A tracker follows the epidemic through the weeks that were reported, and simulates those to come.
+
+    Its state is each location's log rate, each location's drift, the nation's drift, and the terms of growth.
+    """
 
     def __init__(self, weekly: Weekly, parameters: Parameters, weeks_ahead: int) -> None:
         self._weekly, self._settings, growth = weekly, parameters.epidemic, parameters.growth
@@ -33,15 +36,17 @@ class Tracker:
         self._after_break = self._calendar[:, 4 : 3 + len(growth.winter_break)].sum(axis=1)
         self._kept_immunity = 0.5 ** (1 / self._settings.immunity_half_life_weeks)
 
-        places = len(self._per_unit)
-        self._rates, self._drifts = np.arange(places), places + np.arange(places)
-        self._national, self._terms = 2 * places, slice(2 * places + 1, None)
+        locations = len(self._per_unit)
+        self._rates, self._drifts = np.arange(locations), locations + np.arange(locations)
+        self._national, self._terms = 2 * locations, slice(2 * locations + 1, None)
         self._prior, self._prior_sd = np.transpose([*growth.of_calendar, growth.depletion, growth.prevalence])
         first_counts = weekly.counts.bfill().fillna(0).to_numpy()[0]
-        self.mean = np.concatenate([np.log((first_counts + 0.5) / self._per_unit), np.zeros(places + 1), self._prior])
-        sds = [np.full(places, _FIRST_RATE_SD), np.full(places + 1, _FIRST_DRIFT_SD), self._prior_sd]
+        self.mean = np.concatenate(
+            [np.log((first_counts + 0.5) / self._per_unit), np.zeros(locations + 1), self._prior]
+        )
+        sds = [np.full(locations, _FIRST_RATE_SD), np.full(locations + 1, _FIRST_DRIFT_SD), self._prior_sd]
         self.covariance = np.diag(np.concatenate(sds) ** 2)
-        self._immunity = np.full(places, _FIRST_IMMUNITY)
+        self._immunity = np.full(locations, _FIRST_IMMUNITY)
 
         self._persistence = np.ones(len(self.mean))
         self._persistence[self._national], self._persistence[self._drifts] = self._settings.drift_persistence
@@ -56,10 +61,10 @@ class Tracker:
         return self
 
     def recall(self, first_week: int, count: int, random: np.random.Generator) -> Array:
-        """Draw [trajectory, week, place]: what may have been reported from this week to the newest, given all weeks.
+        """Draw what may have been reported from this week to the newest, as [trajectory, week, location].
 
         This takes the place of `track`. It filters forwards and samples backwards (Carter and Kohn 1994), so a gap is
-        bridged from both its ends, and by the other places.
+        bridged from both its ends, and by the other locations.
         """
         steps = []
         for week in range(len(self._weekly.counts)):
@@ -78,7 +83,7 @@ class Tracker:
         return np.stack(reports[::-1], axis=1)
 
     def simulate(self, count: int, random: np.random.Generator) -> Array:
-        """[trajectory, week, place]: the counts that may be reported, from the week after the data."""
+        """Draw the counts that may be reported from the week after the data, as [trajectory, week, location]."""
         steps = _root(self._step_covariance)
         states = self.mean + _paired_normals(random, count, len(self.mean)) @ _root(self.covariance).T
         immunity, reports = self._immunity, []
@@ -90,13 +95,13 @@ class Tracker:
         return np.stack(reports, axis=1)
 
     def _reports(self, states: Array, random: np.random.Generator) -> Array:
-        """Draw [trajectory, place]: one week's counts, with the noise of reporting and of counting."""
+        """Draw one week's counts, with the noise of reporting and of counting, as [trajectory, location]."""
         excess = self._settings.count_dispersion - 1
         means = random.lognormal(states[:, self._rates], self._settings.reporting_sd) * self._per_unit
         return random.poisson(random.gamma(np.minimum(means, self._people) / excess, excess)).astype(float)
 
     def _advance(self, states: Array, immunity: Array, week: int) -> tuple[Array, Array, Array]:
-        """The model itself, without chance: the next states and immunity, and the share of cases not imported."""
+        """Step the model without chance. Return the next states and immunity, and the share of cases not imported."""
         rates, terms = np.exp(states[..., self._rates]), states[..., self._terms]
         immunity = self._kept_immunity * immunity + rates
         common = states[..., self._national] + terms[..., :_DEPLETION] @ self._calendar[week]
@@ -111,23 +116,23 @@ class Tracker:
 
     def _predict(self, week: int) -> Array:
         """Move the state on to this week, and return its slopes on the state of the week before."""
-        places, rates = self._rates, np.exp(self.mean[self._rates])
+        locations, rates = self._rates, np.exp(self.mean[self._rates])
         memory = np.maximum(1 + self.mean[_DEPLETION:].clip(max=0).sum() * rates, _LEAST_MEMORY)
         self.mean, self._immunity, local = self._advance(self.mean, self._immunity, week)
         slopes = np.diag(self._persistence)
-        slopes[places, places] = local * memory
-        slopes[places, self._drifts] = slopes[places, self._national] = local
-        terms = np.column_stack([np.tile(self._calendar[week], (len(places), 1)), self._immunity, rates])
-        slopes[places, self._terms] = local[:, None] * terms
+        slopes[locations, locations] = local * memory
+        slopes[locations, self._drifts] = slopes[locations, self._national] = local
+        terms = np.column_stack([np.tile(self._calendar[week], (len(locations), 1)), self._immunity, rates])
+        slopes[locations, self._terms] = local[:, None] * terms
         self.covariance = slopes @ self.covariance @ slopes.T + self._step_covariance
-        self.covariance[: len(places), : len(places)] += self._holiday_sd(week) ** 2
+        self.covariance[: len(locations), : len(locations)] += self._holiday_sd(week) ** 2
         if self._dates[week].month == SEASON_FIRST_MONTH != self._dates[week - 1].month:
             self._renew()
             slopes[self._terms] *= 1 - self._settings.renewal
         return slopes
 
     def _renew(self) -> None:
-        """Next winter's strains will differ, so part of what was learnt gives way to the priors."""
+        """Move what was learnt part of the way back to the priors, as next winter's strains will differ."""
         terms, kept = self._terms, 1 - self._settings.renewal
         self.mean[terms] = self._prior + kept * (self.mean[terms] - self._prior)
         self.covariance[terms] *= kept
@@ -135,6 +140,7 @@ class Tracker:
         self.covariance[terms, terms] += np.diag((1 - kept**2) * self._prior_sd**2)
 
     def _correct(self, week: int) -> None:
+        """Correct the state by this week's reports."""
         reported = self._weekly.counts.to_numpy()[week]
         extra_sd = self._settings.newest_week_sd * (week == len(self._weekly.counts) - 1)
         seen, settings = np.flatnonzero(np.isfinite(reported)), self._settings
@@ -152,14 +158,14 @@ class Tracker:
         self.covariance = (covariance + covariance.T) / 2
 
     def _steps(self, same_region: Array) -> Array:
-        """The covariance of one week's chance changes in the state."""
-        settings, own = self._settings, np.eye(len(same_region))
+        """Build the covariance of one week's chance changes in the state."""
+        settings, alone = self._settings, np.eye(len(same_region))
         drift, shock = ((settings.noise * np.array(sds)) ** 2 for sds in (settings.drift_sd, settings.shock_sd))
         of_terms = np.zeros(len(self._prior))
         of_terms[_DEPLETION] = settings.depletion_drift_sd**2
         return linalg.block_diag(
-            shock[0] + shock[1] * same_region + shock[2] * own,
-            drift[1] * same_region + drift[2] * own,
+            shock[0] + shock[1] * same_region + shock[2] * alone,
+            drift[1] * same_region + drift[2] * alone,
             drift[0],
             np.diag(of_terms),
         )
@@ -168,19 +174,19 @@ class Tracker:
         return self._settings.holiday_shock_sd * float(self._after_break[week])
 
 
-def _same_region(places: pd.Index, regions: tuple[str, ...]) -> Array:
+def _same_region(locations: pd.Index, regions: tuple[str, ...]) -> Array:
     region_of = {state: region for region in regions for state in region.split()}
-    labels = np.array([region_of.get(state_table()["postal"].get(place[:2]), place) for place in places])
+    labels = np.array([region_of.get(state_table()["postal"].get(location[:2]), location) for location in locations])
     return (labels[:, None] == labels).astype(float)
 
 
 def _root(covariance: Array) -> Array:
-    """The symmetric square root, which unlike Cholesky's allows terms that do not vary."""
+    """Take the symmetric square root, which unlike Cholesky's allows terms that do not vary."""
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(values.clip(0))) @ vectors.T
 
 
 def _paired_normals(random: np.random.Generator, count: int, size: int) -> Array:
-    """The second half mirrors the first, which steadies the medians."""
+    """Draw standard normals whose second half mirrors the first, which steadies the medians."""
     half = random.standard_normal(((count + 1) // 2, size))
     return np.concatenate([half, -half])[:count]

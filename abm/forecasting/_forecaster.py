@@ -13,21 +13,24 @@ from abm.forecasting._statistical import statistical_quantiles
 from abm.forecasting._weeks import NATION, WEEK, Weekly
 
 TRAJECTORIES = 2000
-_STATES_FOR_A_NATION = 45  # with fewer, the nation's own rows are forecast like any place's
+_STATES_FOR_A_NATION = 45  # with fewer, the nation's own rows are forecast like any location's
 _WEEKS_COMPARED = 4
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """Trajectories [trajectory, week, place] of each part, from the week after the data. "combined" is the forecast."""
+    """An outlook holds the trajectories [trajectory, week, location] of each part of a forecast.
+
+    The part "combined" is the forecast itself.
+    """
 
     dates: pd.DatetimeIndex
-    places: pd.Index
+    locations: pd.Index
     parts: dict[str, Array]
     completed: pd.DataFrame  # the counts so far, as they are expected to stand once revised
 
     def quantiles(self, part: str, dates: pd.DatetimeIndex) -> Array:
-        """[quantile, week, place], at the hubs' 23 levels."""
+        """Take a part's quantiles at the hubs' 23 levels, as [quantile, week, location]."""
         return np.quantile(self.parts[part][:, self.dates.get_indexer(dates)], HUB_QUANTILES, axis=0)
 
 
@@ -54,17 +57,17 @@ def forecast_weeks(
             parts["statistical"] = _in_order_of(parts["epidemic"], quantiles, of_ties)
     parts["combined"] = combined(epidemic, parts.get("statistical"), parameters)
 
-    places = modelled.counts.columns
-    if NATION in counts and NATION not in places:
+    locations = modelled.counts.columns
+    if NATION in counts and NATION not in locations:
         uplift = _nation_over_states(counts)
         parts = {name: np.dstack([paths, uplift * paths.sum(axis=2)]) for name, paths in parts.items()}
-        places = places.append(pd.Index([NATION]))
-    parts["baseline"] = flat_baseline(weekly.counts[places], near, of_baseline)
-    return Outlook(pd.date_range(newest + WEEK, periods=far, freq=WEEK), places, parts, counts[places])
+        locations = locations.append(pd.Index([NATION]))
+    parts["baseline"] = flat_baseline(weekly.counts[locations], near, of_baseline)
+    return Outlook(pd.date_range(newest + WEEK, periods=far, freq=WEEK), locations, parts, counts[locations])
 
 
 def weeks_so_far(weekly: Weekly, parameters: Parameters, first: pd.Timestamp, random: np.random.Generator) -> Array:
-    """Return [trajectory, week, place]: the final counts of the weeks from `first` to the newest.
+    """Draw the final counts of the weeks from `first` to the newest, as [trajectory, week, location].
 
     A week that was reported may still be revised a little. One that was not is drawn from the epidemic model.
     """
@@ -74,11 +77,11 @@ def weeks_so_far(weekly: Weekly, parameters: Parameters, first: pd.Timestamp, ra
     paths = recent.to_numpy() * random.lognormal(0, parameters.epidemic.newest_week_sd, (TRAJECTORIES, *recent.shape))
     if recent.isna().any(axis=None):
         modelled = _modelled(counts, weekly.people)
-        places = counts.columns.get_indexer(modelled.counts.columns)
+        locations = counts.columns.get_indexer(modelled.counts.columns)
         recalled = Tracker(modelled, parameters, 0).recall(len(counts) - len(recent), TRAJECTORIES, random)
-        paths[..., places] = np.where(np.isnan(paths[..., places]), recalled, paths[..., places])
-        if len(places) < counts.shape[1]:  # only the nation can still be unknown
-            nation = _nation_over_states(counts) * paths[..., places].sum(axis=2, keepdims=True)
+        paths[..., locations] = np.where(np.isnan(paths[..., locations]), recalled, paths[..., locations])
+        if len(locations) < counts.shape[1]:  # only the nation can still be unknown
+            nation = _nation_over_states(counts) * paths[..., locations].sum(axis=2, keepdims=True)
             paths = np.where(np.isnan(paths), nation, paths)
     return paths
 
@@ -90,13 +93,13 @@ def _modelled(counts: pd.DataFrame, people: pd.Series) -> Weekly:
 
 
 def completed(counts: pd.DataFrame, completeness: tuple[float, ...]) -> pd.DataFrame:
-    """Raised for the reports that are still to come. The last share stands for all older weeks."""
+    """Raise the counts for the reports that are still to come. The last share stands for all older weeks."""
     ages = np.minimum(np.arange(len(counts))[::-1], len(completeness) - 1)
     return counts.div(np.array(completeness)[ages], axis=0)
 
 
 def combined(epidemic: Array, statistical: Array | None, parameters: Parameters) -> Array:
-    """The weighted mean of the parts' quantiles, widened. Later weeks keep the last proportion between the two."""
+    """Take the weighted mean of the parts' quantiles, and widen it. Later weeks keep their last proportion."""
     paths = epidemic.copy()
     if statistical is not None:
         near = statistical.shape[1]
@@ -106,28 +109,28 @@ def combined(epidemic: Array, statistical: Array | None, parameters: Parameters)
 
 
 def widened(values: Array, medians: Array, spread: float) -> Array:
-    """With their distances from the medians multiplied, on the log scale."""
+    """Multiply the values' distances from their medians, on the log scale."""
     return np.maximum((medians + 1) * ((values + 1) / (medians + 1)) ** spread - 1, 0)
 
 
 def flat_baseline(counts: pd.DataFrame, weeks_ahead: int, random: np.random.Generator) -> Array:
-    """After the hubs' baseline: the last count, plus past weekly changes of either sign, and never below zero."""
+    """Draw the hubs' baseline: the last count, plus past weekly changes of either sign, and never below zero."""
     paths = np.zeros((TRAJECTORIES, weeks_ahead, counts.shape[1]))
-    for place, (_, own) in enumerate(counts.items()):
-        changes = own.diff().dropna().to_numpy()
+    for location, (_, reported) in enumerate(counts.items()):
+        changes = reported.diff().dropna().to_numpy()
         steps = random.choice(np.concatenate([changes, -changes, [0]]), (TRAJECTORIES // 2, weeks_ahead))
-        paths[..., place] = own.ffill().iloc[-1] + np.concatenate([steps, -steps]).cumsum(axis=1)
+        paths[..., location] = reported.ffill().iloc[-1] + np.concatenate([steps, -steps]).cumsum(axis=1)
     return np.maximum(paths, 0)
 
 
 def _in_order_of(paths: Array, quantiles: Array, random: np.random.Generator) -> Array:
-    """Quantiles made into trajectories that rise and fall with `paths`, which also stand in for any that are NaN."""
+    """Make quantiles into trajectories that rise and fall with `paths`, which stand in for any that are NaN."""
     ranks = (paths + random.random(paths.shape)).argsort(axis=0).argsort(axis=0)
     ordered = np.take_along_axis(quantiles, ranks, axis=0)
     return np.where(np.isnan(ordered), paths, ordered)
 
 
 def _nation_over_states(counts: pd.DataFrame) -> float:
-    """The nation's count includes territories, and any state that the file lacks."""
+    """Measure how far the nation's count exceeds its states', by territories and any state that the file lacks."""
     recent = counts.dropna(subset=NATION).ffill().tail(_WEEKS_COMPARED)
     return max(1.0, (recent[NATION].sum() + 1) / (recent.drop(columns=NATION).sum().sum() + 1))

@@ -27,13 +27,13 @@ def track_experiment(definition: Definition, destination: Destination, as_of: dt
     started, store, request = time.perf_counter(), Store(), Request.of(definition)
     hub = HubTasks(request.data["tasks"].path) if "tasks" in request.data else None
     store.data_asked_for |= {request.settings.data, "tasks"}
-    weekly, places = usable_weeks(read_weeks(request, request.file, as_of, store), request, as_of, store)
+    weekly, locations = usable_weeks(read_weeks(request, request.file, as_of, store), request, as_of, store)
     dates, settings = target_dates(request, as_of), request.settings
     season = tables.peak_season(dates[0], request.parameters) if settings.peak else None
     if settings.peak and season is None:
         store.note("The season is over, so its peak is not forecast.")
     elif season is not None:
-        _note_bridged_weeks(weekly.counts[places], season, store)
+        _note_bridged_weeks(weekly.counts[locations], season, store)
 
     decisive = [as_of, settings.model_dump(), request.parameters.model_dump()]
     with open_session(definition, store, destination, "forecast", started, decisive) as session:
@@ -45,17 +45,17 @@ def track_experiment(definition: Definition, destination: Destination, as_of: dt
             rows.append(tables.sample_rows(outlook, dates, request.target, settings.samples))
         peaks = None
         if season is not None:
-            in_order = Weekly(weekly.counts[outlook.places], weekly.people)
+            in_order = Weekly(weekly.counts[outlook.locations], weekly.people)
             past = weeks_so_far(in_order, request.parameters, season[0], np.random.default_rng(request.seed))
             peaks = tables.peak_rows(outlook, past, season, dates[0], request.target)
             rows.append(_as_the_hub_takes(peaks, hub, store))
-        table = tables.joined(rows, places)
+        table = tables.joined(rows, locations)
         problems = hub.problems(table) if hub else []
 
-        folder, counts = session.folder.path, weekly.counts[places]
+        folder, counts = session.folder.path, weekly.counts[locations]
         write_csv(table, folder / "forecast.csv")
-        write_parquet(part_rows(outlook, places, request, as_of), folder / "forecast_parts.parquet")
-        shown = tables.curves(quantiles[quantiles["location"].isin(places)], counts)
+        write_parquet(part_rows(outlook, locations, request, as_of), folder / "forecast_parts.parquet")
+        shown = tables.curves(quantiles[quantiles["location"].isin(locations)], counts)
         write_parquet(shown, folder / "forecast_curves.parquet")
         write_csv(tables.trends(outlook, dates[min(_TREND_HORIZON, len(dates) - 1)], counts), folder / "trends.csv")
         verdict = {"file": hub.path.name, "problems": problems} if hub else None
@@ -87,16 +87,16 @@ def outlook_for(
             "are still to come. For final counts, set forecast.parameters.completeness=[1]."
         )
     if parameters.statistical_weight and "statistical" not in outlook.parts:
-        store.note("The file has too few places and weeks to train the statistical model, which is left out.")
+        store.note("The file has too few locations and weeks to train the statistical model, which is left out.")
     return outlook
 
 
-def part_rows(outlook: Outlook, places: list[str], request: Request, as_of: dt.date) -> pd.DataFrame:
+def part_rows(outlook: Outlook, locations: list[str], request: Request, as_of: dt.date) -> pd.DataFrame:
     """The quantiles of the forecast, of each of its parts alone and of the flat baseline, told apart by `model`."""
     dates = target_dates(request, as_of)
     parts = [tables.quantile_rows(outlook, part, dates, request.target).assign(model=part) for part in outlook.parts]
     rows = pd.concat(parts, ignore_index=True)
-    return rows[rows["location"].isin(places)]
+    return rows[rows["location"].isin(locations)]
 
 
 def manifest_of(definition: Definition, request: Request) -> dict[str, Any]:

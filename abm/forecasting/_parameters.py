@@ -10,11 +10,11 @@ from abm.experiment import overlay
 from abm.inputs import Count, NonNegative, Number, Positive, Probability, Schema, shared_parameters, validate
 
 Belief = tuple[Number, Positive]  # mean and standard deviation
-ByScale = tuple[NonNegative, NonNegative, NonNegative]  # the nation, a region, a place
+ByScale = tuple[NonNegative, NonNegative, NonNegative]  # the nation, a region, a location
 
 
 class Growth(Schema):
-    """What is believed of each term of the weekly growth rate, before the data."""
+    """Growth holds what is believed of each term of the weekly growth rate, before the data."""
 
     base: Belief
     midwinter: Belief
@@ -26,12 +26,12 @@ class Growth(Schema):
 
     @property
     def of_calendar(self) -> list[Belief]:
-        """In the order of the columns of `calendar_terms`."""
+        """List the calendar's terms, in the order of the columns of `calendar_terms`."""
         return [self.base, self.midwinter, self.spring, *self.winter_break, *self.thanksgiving]
 
 
 class Epidemic(Schema):
-    """How the epidemic model drifts, and how it is seen."""
+    """These settings say how the epidemic model drifts, and how it is seen."""
 
     immunity_half_life_weeks: Positive
     imported_rate: Positive
@@ -49,7 +49,7 @@ class Epidemic(Schema):
 
 
 class Statistical(Schema):
-    """The statistical model's settings."""
+    """These settings shape the statistical model's trees and regression."""
 
     trees: Count
     learning_rate: Positive
@@ -60,7 +60,7 @@ class Statistical(Schema):
 
 
 class Parameters(Schema):
-    """One preset."""
+    """Parameters hold all the values of one preset of the forecaster."""
 
     names: tuple[str, ...]
     columns: tuple[str, ...]
@@ -77,14 +77,14 @@ class Parameters(Schema):
 
 
 def presets() -> dict[str, dict[str, Any]]:
-    """Each preset's values, by name."""
+    """Read each preset's values, by its name."""
     tables = shared_parameters("forecasting")
     base = tables["common"] | tables["influenza"]
-    return {name: overlay(base, own) for name, own in tables.items() if name != "common"}
+    return {name: overlay(base, changes) for name, changes in tables.items() if name != "common"}
 
 
 def parameters_of(preset: str, changes: Mapping[str, Any] | None = None) -> Parameters:
-    """A preset, with the values of `forecast.parameters`."""
+    """Check a preset's values, with the changes of `forecast.parameters`, and return them."""
     known = presets()
     if preset not in known:
         raise InputError(f"'{preset}' is not known.", suggestion(preset, known), about="forecast.preset")

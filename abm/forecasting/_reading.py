@@ -26,36 +26,39 @@ from abm.inputs import (
     tidy_name,
 )
 
-_MOST_WEEKS_BEHIND = 6  # between a place's last count and the reference date
+_MOST_WEEKS_BEHIND = 6  # between a location's last count and the reference date
 _FEWEST_WEEKS = 3
 _FAR_FROM_ZERO = 20  # a fall from this many to none is a lapse in reporting
 _SUSPECT_SHARE = 0.4  # of the week before
 
 
 def read_weeks(request: Request, file: DataFile, as_of: dt.date | None, store: Store) -> pd.DataFrame:
-    """The count of each whole week to a Saturday, in each place, as the file gives it."""
+    """The count of each whole week to a Saturday, in each location, as the file gives it."""
     inner, quantity = Store(silent=True), request.settings.data
     context, file = Context(as_of or dt.date.min, 1, as_of=as_of, store=inner), _with_defaults(file, request)
-    region = request.places[0] if len(request.places) == 1 else None
+    region = request.locations[0] if len(request.locations) == 1 else None
     try:
-        by_place = {} if region and region.is_county else read_counts_by_state(file, context, quantity)
+        by_location = {} if region and region.is_county else read_counts_by_state(file, context, quantity)
     except InputError:
         if region is None:
             raise
-        by_place = {}  # the file may name no places, and so be the region's own
-    if region and region.code not in by_place and (region.code != NATION or not by_place):
-        by_place = {region.code: read_counts(file, dataclasses.replace(context, region=region), quantity)}
+        by_location = {}  # the file may name no locations, and so be the region's own
+    if region and region.code not in by_location and (region.code != NATION or not by_location):
+        by_location = {region.code: read_counts(file, dataclasses.replace(context, region=region), quantity)}
     _refuse_another_disease(request, file, inner.readings[0].interpretation)
 
-    counts = pd.DataFrame({place: _by_week(own, file) for place, own in by_place.items()}).sort_index()
+    counts = pd.DataFrame(
+        {location: _by_week(reported, file) for location, reported in by_location.items()}
+    ).sort_index()
     if counts.dropna(how="all").empty:
         raise InputError("it has no whole week from a Sunday to a Saturday.", "Give a longer file.", about=file)
     counts = counts.asfreq(WEEK)
     if NATION not in counts and set(state_table().index) <= set(counts):
         counts[NATION] = counts.sum(axis=1, skipna=False)
         store.note(f"{file.path.name}: it has no rows for the nation, which is taken as the sum of the states and DC.")
+    codes = list(by_location)
     summary = {
-        "what": f"{quantity} in {names_of(list(by_place)) if len(by_place) < 3 else f'{len(by_place)} places'}",
+        "what": f"{quantity} in {names_of(codes) if len(codes) < 3 else f'{len(codes)} locations'}",
         "rows": sum(reading.rows or 0 for reading in inner.readings),
         "last_date": counts.index[-1].date(),
         "total": None,
@@ -67,12 +70,12 @@ def read_weeks(request: Request, file: DataFile, as_of: dt.date | None, store: S
 
 
 def usable_weeks(counts: pd.DataFrame, request: Request, as_of: dt.date, store: Store) -> tuple[Weekly, list[str]]:
-    """The counts to learn from, and the places to forecast. The user is told of everything that is set aside."""
+    """The counts to learn from, and the locations to forecast. The user is told of everything that is set aside."""
     name, reference = request.file.path.name, coming_saturday(as_of)
     counts = _without_lapses(_without_unreliable(counts, request, reference, store), name, store)
     # A file of most states is meant to be of all, so those that it lacks are named.
     expected = state_table().index if counts.shape[1] > len(state_table()) / 2 else []
-    asked = [place.code for place in request.places] or sorted({*counts, *expected})
+    asked = [location.code for location in request.locations] or sorted({*counts, *expected})
     counts = counts.dropna(axis=1, how="all")
     counts = counts.loc[counts.first_valid_index() : counts.last_valid_index()]
     if len(counts) < _FEWEST_WEEKS:
@@ -93,20 +96,20 @@ def usable_weeks(counts: pd.DataFrame, request: Request, as_of: dt.date, store: 
             "bridges the gap, so its intervals are wider than usual."
         )
     current = counts.columns[(counts[oldest_allowed:].count() > 0) & (counts.count() >= _FEWEST_WEEKS)]
-    wanted = [place for place in asked if place in current]
-    if lacking := [place for place in asked if place not in current]:
+    wanted = [location for location in asked if location in current]
+    if lacking := [location for location in asked if location not in current]:
         problem = f"too few recent counts for {names_of(lacking)}"
         if not wanted:
             raise InputError(f"it has {problem}.", "Check `region`, or give a newer file.", about=request.file)
         store.note(f"{name}: there is no forecast where the file has {problem}.")
     _note_doubts(counts[wanted], name, store)
-    people = pd.Series({place: find_region(place).people for place in counts})
+    people = pd.Series({location: find_region(location).people for location in counts})
     return Weekly(counts, people), wanted
 
 
-def names_of(places: list[str] | pd.Index) -> str:
+def names_of(locations: list[str] | pd.Index) -> str:
     """The first few, by name."""
-    return examples([find_region(place).name for place in places], 6)
+    return examples([find_region(location).name for location in locations], 6)
 
 
 def _condensed(notes: list[str]) -> Iterator[str]:
@@ -133,7 +136,9 @@ def _with_defaults(file: DataFile, request: Request) -> DataFile:
 def _refuse_another_disease(request: Request, file: DataFile, interpretation: str) -> None:
     """Or else COVID-19's admissions would be sent to a hub as influenza's."""
     for description in (interpretation, file.path.name):
-        named = [name for name, own in presets().items() if any(word in description.lower() for word in own["names"])]
+        named = [
+            name for name, preset in presets().items() if any(word in description.lower() for word in preset["names"])
+        ]
         if named and request.parameters.names and request.settings.preset not in named:
             raise InputError(
                 f"it seems to hold {named[0]}, but forecast.preset is '{request.settings.preset}' and the target is "

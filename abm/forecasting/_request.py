@@ -10,26 +10,28 @@ from abm.inputs import DataFile, Region, check_exists, data_file, find_region
 
 @dataclass(frozen=True)
 class Request:
-    """The settings, files and places of a forecast or a backtest."""
+    """The settings, files and locations of a forecast or a backtest."""
 
     settings: ForecastSettings
     parameters: Parameters
     data: dict[str, DataFile]
-    places: tuple[Region, ...]  # none stands for all that the file has
+    locations: tuple[Region, ...]  # none stands for all that the file has
     seed: int
 
     @classmethod
     def of(cls, definition: Definition) -> "Request":
         """From an experiment whose forecast.method is "tracking"."""
-        settings, own = definition.settings.forecast, definition.tracked()
+        settings, tracked = definition.settings.forecast, definition.tracked()
         with definition.naming():
-            data_file(own.data, settings.data, settings.preset)
-            for key, file in own.data.items():
+            data_file(tracked.data, settings.data, settings.preset)
+            for key, file in tracked.data.items():
                 check_exists(file, f"data.{key}", settings.preset)
-            places = tuple(dict.fromkeys(map(find_region, own.region)))
-            if len(places) > 1 and any(place.is_county for place in places):
+            locations = tuple(dict.fromkeys(map(find_region, tracked.region)))
+            if len(locations) > 1 and any(location.is_county for location in locations):
                 raise InputError("a county is forecast alone.", "Give one county, or a list of states.", about="region")
-            return cls(settings, parameters_of(settings.preset, settings.parameters), own.data, places, own.seed)
+            return cls(
+                settings, parameters_of(settings.preset, settings.parameters), tracked.data, locations, tracked.seed
+            )
 
     @property
     def file(self) -> DataFile:

@@ -22,7 +22,7 @@ _note = logging.getLogger("abm").warning
 def export_scenarios(
     folders: Sequence[Path], out: Path, origin: dt.date | None, identifiers: Mapping[str, str], tasks: Path | None
 ) -> Path:
-    """One file for the runs of one or more places. With `tasks`, nothing is written that the hub would refuse."""
+    """One file for the runs of one or more locations. With `tasks`, nothing is written that the hub would refuse."""
     if out.suffix not in (".csv", ".parquet"):
         raise InputError("the hub takes Parquet or CSV.", "End the name with .parquet or .csv.", about=out)
     hub = HubTasks(tasks) if tasks else None
@@ -37,10 +37,10 @@ def export_scenarios(
     refuse_a_runs_file(out, runs)
     table = pd.concat([_trajectories(run, origin, identifiers) for run in runs], ignore_index=True)
     if table.duplicated(["location", "scenario_id", "target", "horizon", "replicate"]).any():
-        raise InputError("two runs or scenarios have the same place and identifier.", "Give one run for each place.")
+        raise InputError("two runs or scenarios have the same place and identifier.", "Give one run for each location.")
     if hub and task:
         table = _as_the_hub_takes(table, hub, task)
-    # One identifier for each place and replicate, whatever the scenario: that is what pairs the trajectories.
+    # One identifier for each location and replicate, whatever the scenario, pairs the trajectories.
     table = table.assign(
         origin_date=origin,
         age_group=_ALL_AGES,
@@ -61,11 +61,11 @@ def export_scenarios(
 
 
 def _as_the_hub_takes(table: pd.DataFrame, hub: HubTasks, admissions: Task) -> pd.DataFrame:
-    """Without the weeks and targets that it does not ask for. Deaths are optional, and taken for some places only."""
+    """Leave out the weeks and targets that the hub does not ask for. It takes deaths for some locations only."""
     deaths = hub.task("inc death", "sample")
     unwanted = (table["target"] == "inc death") & ~table["location"].isin(deaths.allowed("location") if deaths else [])
-    if places := examples(find_region(code).name for code in table.loc[unwanted, "location"].unique()):
-        _note("%s: the hub takes no deaths for %s, so they are left out.", hub.path.name, places)
+    if locations := examples(find_region(code).name for code in table.loc[unwanted, "location"].unique()):
+        _note("%s: the hub takes no deaths for %s, so they are left out.", hub.path.name, locations)
     in_time = table["horizon"].isna() | table["horizon"].astype(str).isin(admissions.allowed("horizon"))
     return table[table["target"].isin(hub.targets) & in_time & ~unwanted]
 

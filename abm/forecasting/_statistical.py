@@ -1,4 +1,4 @@
-"""The statistical model: boosted trees and a ridge regression, averaged, and trained on all places together.
+"""The statistical model: boosted trees and a ridge regression, averaged, and trained on all locations together.
 
 It predicts the change in the fourth root of the rate, a scale on which large and small waves vary about equally.
 """
@@ -24,7 +24,10 @@ _TAIL_FREEDOM = 6  # of Student's t: the errors have heavy tails
 
 
 def statistical_quantiles(weekly: Weekly, parameters: Parameters, weeks_ahead: int, shares: Array) -> Array | None:
-    """[share, week, place], from the week after the data. NaN for a place without recent data; None if too few rows."""
+    """Train the model and predict quantiles from the week after the data, as [share, week, location].
+
+    They are NaN for a location without recent data. With too few rows to learn from, the result is None.
+    """
     per_unit = weekly.count_per_unit(parameters.relative_rates)
     roots = (weekly.counts / per_unit + _OFFSET) ** 0.25
     latest = roots.ffill(limit=2)
@@ -33,7 +36,7 @@ def statistical_quantiles(weekly: Weekly, parameters: Parameters, weeks_ahead: i
 
     horizons = np.arange(1, weeks_ahead + 1)
     stretch = horizons[:, None, None] ** _CHANGE_POWER
-    changes = np.stack([roots.shift(-ahead) - roots for ahead in horizons]) / stretch  # [horizon, week, place]
+    changes = np.stack([roots.shift(-ahead) - roots for ahead in horizons]) / stretch  # [horizon, week, location]
     features = _features(weekly, parameters, latest, noise, activity, horizons)
     usable = np.asarray(np.isfinite(features).all(axis=-1))
     known = usable & np.isfinite(changes)
@@ -62,15 +65,15 @@ def statistical_quantiles(weekly: Weekly, parameters: Parameters, weeks_ahead: i
 def _features(
     weekly: Weekly, parameters: Parameters, roots: pd.DataFrame, noise: Array, activity: Array, horizons: Array
 ) -> Array:
-    """[horizon, week, place, feature]: recent changes here and everywhere, the level, the past, and the calendar."""
+    """Describe each week, as [horizon, week, location, feature]: recent changes, the level and the calendar."""
     weights = np.sqrt(weekly.hundred_thousands)
     whole = (roots * weights).sum(axis=1, min_count=1) / (roots.notna() * weights).sum(axis=1)
     common = [whole.diff().shift(lag).fillna(0).to_numpy()[:, None] for lag in range(3)]
-    own = [roots.diff().shift(lag).fillna(0).to_numpy() - common[lag] for lag in range(3)]
+    local = [roots.diff().shift(lag).fillna(0).to_numpy() - common[lag] for lag in range(3)]
     noise_share = noise**2 / (noise**2 + _STEADY_SD**2)
     # Straight lines bridge the weeks that are missing, since they were not free of infection.
     level, past = roots.to_numpy(), np.sqrt((roots.interpolate() ** 4).ewm(alpha=_MEMORY).mean().to_numpy())
-    recent = [*common, *own, *(change * noise_share for change in own), noise_share]
+    recent = [*common, *local, *(change * noise_share for change in local), noise_share]
     standing = [level, level - whole.to_numpy()[:, None], past, past * level]
 
     calendar = calendar_terms(weekly.dates(len(horizons)), parameters.growth)

@@ -20,7 +20,7 @@ def quantile_rows(outlook: Outlook, part: str, dates: pd.DatetimeIndex, target: 
 
 
 def sample_rows(outlook: Outlook, dates: pd.DatetimeIndex, target: str, count: int) -> pd.DataFrame:
-    """The hubs want an identifier for each place's trajectory. Those that end in the same number are one future."""
+    """The hubs want an identifier for each location's trajectory. Those that end in the same number are one future."""
     paths = outlook.parts["combined"][:count, outlook.dates.get_indexer(dates)]
     rows = _weekly_rows(paths, [f"{number + 1:04}" for number in range(count)], "sample", outlook, dates, target)
     return rows.assign(output_type_id=rows["location"] + "-" + rows["output_type_id"])
@@ -29,7 +29,7 @@ def sample_rows(outlook: Outlook, dates: pd.DatetimeIndex, target: str, count: i
 def _weekly_rows(
     values: Array, identifiers: tuple | list, kind: str, outlook: Outlook, dates: pd.DatetimeIndex, target: str
 ) -> pd.DataFrame:
-    levels = {"location": outlook.places, "target_end_date": dates, "output_type_id": identifiers}
+    levels = {"location": outlook.locations, "target_end_date": dates, "output_type_id": identifiers}
     rows = pd.MultiIndex.from_product(list(levels.values()), names=list(levels)).to_frame(index=False)
     return rows.assign(
         reference_date=dates[0],
@@ -65,11 +65,11 @@ def peak_rows(
     heights = np.quantile(paths.max(axis=1), HUB_QUANTILES, axis=0).round()
     name = target.removeprefix("wk ")
     tables = [
-        pd.DataFrame(values, pd.Index(identifiers, name="output_type_id"), outlook.places.rename("location"))
+        pd.DataFrame(values, pd.Index(identifiers, name="output_type_id"), outlook.locations.rename("location"))
         .unstack()
         .reset_index(name="value")
-        .assign(reference_date=reference, target=own_target, output_type=kind)
-        for own_target, kind, identifiers, values in (
+        .assign(reference_date=reference, target=peak_target, output_type=kind)
+        for peak_target, kind, identifiers, values in (
             (f"peak {name}", "quantile", HUB_QUANTILES, heights),
             (f"peak week {name}", "pmf", season.strftime("%Y-%m-%d"), votes / votes.sum(axis=0)),
         )
@@ -77,17 +77,17 @@ def peak_rows(
     return pd.concat(tables)
 
 
-def joined(tables: list[pd.DataFrame], places: list[str]) -> pd.DataFrame:
-    """One file of these places, in which whole numbers are written without a decimal point."""
+def joined(tables: list[pd.DataFrame], locations: list[str]) -> pd.DataFrame:
+    """One file of these locations, in which whole numbers are written without a decimal point."""
     table = pd.concat(tables, ignore_index=True)[HUB_COLUMNS]
-    table = table[table["location"].isin(places)]
+    table = table[table["location"].isin(locations)]
     values = [int(value) if float(value).is_integer() else round(value, 12) for value in table["value"]]
     dates = {name: table[name].dt.strftime("%Y-%m-%d") for name in ("reference_date", "target_end_date")}
     return table.assign(horizon=table["horizon"].astype("Int64"), value=pd.Series(values, table.index, object), **dates)
 
 
 def curves(quantiles: pd.DataFrame, counts: pd.DataFrame) -> pd.DataFrame:
-    """Each place's recent reports, then the forecast's median and its 50% and 95% intervals."""
+    """Each location's recent reports, then the forecast's median and its 50% and 95% intervals."""
     bands = quantiles.pivot_table("value", ["location", "target_end_date"], "output_type_id")
     recent = counts.tail(_WEEKS_SHOWN).unstack().dropna().to_frame("observed")
     table = pd.concat([recent, bands[list(BAND_QUANTILES)].rename(columns=BAND_QUANTILES)])
@@ -95,13 +95,13 @@ def curves(quantiles: pd.DataFrame, counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def trends(outlook: Outlook, date: pd.Timestamp, counts: pd.DataFrame) -> pd.DataFrame:
-    """Each place's chances of being above and below its newest week, once that is complete, in the week to `date`."""
+    """Give each location's chances of being above and below its newest week, once complete, in the week to `date`."""
     paths = outlook.parts["combined"][:, outlook.dates.get_loc(date)].round()
     present = outlook.completed.ffill().iloc[-1].to_numpy().round()
     table = pd.DataFrame({"chance_of_rise": (paths > present).mean(0), "chance_of_fall": (paths < present).mean(0)})
-    table = table.set_axis(outlook.places).loc[counts.columns]
+    table = table.set_axis(outlook.locations).loc[counts.columns]
     facts = {
-        "name": [find_region(place).name for place in counts],
+        "name": [find_region(location).name for location in counts],
         "newest_date": counts.apply(pd.Series.last_valid_index),
         "newest_count": counts.ffill().iloc[-1],
         "date": date,

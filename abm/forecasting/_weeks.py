@@ -1,4 +1,4 @@
-"""Weekly counts of many places, and the calendar of those weeks."""
+"""Weekly counts of many locations, and the calendar of those weeks."""
 
 import datetime as dt
 from calendar import SATURDAY, WEDNESDAY
@@ -16,27 +16,27 @@ NATION = "US"
 SEASON_FIRST_MONTH = 8  # August, when respiratory admissions are at their lowest
 _THANKSGIVING_DAYS = 5  # from the Wednesday to the Sunday
 _USUAL_RATE = 1.5  # about influenza's mean over a year, in whose units the priors are
-_SCALE_TRUST = 0.7  # the power on a place's mean rate over the whole's: some of the difference is the seasons' luck
+_SCALE_TRUST = 0.7  # the power on a location's mean rate over the whole's: some of the difference is the seasons' luck
 _LEAST_SCALE = 0.05
 
 
 @dataclass(frozen=True)
 class Weekly:
-    """Counts with a row for each Saturday and a column for each place. NaN is unknown."""
+    """Weekly holds counts, with a row for each Saturday and a column for each location. NaN is unknown."""
 
     counts: pd.DataFrame
     people: pd.Series
 
     @property
     def hundred_thousands(self) -> Array:
-        """Of people, in each place."""
+        """Give each location's people, in hundreds of thousands."""
         return self.people[self.counts.columns].to_numpy(dtype=float) / 1e5
 
     def count_per_unit(self, relative_rates: bool) -> Array:
-        """The count in each place that stands for the same amount of infection.
+        """Give the count in each location that stands for the same amount of infection.
 
-        States differ severalfold in how many of their infections are tested and admitted, and their own history shows
-        by how much.
+        States differ severalfold in how many of their infections are tested and admitted, and their history shows by
+        how much.
         """
         sizes = self.hundred_thousands
         rates = (self.counts.mean() / sizes).to_numpy()
@@ -45,17 +45,17 @@ class Weekly:
         return sizes * scales * (whole / _USUAL_RATE if relative_rates else 1)
 
     def dates(self, ahead: int) -> pd.DatetimeIndex:
-        """Its Saturdays, and this many more."""
+        """List the Saturdays of the counts, and this many more."""
         return pd.date_range(self.counts.index[0], periods=len(self.counts) + ahead, freq=WEEK)
 
 
 def coming_saturday(date: dt.date) -> pd.Timestamp:
-    """The hubs' reference date. A Saturday is its own."""
+    """Find the Saturday on or after a date, which the hubs call the reference date."""
     return pd.Timestamp(on_or_after(SATURDAY, date))
 
 
 def calendar_terms(saturdays: pd.DatetimeIndex, growth: Growth) -> Array:
-    """[week, term]: 1, the season's cosine and sine, then each school holiday's share of this and earlier weeks."""
+    """Tabulate the calendar by [week, term]: 1, the season's cosine and sine, then each holiday at each lag."""
     angle = 2 * np.pi * (saturdays.day_of_year.to_numpy() - 1) / 365.25
     lags = {"winter_break": len(growth.winter_break), "thanksgiving": len(growth.thanksgiving)}
     shares = _holiday_shares(range(saturdays[0].year - 2, saturdays[-1].year + 1))
@@ -66,7 +66,10 @@ def calendar_terms(saturdays: pd.DatetimeIndex, growth: Growth) -> Array:
 
 
 def _holiday_shares(years: range) -> pd.DataFrame:
-    """Of the seven days to each date. Spring breaks fall in different weeks from place to place, so are left out."""
+    """Give each school holiday's share of the seven days to each date.
+
+    Spring breaks fall in different weeks from one location to the next, so are left out.
+    """
     usual = shared_parameters("calendar")
     days = pd.date_range(f"{years[0]}-01-01", f"{years[-1] + 1}-12-31")
     winter, thanksgiving = np.zeros(len(days)), np.zeros(len(days))

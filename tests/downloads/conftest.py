@@ -21,18 +21,18 @@ class Publisher:
         self.replies[part] = [reply if isinstance(reply, tuple) else (200, reply, {}) for reply in replies]
 
     def reply_to(self, path):
-        queue = next((own for part, own in self.replies.items() if part in path), [(404, b"", {})])
+        queue = next((replies for part, replies in self.replies.items() if part in path), [(404, b"", {})])
         return queue.pop(0) if len(queue) > 1 else queue[0]
 
 
 @pytest.fixture(autouse=True)
 def publisher(monkeypatch, tmp_path):
-    own = Publisher()
+    stand_in = Publisher()
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
-            own.requests.append((self.path, self.headers))
-            status, body, headers = own.reply_to(self.path)
+            stand_in.requests.append((self.path, self.headers))
+            status, body, headers = stand_in.reply_to(self.path)
             self.send_response(status)
             for name, value in ({"Content-Length": len(body)} | headers).items():
                 if value is not None:
@@ -48,7 +48,7 @@ def publisher(monkeypatch, tmp_path):
     monkeypatch.setenv("ABM_MIRROR", f"http://127.0.0.1:{server.server_port}")
     monkeypatch.setenv("no_proxy", "*")
     monkeypatch.delenv("CENSUS_API_KEY", raising=False)
-    monkeypatch.setattr(_http, "sleep", own.waits.append)
+    monkeypatch.setattr(_http, "sleep", stand_in.waits.append)
     (tmp_path / "cache").mkdir()
     monkeypatch.setattr("abm.downloads._cache.cache_folder", lambda name: tmp_path / "cache")
     (tmp_path / "work").mkdir()
@@ -58,6 +58,6 @@ def publisher(monkeypatch, tmp_path):
         server.shutdown()
         server.server_close()
 
-    own.goes_offline = goes_offline
-    yield own
+    stand_in.goes_offline = goes_offline
+    yield stand_in
     goes_offline()

@@ -4,7 +4,7 @@ import pytest
 
 from abm.inputs import find_region
 
-PLACES = ["06", "17", "27", "36", "48", "55"]
+LOCATIONS = ["06", "17", "27", "36", "48", "55"]
 
 
 @pytest.fixture(scope="session")
@@ -13,7 +13,7 @@ def admissions():
     dates, random = pd.date_range("2024-11-02", "2025-04-26", freq="7D"), np.random.default_rng(0)
     rates = 0.2 + 12 * np.exp(-0.5 * ((dates - pd.Timestamp("2025-01-25")).days.to_numpy() / 30) ** 2)
     tables = []
-    for region in map(find_region, PLACES):
+    for region in map(find_region, LOCATIONS):
         values = random.poisson(rates * region.counties["population"].sum() / 1e5)
         columns = {"date": dates, "location": region.code, "location_name": region.name, "value": values}
         tables.append(pd.DataFrame(columns | {"weekly_rate": rates}))

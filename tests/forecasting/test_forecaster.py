@@ -16,10 +16,10 @@ FLU = parameters_of("influenza", {"completeness": [1.0]})
 STATES = list(state_table().index)
 
 
-def weekly(counts, last, places=("27",)):
+def weekly(counts, last, locations=("27",)):
     dates = pd.date_range(end=last, periods=len(counts), freq=WEEK)
-    table = pd.DataFrame(dict.fromkeys(places, np.asarray(counts, float)), dates)
-    return Weekly(table, pd.Series(5e6, [*places, "US"]))
+    table = pd.DataFrame(dict.fromkeys(locations, np.asarray(counts, float)), dates)
+    return Weekly(table, pd.Series(5e6, [*locations, "US"]))
 
 
 def medians(counts, parameters=FLU, weeks=4):
@@ -53,7 +53,7 @@ def test_holidays_fall_in_their_weeks():
     assert terms[:, 7].tolist() == pytest.approx([4 / 7, 0, 0])
 
 
-def test_a_place_without_reports_follows_the_others():
+def test_a_location_without_reports_follows_the_others():
     counts = weekly([100] * 6 + [150, 230, 340], "2024-10-26", STATES[:12])
     counts.counts.iloc[-3:, 0] = np.nan
     alone = Weekly(counts.counts.iloc[:, :1], counts.people)
@@ -87,7 +87,7 @@ def test_the_nation_is_its_states_and_territories():
     counts.counts["US"] = 1.02 * 5100
     outlook = forecast_weeks(counts, FLU, pd.Timestamp("2025-01-11"), np.random.default_rng(0))
     paths = outlook.parts["combined"]
-    assert outlook.places[-1] == "US"
+    assert outlook.locations[-1] == "US"
     np.testing.assert_allclose(paths[..., -1], 1.02 * paths[..., :-1].sum(axis=2), rtol=1e-4)
 
 

@@ -1,4 +1,4 @@
-"""Forecasts and backtests of many places, as a user asks for them."""
+"""Forecasts and backtests of many locations, as a user asks for them."""
 
 import json
 
@@ -106,7 +106,7 @@ def test_a_versioned_file_gives_the_version_of_the_as_of_date(admissions, foreca
     pd.testing.assert_frame_equal(forecast(stacked).table("forecast"), forecast(alone).table("forecast"))
 
 
-def test_bad_places_get_notes_and_lose_no_others(admissions, forecast):
+def test_bad_locations_get_notes_and_lose_no_others(admissions, forecast):
     table = admissions.set_index(["location", "date"]).astype({"value": float})
     table.loc["17", "value"] = 0
     table.loc[("27", "2024-12-14"), "value"] = 0
@@ -226,9 +226,9 @@ def test_flusight_would_accept_a_forecast_from_its_own_file_but_not_a_spoilt_one
         assert words in " ".join(hub.problems(wrong))
 
 
-def peak_of(results, place):
+def peak_of(results, location):
     """The 95% interval of the peak's height, and each week's chance."""
-    rows = results.table("forecast").query("location == @place")
+    rows = results.table("forecast").query("location == @location")
     heights = rows[rows["target"] == "peak inc flu hosp"]["value"].to_numpy()
     return heights[[1, -2]], rows[rows["output_type"] == "pmf"].set_index("output_type_id")["value"]
 
