@@ -60,7 +60,7 @@ class Revisions(Part):
         before, after, last_day = self._blank_tallies(), self._blank_tallies(), day
         for piece in _pieces(len(rows)):
             cases, draws = self._recalled(rows[piece])
-            revised = cases.copy()
+            revised = cases.view(np.uint8).copy().view(CASE)  # as bytes, which is many times quicker
             self._walk(cases, draws, before)
             change(revised, draws)
             if stops is None:
