@@ -36,7 +36,7 @@ class AgentModel(AgentParameters):
 
 
 class AgentSimulator(Simulator):
-    """Parameters, population, interventions and seeding, checked and turned into the engine's tables."""
+    """One scenario of an agent model, checked and ready to simulate any of its replicates."""
 
     population: Population
 
@@ -60,7 +60,7 @@ class AgentSimulator(Simulator):
         self._immune = shares_of(immune, population, given.context, "seeding.initial_immune") if immune else None
 
     def start(self, number: int, *, may_branch: bool = False) -> Replicate:
-        """A replicate before day 0. One that may branch is ready for interventions that it does not yet have."""
+        """Make a replicate before day 0. One that may branch is ready for interventions that it does not yet have."""
         labels, imports = (self.seed, number), self.importation.draw(self.seed, number)
         keeps_log = self._keeps_line_list or len(self.population.directory) > 0  # results by school are counted from it
         engine = self._blueprint.new_engine(labels, imports, keeps_log=keeps_log, may_branch=may_branch)
@@ -73,7 +73,7 @@ class AgentSimulator(Simulator):
         return Replicate(self._blueprint, engine, self._campaigns, self.importation, labels)
 
     def outcome(self, replicate: Replicate) -> Outcome:
-        """The tables of the days that a replicate has run."""
+        """Give the tables of the days that a replicate has run."""
         outcome = outcome_of(replicate.steering, self.splits, self._costs, self._keeps_line_list)
         for name in self._tables_left_out:
             outcome.breakdowns.pop(name, None)
@@ -86,7 +86,7 @@ class AgentSimulator(Simulator):
         return self.outcome(running)
 
     def details(self) -> dict[str, Any]:
-        """Its population, the coefficients that were solved for, and how many areas a map can show."""
+        """Describe its population, the coefficients that were solved for, and how many areas a map can show."""
         population, region = self.population, self.context.region
         in_counties = set(population.counties) & set(county_table().index)
         if region and in_counties and not any(county.startswith(region.prefix) for county in in_counties):
@@ -101,7 +101,10 @@ class AgentSimulator(Simulator):
         }
 
     def own_tables(self) -> dict[str, pd.DataFrame]:
-        """The report has every county's shape. Other areas' shapes come from the population."""
+        """Give the shapes of the map's areas, if they are not counties.
+
+        The report has every county's shape. Other areas' shapes come from the population.
+        """
         labels, areas = pd.Index(self.splits.groups["by_area"][1]), self.population.areas
         if "geometry" not in areas or labels.isin(county_table().index).all():
             return {}
@@ -112,7 +115,7 @@ class AgentSimulator(Simulator):
         return {"shapes": pd.DataFrame({"area": shapes.index, "geometry": shapely.to_wkb(shapes.to_numpy())})}
 
     def _check_signals(self) -> None:
-        """A measure that nothing in the scenario gives would stay at 0 and never trip its trigger."""
+        """Refuse a trigger on a measure that nothing in the scenario gives, as it would stay at 0 and never trip."""
         for name, intervention in zip(self.schedule.names, self.schedule.interventions, strict=True):
             for key, signal in intervention.signals().items():
                 if signal and signal.measure not in self._blueprint.measures:

@@ -23,7 +23,7 @@ from abm.results import AGE_BAND_STARTS, InfectionProfile
 
 
 def twin_of(parameters: AgentParameters, given: Given) -> Twin:
-    """Its rates are measured on the scenario's own population."""
+    """Build a scenario's twin, with rates that are measured on the scenario's own population."""
     population, context = given.population(), given.context
     profile = infection_profile(parameters, population, context)
     importation = Importation(given.seeding, parameters, population, context)
@@ -44,7 +44,7 @@ def twin_of(parameters: AgentParameters, given: Given) -> Twin:
 def infection_profile(
     parameters: AgentParameters, population: Population, context: Context, *, without_symptoms: bool = False
 ) -> InfectionProfile:
-    """The average course and reach of a first infection, or of one that is spared its symptoms."""
+    """Give the average course and reach of a first infection, or of one that is spared its symptoms."""
     parameters.model_copy(update={"twin": True}).disease(population, context)  # which refuses what a twin cannot follow
     course = parameters.course_only()
     return population.recent(
@@ -54,7 +54,7 @@ def infection_profile(
 
 
 def _is_one_wave(parameters: AgentParameters, given: Given) -> bool:
-    """Whether one strain spreads evenly through the year, among people who are all alike but for their age."""
+    """Say whether one strain spreads evenly through the year, among people who are all alike but for their age."""
     seeding, vaccinates = (
         given.seeding,
         any(intervention.as_campaign() for intervention in given.interventions.values()),
@@ -77,14 +77,14 @@ _LABELS = (0, 0)  # the twin is the same whatever the seed
 
 
 def share_by_band(population: Population, ages: Array, weights: Array | None = None) -> Array:
-    """The share of each age band that some agents make up."""
+    """Give the share of each age band that some agents make up."""
     everyone = Splits.of(population, Outputs()).by_county_and_age[0].sum(axis=0)
     by_age = np.bincount(ages, weights, len(AGES))
     return np.bincount(BAND_OF_AGE, by_age) / np.bincount(BAND_OF_AGE, everyone).clip(1)
 
 
 def immune_by_band(given: Given) -> Array:
-    """The mean of each band's shares on day 0."""
+    """Give the mean of each band's shares on day 0."""
     population = given.population()
     if not given.seeding.initial_immune:
         return share_by_band(population, population.age[:0])
@@ -120,7 +120,7 @@ class DosePlan:
             self._campaigns = campaigns_in(schedule, vaccines, population, given.context)
 
     def __call__(self, levels: Array) -> Doses:
-        """At these levels of all the scenario's interventions, by [day, intervention, county or 1]."""
+        """Give the doses at these levels of all the scenario's interventions, by [day, intervention, county or 1]."""
         population, scale = self._population, self._population.people_per_agent
         if not self._indices:
             everyone, none = self._splits.by_county_and_age[0].sum(axis=0), np.zeros(self._days)

@@ -6,5 +6,5 @@ from abm.inputs import shared_parameters
 
 
 def defaults() -> dict[str, Any]:
-    """The file's contents."""
+    """Give the values of params/common/interventions.toml."""
     return shared_parameters("interventions")

@@ -28,7 +28,10 @@ class When(IntEnum):
 
 @dataclass(frozen=True)
 class Rule:
-    """A contact is prevented if either of its two people is covered, complies and is affected at that time."""
+    """The effect of an intervention that stops contacts.
+
+    A contact is prevented if either of its two people is covered, complies and is affected at that time.
+    """
 
     # Names its draws. Interventions of one type share theirs, so the same people comply and the higher level counts.
     stream: int | str

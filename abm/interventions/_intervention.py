@@ -76,19 +76,19 @@ class Intervention(Group):
         return self
 
     def settings(self) -> tuple[str, ...]:
-        """Where it prevents infection: by default, everywhere but at home."""
+        """Name the settings in which it acts. By default that is everywhere but at home."""
         return self.places or ((self.fixed_setting,) if self.fixed_setting else ("community", "school", "work"))
 
     def signals(self) -> dict[str, Signal | None]:
-        """By key."""
+        """Give its triggers and its reaction, by key."""
         return {"start_when": self.start_when, "stop_when": self.stop_when, "reacts_to": self.reacts_to}
 
     def as_rule(self) -> Rule | None:
-        """How it prevents contacts, if that can be decided for two people alone."""
+        """Say how it prevents contacts, if that can be decided for two people alone."""
         return None
 
     def as_campaign(self) -> Campaign | None:
-        """The doses that it gives, if they can be planned."""
+        """Give the doses that it gives, if they can be planned."""
         return None
 
     def check_against(self, biology: Biology, others: dict[str, "Intervention"], path: str) -> None:

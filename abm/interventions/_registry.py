@@ -10,13 +10,13 @@ from abm.interventions._policy import Policy
 
 # Each morning, campaigns and policies act in the order of this table, and users' own after them.
 TYPES = {
-    "school_closure": "abm.interventions.types._school_closure:SchoolClosure",
-    "workplace_closure": "abm.interventions.types._workplace_closure:WorkplaceClosure",
-    "shelter_in_place": "abm.interventions.types._shelter_in_place:ShelterInPlace",
-    "household_quarantine": "abm.interventions.types._household_quarantine:HouseholdQuarantine",
-    "case_isolation": "abm.interventions.types._case_isolation:CaseIsolation",
-    "masks": "abm.interventions.types._masks:Masks",
-    "contact_reduction": "abm.interventions.types._contact_reduction:ContactReduction",
+    "school_closure": "abm.interventions.types._rules:SchoolClosure",
+    "workplace_closure": "abm.interventions.types._rules:WorkplaceClosure",
+    "shelter_in_place": "abm.interventions.types._rules:ShelterInPlace",
+    "household_quarantine": "abm.interventions.types._rules:HouseholdQuarantine",
+    "case_isolation": "abm.interventions.types._rules:CaseIsolation",
+    "masks": "abm.interventions.types._rules:Masks",
+    "contact_reduction": "abm.interventions.types._rules:ContactReduction",
     "vaccination": "abm.interventions.types._vaccination:Vaccination",
     "testing": "abm.interventions.types._testing:Testing",
     "contact_tracing": "abm.interventions.types._contact_tracing:ContactTracing",
@@ -24,12 +24,12 @@ TYPES = {
     "school_vaccination": "abm.interventions.types._school_response:SchoolVaccination",
     "school_exclusion": "abm.interventions.types._school_response:SchoolExclusion",
     "screening": "abm.interventions.types._screening:Screening",
-    "cohorts": "abm.interventions.types._cohorts:Cohorts",
+    "cohorts": "abm.interventions.types._rules:Cohorts",
 }
 
 
 def shipped_type(name: str) -> type[Intervention] | None:
-    """None for any other name, so that no user's code is ever loaded."""
+    """Find a shipped type by its name. Any other name gives None, so that no user's code is ever loaded."""
     return find_class(name, TYPES, Intervention, "type", Store()) if name in TYPES else None
 
 

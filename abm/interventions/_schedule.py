@@ -48,7 +48,7 @@ class Schedule:
     people_by_county: Array
 
     def switches(self) -> Switches:
-        """A replicate's own copy."""
+        """Make a replicate's own switches."""
         days = len(self.levels) * any(_is_by_county(intervention) for intervention in self.interventions)
         return Switches(
             planned=self.levels.copy(),
@@ -102,13 +102,13 @@ class Schedule:
         return sorted(range(len(self.names)), key=lambda index: _precedence(self.interventions[index]))
 
     def kinds(self) -> Array:
-        """Indices into the types that the model honours."""
+        """Give each intervention's index into the types that the model honours."""
         return np.array(
             [self.abilities.types.index(intervention.type) for intervention in self.interventions], np.int64
         )
 
     def covered_ages(self) -> Array:
-        """[intervention, age]."""
+        """Say which ages each intervention covers, as [intervention, age]."""
         covered = np.zeros((len(self.names), MAX_AGE + 1), bool)
         for row, intervention in zip(covered, self.interventions, strict=True):
             row[intervention.age_range] = True
@@ -149,7 +149,7 @@ def build_schedule(
 
 
 def _precedence(intervention: Intervention) -> tuple[int, str, str, str]:
-    """By type, and then by settings. Levels and dates come last, so that a sweep of them seldom changes the order."""
+    """Rank an intervention by type, and then by settings. Levels and dates come last, so a sweep seldom reorders."""
     rank = list(TYPES).index(intervention.type) if intervention.type in TYPES else len(TYPES)
     terms = [value for key, value in intervention if key not in ("type", *TIMING_KEYS)]
     return rank, type(intervention).__name__, repr(terms), repr([getattr(intervention, key) for key in TIMING_KEYS])

@@ -86,7 +86,7 @@ def apply_triggers(switches: Switches, history: Array, last_row: int, day: int) 
 
 @entry_point
 def decide_levels(switches: Switches, history: Array, day: int) -> None:
-    """`apply_triggers` from Python, at the start of a day whose own row is not yet written."""
+    """Call `apply_triggers` from Python, at the start of a day whose own row is not yet written."""
     apply_triggers(switches, history, day - 1, day)
 
 
@@ -115,13 +115,13 @@ def _is_on(control: Record, days_off: int, days_on: int, view: _View) -> bool:
         return False
     if not would_stop or stop.kind == ABOVE or (stop.kind == PAST_PEAK and not _differ(start, stop)):
         return not would_stop
-    # Both hold. That is the start of a wave, unless it is still the wave whose order has just been lifted.
+    # Both hold. That is the start of a wave, unless it is still the wave whose intervention has just been lifted.
     return not days_on or _has_failed(start, view, first_row)
 
 
 @kernel
 def _stops(control: Record, view: _View, first_row: int) -> bool:
-    """Whether an order ends. A measure that lags must first rise: empty wards at its start are no reason to lift it."""
+    """Say whether an intervention ends. A measure that lags must first rise: empty wards are no reason to lift it."""
     start, stop = control.start_when, control.stop_when
     has_two_measures = start.kind != NOT_GIVEN and _differ(start, stop)
     if not _holds(stop, view, max(first_row, 0) if has_two_measures else 0, view.last_row):
@@ -143,7 +143,7 @@ def _differ(first: Record, second: Record) -> bool:
 
 @kernel
 def _has_failed(signal: Record, view: _View, first_row: int) -> bool:
-    """Whether a condition has been false on any day since `first_row`."""
+    """Say whether a condition has been false on any day since `first_row`."""
     row = view.last_row
     while row >= max(first_row, signal.delay_days) and _holds(signal, view, 0, row):
         row -= 1
@@ -176,7 +176,7 @@ def _peak(signal: Record, view: _View, first_row: int, last_row: int) -> tuple[f
 
 @kernel
 def _value(signal: Record, view: _View, row: int) -> float:
-    """The signal as it was known after this row; 0 before the first report."""
+    """Give the signal as it was known after this row; 0 before the first report."""
     history, people = (view.county_history, view.county_people) if signal.by_county else (view.history, view.people)
     last = row - signal.delay_days
     first, total = max(0, last - signal.average_days + 1), 0.0
@@ -187,7 +187,7 @@ def _value(signal: Record, view: _View, row: int) -> float:
 
 @kernel
 def _response(signal: Record, view: _View) -> float:
-    """It saturates, as in Weitz et al. (2020, PNAS 117:32764) with their exponent at 1."""
+    """Give the share of its level that a reaction reaches, after Weitz et al. (2020, PNAS 117:32764), exponent 1."""
     if signal.kind == NOT_GIVEN:
         return 1.0
     value = _value(signal, view, view.last_row)

@@ -98,15 +98,15 @@ class StateGraph(AgentModel):
         return any(state.compartment == "icu" for state in self.states.values())
 
     def solved_states(self) -> list[str]:
-        """Those whose infectivity follows from theta and omega."""
+        """List the states whose infectivity follows from theta and omega."""
         return [name for name, state in self.states.items() if state.infectivity == "solved"]
 
     def by_band(self, values: float | tuple[float, ...]) -> Array:
-        """A value for each age band."""
+        """Give a value for each age band."""
         return np.broadcast_to(np.asarray(values, float), len(self.age_bands))
 
     def next_chances(self, name: str) -> Array:
-        """[band, each of the state's next states]."""
+        """Give the chance of each of a state's next states, as [band, next state]."""
         given = list(self.states[name].next.values())
         chances = (
             np.array([self.by_band(0.0 if value == "rest" else value) for value in given])
@@ -118,7 +118,7 @@ class StateGraph(AgentModel):
         return chances
 
     def paths(self, start: str | None = None) -> Iterator[tuple[tuple[str, ...], Array]]:
-        """Every course through the graph, with its chance in each age band."""
+        """List every course through the graph, with its chance in each age band."""
         name = start or self.first_state
         if not self.states[name].next:
             yield (name,), self.by_band(1.0)

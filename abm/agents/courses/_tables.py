@@ -19,7 +19,7 @@ _LONGEST_DELAY_DAYS = 365
 
 
 def fatality_by_band(parameters: StateGraph) -> Array:
-    """The chance that an infection ends in death."""
+    """Give the chance that an infection ends in death."""
     return _chance_of_reaching(parameters, ("dead",))
 
 
@@ -30,7 +30,7 @@ def _chance_of_reaching(parameters: StateGraph, compartments: tuple[str, ...]) -
 
 
 def _fate(parameters: StateGraph, name: str) -> int:
-    """The worst that is certain from this state on."""
+    """Give the worst that is certain from this state on."""
     state = parameters.states[name]
     sealed = {"dead": DEATH, "hospitalized": ADMISSION, "icu": ADMISSION}.get(
         state.compartment, ONSET * state.symptomatic
@@ -39,7 +39,7 @@ def _fate(parameters: StateGraph, name: str) -> int:
 
 
 def state_tables(parameters: StateGraph, infectivity: dict[str, float]) -> States:
-    """The graph as the kernels read it."""
+    """Give the graph as the kernels read it."""
     names = sorted(parameters.states, key=lambda name: (name != parameters.first_state, name))
     states = [parameters.states[name] for name in names]
     choices = max(1, *(len(state.next) for state in states))
@@ -68,7 +68,7 @@ def state_tables(parameters: StateGraph, infectivity: dict[str, float]) -> State
 
 
 def delays(parameters: StateGraph) -> tuple[Array, int]:
-    """The distribution of days from infection to death, and the days within which 99% stop being infectious."""
+    """Give the distribution of days from infection to death, and the days within which 99% stop being infectious."""
     dying, infectious_until = np.zeros((2, _LONGEST_DELAY_DAYS + 1))
     for path, chance in parameters.paths():
         days = sample_times(parameters, path).clip(max=_LONGEST_DELAY_DAYS).astype(int)
@@ -81,7 +81,7 @@ def delays(parameters: StateGraph) -> tuple[Array, int]:
 
 
 def sample_times(parameters: StateGraph, path: tuple[str, ...]) -> Array:
-    """[state, sample]: when each state is entered, for infections spread evenly over the first day."""
+    """Sample when each state of a path is entered, as [state, sample], for infections spread over the first day."""
     random = np.random.default_rng(0)  # a Latin hypercube, the same every time
     steps = [(np.arange(SAMPLES) + 0.5) / SAMPLES]
     for name in path[:-1]:
@@ -91,7 +91,7 @@ def sample_times(parameters: StateGraph, path: tuple[str, ...]) -> Array:
 
 
 def new_walks(states: States) -> Walks:
-    """Working space for `draw_courses`."""
+    """Make the working space for `draw_courses`."""
     return Walks(
         np.zeros((BATCH, 1 + np.count_nonzero(states.infectivity)), SPAN),
         np.zeros(BATCH, WALKER),

@@ -70,7 +70,7 @@ class Calendar(NamedTuple):
 
 
 def new_calendar(slots: int, agents: int, attempts: int) -> Calendar:
-    """An empty calendar with room for about this many attempts. The pool costs no memory until it is used."""
+    """Make an empty calendar with room for about this many attempts. The pool costs no memory until it is used."""
     district_bits = max(_LEAST_DISTRICT_BITS, (agents // _MOST_DISTRICTS).bit_length())
     districts = (agents >> district_bits) + 1
     reserve = _ATTEMPTS_OF_A_BATCH // BLOCK + min(slots, _SLOTS_IN_FLIGHT) * districts
@@ -91,13 +91,13 @@ def _empty_calendar(slots: int, districts: int, district_bits: int, blocks: int,
 
 
 def has_overflowed(calendar: Calendar) -> bool:
-    """Whether one batch of cases made more attempts than the reserve holds, so that some were lost."""
+    """Say whether one batch of cases made more attempts than the reserve holds, so that some were lost."""
     return bool(calendar.pool["overflowed"][0])
 
 
 @inlined
 def has_room(calendar: Calendar) -> bool:
-    """For one more batch's attempts."""
+    """Say whether the pool can take one more batch's attempts."""
     return calendar.pool[0].first_unused + calendar.pool[0].reserve <= len(calendar.next_block)
 
 
@@ -140,7 +140,7 @@ def _add_block(calendar: Calendar, queue: int) -> int:
 
 @inlined
 def block_end(calendar: Calendar, queue: int, block: int) -> int:
-    """One past the last attempt in one of a queue's blocks."""
+    """Give the position after the last attempt in one of a queue's blocks."""
     return calendar.end[queue] if calendar.next_block[block] == NO_BLOCK else (block + 1) * BLOCK
 
 
@@ -163,7 +163,7 @@ def release_first_block(calendar: Calendar, queue: int) -> None:
 
 @entry_point
 def pending_attempts(calendar: Calendar) -> Array:
-    """Every attempt still filed, in order. Columns: tick, infector, target, venue, infector's day."""
+    """List every attempt still filed, in order. Columns: tick, infector, target, venue, infector's day."""
     rows, count = np.empty((calendar.pool[0].first_unused * BLOCK, 5), np.int32), 0
     for queue in range(len(calendar.end)):
         block = calendar.first_block[queue]
@@ -181,6 +181,6 @@ def pending_attempts(calendar: Calendar) -> Array:
 
 @entry_point
 def refile(calendar: Calendar, rows: Array) -> None:
-    """The inverse of `pending_attempts`."""
+    """File the attempts that `pending_attempts` listed."""
     for row in rows:
         file_attempt(calendar, row[0], row[1], row[2], row[3], row[4])

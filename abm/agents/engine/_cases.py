@@ -88,7 +88,7 @@ def look_up_members(members: Array, listed: Array, contacts: Array, cases: Array
 
 @inlined
 def who_may_catch(batch: Batch, case: Record, first: int, end: int, last_day: int) -> int:
-    """A bit for each of up to eight people from `first`: whether the case's contacts with them are worth drawing.
+    """Mark those of up to eight people from `first` with whom the case's contacts are worth drawing, a bit each.
 
     Immunity only ever ends, so the last day of contact settles it.
     """

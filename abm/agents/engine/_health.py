@@ -12,7 +12,10 @@ ONSET_SLOT, RECOVERY_SLOT = range(2)
 
 
 class Health(NamedTuple):
-    """Zeros mean that nothing has happened, and pages of zeros cost nothing until they are written."""
+    """Each person's state of health.
+
+    Zeros mean that nothing has happened, and pages of zeros cost nothing until they are written.
+    """
 
     infected: Array  # a bit a person: no attempt can infect them
     symptoms: Array  # [person, ONSET_SLOT or RECOVERY_SLOT], of their latest illness
@@ -45,7 +48,7 @@ class Keeps(NamedTuple):
 
 
 def new_health(agents: int, keeps: Keeps) -> Health:
-    """Everyone susceptible."""
+    """Make the health of a population in which everyone is susceptible."""
     return Health(
         infected=np.zeros(agents // 8 + 1, np.uint8),
         symptoms=np.zeros((agents * keeps.symptoms, 2), np.uint16),
@@ -57,17 +60,17 @@ def new_health(agents: int, keeps: Keeps) -> Health:
 
 @inlined
 def is_marked(bits: Array, person: int) -> int:
-    """1 or 0, from an array with a bit for each person."""
+    """Read a person's bit, 1 or 0, from an array that has one for everyone."""
     return (whole(bits[np.uint64(person >> 3)]) >> (person & 7)) & 1
 
 
 @inlined
 def is_susceptible(infected: Array, person: int) -> int:
-    """1 or 0, so that it can advance a counter without a branch."""
+    """Say whether an attempt can infect someone. It is 1 or 0, so that it can advance a counter without a branch."""
     return 1 - is_marked(infected, person)
 
 
 @inlined
 def has_symptoms(symptoms: Array, person: int, slot: int) -> bool:
-    """In the middle of a slot."""
+    """Say whether someone has symptoms in the middle of a slot."""
     return symptoms[person, ONSET_SLOT] <= slot < symptoms[person, RECOVERY_SLOT]

@@ -28,7 +28,10 @@ class Immunity(NamedTuple):
 
 
 def immunity_of(biology: Biology, key: Key, greatest_season: float = 1.0) -> Immunity:
-    """Contacts are drawn for the height of the season, and thinned on the day."""
+    """Make the tables of variants and waning.
+
+    Contacts are drawn for the height of the season, and thinned on the day.
+    """
     lasts = quantiles(biology.immunity_lasts) if biology.immunity_lasts else np.full(len(QUANTILES), _LATEST_DAY)
     variants = [
         (greatest_season * strain.relative_transmissibility, strain.relative_severity, strain.immune_escape)
@@ -40,26 +43,29 @@ def immunity_of(biology: Biology, key: Key, greatest_season: float = 1.0) -> Imm
 
 @inlined
 def infection_record(variant: int, end_day: int) -> int:
-    """What Health.last_infection holds. Day 0 stands for an infection before the run."""
+    """Pack what Health.last_infection holds. Day 0 stands for an infection before the run."""
     return ((variant + 1) << _DAY_BITS) | min(max(end_day, 0), _LATEST_DAY)
 
 
 @inlined
 def end_day_of(record: int) -> int:
-    """The day of recovery."""
+    """Read the day of recovery from the record of an infection."""
     return record & _LATEST_DAY
 
 
 @inlined
 def waning_day(immunity: Immunity, person: int, record: int) -> int:
-    """The first day on which they are susceptible again."""
+    """Give the first day on which they are susceptible again."""
     bits = draw(immunity.key, (person << 16) + record)
     return end_day_of(record) + immunity.lasts_days[field(bits, 0, QUANTILE_BITS)]
 
 
 @inlined
 def is_immune(immunity: Immunity, person: int, record: int, variant: int, day: int) -> bool:
-    """A variant's escape is all or nothing: it can infect that share of those who last had another."""
+    """Say whether an earlier infection protects someone from a variant on a day.
+
+    A variant's escape is all or nothing: it can infect that share of those who last had another.
+    """
     if record == 0:
         return False
     if day >= waning_day(immunity, person, record):

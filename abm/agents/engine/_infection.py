@@ -43,7 +43,10 @@ def seek_attempts(calendar: Calendar, cursor: Record) -> bool:
 
 @expanded
 def resolve_attempts(people: People, constants: Constants, state: State, plain: bool) -> None:
-    """Until the slot's attempts run out or the batch is full. What the constant `plain` skips is not compiled."""
+    """Turn the slot's attempts into cases, until they run out or the batch is full.
+
+    What the constant `plain` skips is not compiled.
+    """
     calendar, cursor, health = state.calendar, state.cursor[0], state.health
     slot = present_slot(cursor)
     while cursor.batched < BATCH and seek_attempts(calendar, cursor):
@@ -94,7 +97,10 @@ def _on_the_susceptible(attempts: Array, listed: Array, infected: Array) -> int:
 def _where_both_meet(
     attempts: Array, listed: Array, slot: int, people: People, constants: Constants, away_until: Array
 ) -> int:
-    """Seasons and holidays thin the attempts, and a policy may have sent either person home."""
+    """Keep the attempts that take place.
+
+    Seasons and holidays thin the attempts, and a policy may have sent either person home.
+    """
     day, kept = slot // SLOTS_PER_DAY, 0
     for position in range(len(listed) if len(away_until) else 0):
         fetch(away_until, away_until.shape[1] * attempts[listed[position]].infector)
@@ -172,7 +178,7 @@ def _unprotected(
 def openness(
     immunity: Immunity, vaccines: Vaccines, health: Health, person: int, age: Array, variant: int, day: int
 ) -> float:
-    """The chance that an attempt gets past whatever an earlier infection and vaccines give."""
+    """Give the chance that an attempt gets past whatever an earlier infection and vaccines give."""
     if len(health.last_infection) and is_immune(immunity, person, health.last_infection[person], variant, day):
         return 0.0
     if not len(health.first_dose):
@@ -220,7 +226,10 @@ def import_infections(constants: Constants, age: Array, health: Health, cases: A
 
 @kernel
 def _find_susceptible(constants: Constants, age: Array, health: Health, row: Record, day: int, key: Key) -> int:
-    """People are chosen in proportion to their chance of being infected. Returns -1 if there is nobody."""
+    """Choose someone for an import.
+
+    People are chosen in proportion to their chance of being infected. Returns -1 if there is nobody.
+    """
     size, offset = row.end - row.first, 0
     for attempt in range(_RANDOM_TRIES + size):
         at_random = attempt < _RANDOM_TRIES
@@ -235,7 +244,10 @@ def _find_susceptible(constants: Constants, age: Array, health: Health, row: Rec
 
 @kernel
 def _find_vaccine_failure(constants: Constants, health: Health, row: Record, day: int, key: Key) -> int:
-    """A case that the user states must happen, so if vaccines protect all who could be it, one of them fails."""
+    """Choose someone for a stated case, whatever their vaccines.
+
+    A case that the user states must happen, so if vaccines protect all who could be it, one of them fails.
+    """
     size = row.end - row.first
     first = int(uniform(key, 0) * size)
     for step in range(size):

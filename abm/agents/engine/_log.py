@@ -22,7 +22,7 @@ LOGGED = np.dtype(
 
 
 class Log(NamedTuple):
-    """Empty unless it is asked for."""
+    """The log of a replicate's cases. It is empty unless it is asked for."""
 
     cases: Array
     event_day: Array  # [event, row], so that a search for one day's onsets reads two bytes a case
@@ -61,7 +61,7 @@ class Log(NamedTuple):
 
 
 def new_log(agents: int) -> Log:
-    """With room for everyone once, or for nobody."""
+    """Make an empty log with room for each of this many agents once."""
     rows = agents and agents + BATCH
     return Log(
         np.zeros(rows, LOGGED), np.empty((EVENTS, rows), np.int16), np.zeros(agents, np.int32), np.zeros(1, np.int64)

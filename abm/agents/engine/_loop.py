@@ -45,12 +45,12 @@ def find_cases(people: People, constants: Constants, state: State, end_day: int)
 
 @stage
 def find_plain_cases(people: People, constants: Constants, state: State, end_day: int) -> None:
-    """The same, for a run that `is_plain`. It is much quicker to compile."""
+    """Do as `find_cases`, for a replicate that `is_plain`. It is much quicker to compile."""
     _next_batch(people, constants, state, end_day, True)
 
 
 def is_plain(constants: Constants, state: State) -> bool:
-    """Whether all cases are alike, and only rules stand in an attempt's way."""
+    """Say whether all cases are alike, and only rules stand in an attempt's way."""
     health = state.health
     records = (health.away_until, health.last_infection, health.first_dose)
     return not (constants.cases_differ or len(constants.passing_share) or any(map(len, records)))

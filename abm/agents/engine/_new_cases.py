@@ -108,7 +108,10 @@ def _has_had_a_dose(first_dose: Array, person: int) -> bool:
 
 @inlined
 def _weigh_breakthrough(vaccines: Vaccines, first_dose: Array, case: Record) -> None:
-    """Efficacies compare all the vaccinated with all the unvaccinated, and this one is known to be infected."""
+    """Scale the risks of a case who has been vaccinated.
+
+    Efficacies compare all the vaccinated with all the unvaccinated, and this one is known to be infected.
+    """
     given = (vaccines, first_dose, case.person, case.age, case.variant, max(case.day, 0))
     infection = relative_risk(*given, INFECTION)
     if infection == 0:  # a stated case, in whom the vaccine has failed
@@ -154,7 +157,10 @@ def _record_symptoms(symptoms: Array, cases: Array) -> None:
 
 @kernel
 def _record_recoveries(immunity: Immunity, health: Health, cases: Array, tallies: Tallies) -> None:
-    """From here a survivor's record says when they can be infected again, so only the dead keep their bit."""
+    """Record when each survivor's infection ends.
+
+    From here a survivor's record says when they can be infected again, so only the dead keep their bit.
+    """
     for index in range(len(cases)):
         case = cases[index]
         if case.event_day[DEATH] == NEVER:

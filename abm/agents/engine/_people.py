@@ -26,7 +26,7 @@ class People(NamedTuple):
 
 
 def people_of(population: Population) -> People:
-    """The kernels' view of a population."""
+    """Give the kernels' view of a population."""
 
     def make() -> People:
         block_starts = np.arange(0, len(population), 1 << _BLOCK_BITS)
@@ -59,7 +59,10 @@ def prefetch_person(people: People, person: int) -> None:
 
 @inlined
 def area_of(people: People, person: int) -> int:
-    """People are in order of area, so a table small enough to stay in the cache finds anyone's."""
+    """Find the area in which someone lives.
+
+    People are in order of area, so a table small enough to stay in the cache finds anyone's.
+    """
     area = whole(people.area_of_block[np.uint64(person >> _BLOCK_BITS)])
     while person >= people.area_start[np.uint64(area + 1)]:
         area += 1
@@ -68,11 +71,11 @@ def area_of(people: People, person: int) -> int:
 
 @inlined
 def is_pupil(people: People, person: int) -> bool:
-    """Enrolled in a school, other than as a teacher."""
+    """Say whether someone is enrolled in a school, other than as a teacher."""
     return is_member(people.classrooms.enrolled, person) and not is_member(people.staff, person)
 
 
 @inlined
 def is_in_facility(people: People, person: int) -> bool:
-    """Whether a person with an office has it in group quarters, as a resident or staff."""
+    """Say whether a person with an office has it in group quarters, as a resident or staff."""
     return is_member(people.residents, person) or is_member(people.staff, person)

@@ -50,13 +50,13 @@ class Encounter(NamedTuple):
 
 @inlined
 def encounter_draw(key: Key, encounter: Encounter, purpose: int) -> float:
-    """A draw that belongs to one attempt."""
+    """Give a draw that belongs to one attempt."""
     return uniform(draw(draw(key, (encounter.infector << 31) + encounter.target), encounter.tick), purpose)
 
 
 @inlined
 def level_for(rules: Rules, intervention_index: int, levels: Array, people: People, person: int) -> float:
-    """From an intervention's `levels` by county: 0 for someone whom it does not cover."""
+    """Pick one person's level from an intervention's `levels` by county. It is 0 if it does not cover them."""
     rule = rules.records[intervention_index]
     if rule.has_ages and not rules.covers_age[intervention_index, people.age[person]]:
         return 0.0
@@ -69,7 +69,7 @@ def level_for(rules: Rules, intervention_index: int, levels: Array, people: Peop
 def prevents(
     rules: Rules, intervention_index: int, levels: Array, people: People, symptoms: Array, encounter: Encounter
 ) -> bool:
-    """Whether one intervention, at today's `levels` by county, stops an attempt."""
+    """Say whether one intervention, at today's `levels` by county, stops an attempt."""
     rule = rules.records[intervention_index]
     for side in range(2 - whole(rule.infector_only)):
         person = encounter.target if side else encounter.infector
@@ -91,7 +91,7 @@ def prevents(
 
 @inlined
 def unit_complies(rule: Record, level: float, people: People, person: int) -> bool:
-    """Whether this person, or their household, school or workplace, has a draw under the level."""
+    """Say whether this person, or their household, school or workplace, has a draw under the level."""
     if rule.unit == Unit.WORKPLACE:
         return _workplace_complies(rule.key, level, people, person)
     if level >= 1:
@@ -131,7 +131,7 @@ def _is_affected(rules: Rules, rule: Record, people: People, symptoms: Array, pe
 
 @inlined
 def _cohort_of(rule: Record, people: People, person: int) -> int:
-    """Housemates share a cohort, so that siblings attend on the same days."""
+    """Find the cohort in which a pupil attends. Housemates share a cohort, so that siblings attend on the same days."""
     return whole(uniform(draw(rule.key, -1), member_number(people.householders, person)) * rule.cohorts)
 
 
@@ -139,7 +139,7 @@ def _cohort_of(rule: Record, people: People, person: int) -> int:
 def may_attend(
     rules: Rules, barring: Array, levels: Array, days: Array, people: People, symptoms: Array, persons: Array
 ) -> Array:
-    """Whether each has a day among `days` on which none of the rules in `barring` keeps them away."""
+    """Say whether each has a day among `days` on which none of the rules in `barring` keeps them away."""
     found = np.zeros(len(persons), np.bool_)
     for index, person in enumerate(persons):
         for day in days:
@@ -156,7 +156,7 @@ def may_attend(
 
 @entry_point
 def count_compliance(key: Key, unit_start: Array, column_of_area: Array, columns: int) -> Array:
-    """A histogram of the households' (or people's) compliance draws, for each column of levels."""
+    """Make a histogram of the households' (or people's) compliance draws, for each column of levels."""
     histogram = np.zeros((columns, COMPLIANCE_BINS), np.int64)
     for area in range(len(column_of_area)):
         for unit in range(unit_start[area], unit_start[area + 1]):

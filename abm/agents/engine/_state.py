@@ -25,7 +25,7 @@ IMPORT_ROW = np.dtype([(name, "i8") for name in ("first", "end", "agents", "vari
 
 
 class Imports(NamedTuple):
-    """Infections from outside."""
+    """A replicate's infections from outside, as rows in order of day."""
 
     day_start: Array  # the first row of each day
     rows: Array
@@ -58,7 +58,7 @@ class Constants(NamedTuple):
 
 
 class State(NamedTuple):
-    """What changes. Between days, those from `cases` on hold nothing of value."""
+    """All that changes in the engine. Between days, the fields from `cases` on hold nothing of value."""
 
     health: Health
     calendar: Calendar
@@ -75,5 +75,5 @@ class State(NamedTuple):
 
 @inlined
 def present_slot(cursor: Record) -> int:
-    """The slot being resolved; while importing, the one before the day's first."""
+    """Give the slot being resolved; while importing, the one before the day's first."""
     return cursor.day * SLOTS_PER_DAY + cursor.step

@@ -38,7 +38,7 @@ class Grouping(NamedTuple):
 
 
 class Tallies(NamedTuple):
-    """Agents, by day. Each table has a spare last row, which absorbs events outside the run."""
+    """Counts of agents, by day. Each table has a spare last row, which absorbs events outside the run."""
 
     changes: Array  # [day, compartment]: entries less exits
     by_age: Array  # [day, band, flow]
@@ -75,7 +75,7 @@ class Tallies(NamedTuple):
 def new_tallies(
     days: int, grouping: Grouping, variants: int, days_before: int = 0, watched_day: int = -NEVER
 ) -> Tallies:
-    """All zeros."""
+    """Make tallies that are all zeros."""
 
     def by_flow(group_of: Array) -> Array:
         return np.zeros((days + 1, 1 + int(group_of.max(initial=-1)), len(FLOWS)), np.int32)
@@ -99,7 +99,7 @@ def new_tallies(
 
 @inlined
 def row_of(tallies: Tallies, day: int) -> np.uint64:
-    """Without its sign a day before 0 is huge, so it too goes to the spare row."""
+    """Find a day's row in the tallies. Without its sign a day before 0 is huge, so it too goes to the spare row."""
     return min(np.uint64(whole(day)), np.uint64(len(tallies.changes) - 1))
 
 

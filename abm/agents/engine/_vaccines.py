@@ -26,7 +26,7 @@ class Vaccines(NamedTuple):
 
 
 def vaccines_of(biology: Biology, days: int) -> Vaccines:
-    """Without their keys, which each replicate fills in."""
+    """Make the tables of a model's vaccines, without their keys, which each replicate fills in."""
     names, strains = sorted(biology.vaccines), biology.strains()
     most_doses = 1 + max((len(vaccine.later_doses) for vaccine in biology.vaccines.values()), default=0)
     tables = Vaccines(
@@ -47,13 +47,13 @@ def vaccines_of(biology: Biology, days: int) -> Vaccines:
 
 @inlined
 def _dose_day(code: int) -> int:
-    """The day of the run on which a first dose counts."""
+    """Give the day of the run on which a first dose counts."""
     return max(whole(code) - ON_DAY_0, 0)
 
 
 @inlined
 def doses_taken(vaccines: Vaccines, vaccine: int, person: int) -> int:
-    """How many doses of the course this person takes, once started."""
+    """Count the doses of the course that this person takes, once started."""
     kind, taken = vaccines.kinds[vaccine], 1
     while taken < kind.doses and _draw_of(kind.key, _UPTAKE, person) < vaccines.doses[vaccine, taken].uptake:
         taken += 1
@@ -69,7 +69,7 @@ def _draw_of(key: Key, purpose: int, person: int) -> float:
 def relative_risk(
     vaccines: Vaccines, first_dose: Array, person: int, age: int, variant: int, day: int, outcome: int
 ) -> float:
-    """Of one outcome, against someone unvaccinated. Of several vaccines, the best counts."""
+    """Give someone's risk of one outcome, against the unvaccinated. Of several vaccines, the best counts."""
     risk = 1.0
     for vaccine in range(len(first_dose)):
         dose, days_since = _dose_in_effect(vaccines, vaccine, first_dose[vaccine, person], person, day)
@@ -85,7 +85,7 @@ def relative_risk(
 
 @inlined
 def _dose_in_effect(vaccines: Vaccines, vaccine: int, code: int, person: int, day: int) -> tuple[int, int]:
-    """The latest dose that has taken effect, or -1, and the days since it did."""
+    """Give the latest dose that has taken effect, or -1, and the days since it did."""
     if code == NO_DOSE:
         return -1, 0
     for dose in range(doses_taken(vaccines, vaccine, person) - 1, -1, -1):

@@ -102,7 +102,10 @@ def _meet_housemates(fred: Fred, people: People, batch: Batch, calendar: Calenda
 
 @kernel
 def _file_housemates(hazards: Array, age: Array, pairs: Array, batch: Batch, calendar: Calendar) -> None:
-    """A daily chance for each pair is a geometric wait for the first success: one draw instead of one a day."""
+    """Draw and file the attempts of some cases on their housemates.
+
+    A daily chance for each pair is a geometric wait for the first success: one draw instead of one a day.
+    """
     count = 0
     for position in range(_within_reach(hazards, age, pairs, batch.cases)):
         index, member, key = pairs[position].case, pairs[position].target, pairs[position].bits
@@ -141,7 +144,7 @@ def _hazard(hazards: Array, case: Record, age: int) -> float:
 
 @kernel
 def _scaled_hazard(hazard: float, strength: float) -> float:
-    """Strength multiplies the daily chance, as transmissibility does."""
+    """Scale a pair's hazard by a case's strength. Strength multiplies the daily chance, as transmissibility does."""
     return -np.log1p(-min(max(-np.expm1(-hazard) * strength, 1e-300), 1 - 1e-12))
 
 
@@ -169,7 +172,7 @@ def _add_days_contacts(
 
 @inlined
 def _draw_of(contact: Record) -> Key:
-    """A day's contacts share its draw and are told apart by their ticks."""
+    """Give a contact a draw of its own. A day's contacts share its draw and are told apart by their ticks."""
     return draw(contact.bits, contact.tick & (TICKS_PER_DAY - 1))
 
 
@@ -188,7 +191,10 @@ def _meet_neighbours(mixing: Mixing, neighbourhoods: Neighbourhoods, batch: Batc
 def _visit_squares(
     mixing: Mixing, neighbourhoods: Neighbourhoods, cases: Array, index: int, contacts: Array
 ) -> tuple[int, int]:
-    """From case `index` on, until there are enough contacts. Returns the next case, and the number of contacts."""
+    """Draw visits to neighbourhoods from case `index` on, until there are enough contacts.
+
+    Returns the next case, and the number of contacts.
+    """
     count = 0
     while index < len(cases) and count < CONTACTS:
         case = cases[index]
@@ -214,7 +220,10 @@ def _visit_squares(
 
 @kernel
 def _pick_neighbours(mixing: Mixing, neighbourhoods: Neighbourhoods, cases: Array, contacts: Array, count: int) -> int:
-    """Turn entries of the table of visits into people, and keep the contacts that succeed across the gap in age."""
+    """Find the other person of each contact nearby.
+
+    Turn entries of the table of visits into people, and keep the contacts that succeed across the gap in age.
+    """
     start, members, member_age = neighbourhoods.start, neighbourhoods.members, neighbourhoods.member_age
     for index in range(count):
         contact = contacts[index]
@@ -254,7 +263,7 @@ def _succeeds(mixing: Mixing, contact: Record, age_gap: int) -> bool:
 def _meet_colleagues(
     mixing: Mixing, rooms: Rooms, venue: int, people: People, weekend_key: Key, batch: Batch, calendar: Calendar
 ) -> None:
-    """Contacts in schools and their classrooms, or in workplaces and their offices."""
+    """Draw contacts in schools and their classrooms, or in workplaces and their offices."""
     count, room_venue = 0, CLASSROOM if venue == SCHOOL else OFFICE
     for index in batch.shortlist[: _find_rooms(rooms, batch.cases, batch.shortlist)]:
         case = batch.cases[index]
@@ -319,7 +328,10 @@ def _file_colleagues(
 
 @inlined
 def _works_weekends(mixing: Mixing, people: People, key: Key, person: int) -> bool:
-    """Some workers do, and all pupils with jobs. Residents of group quarters do not."""
+    """Say whether someone works at weekends.
+
+    Some workers do, and all pupils with jobs. Residents of group quarters do not.
+    """
     chosen = (uniform(key, person) < mixing.weekend_workers) | is_member(people.classrooms.enrolled, person)
     return chosen & (not is_member(people.residents, person))
 
@@ -335,7 +347,10 @@ def follow_cases(fred: Fred, people: People, constants: Constants, state: State)
 
 @kernel
 def _draw_courses(fred: Fred, people: People, cases: Array, tallies: Tallies) -> None:
-    """Courses need little from memory, so the records that `meet` needs are loaded meanwhile."""
+    """Draw a batch's courses.
+
+    Courses need little from memory, so the records that `meet` needs are loaded meanwhile.
+    """
     for index in range(len(cases)):
         prefetch_places(fred.neighbourhoods.of_household, people, cases[index])
         draw_course(fred.courses, cases[index], draws_of(cases[index]), tallies)

@@ -128,7 +128,10 @@ def draw_course(courses: Courses, case: Record, draws: tuple[Key, Key, Key], tal
 
 @inlined
 def _count_illness(course: _Course, case: Record, tallies: Tallies) -> None:
-    """Nothing happens after death: every later move is made on its day, and the last one leads to DEAD."""
+    """Count the course of a case with symptoms.
+
+    Nothing happens after death: every later move is made on its day, and the last one leads to DEAD.
+    """
     death, well = course.death, max(course.end, course.recovery)
     count(tallies, course.onset, ONSET, case)
     move(tallies, case, min(course.first, death), EXPOSED, INFECTIOUS)

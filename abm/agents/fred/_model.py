@@ -71,7 +71,7 @@ class Hospital(Schema):
 
 
 class FredModel(AgentModel):
-    """The keys of params/fred.toml."""
+    """The model of a preset whose family is "fred". Its keys are those of params/fred.toml."""
 
     family: Literal["fred"]
     asymptomatic_infectivity: Annotated[NonNegative, Field(le=10)]
@@ -108,7 +108,7 @@ class FredModel(AgentModel):
 
 
 def _fred_disease(parameters: FredModel, transmissibility: float, population: Population, context: Context) -> Disease:
-    """The preset's tables for one population and calendar."""
+    """Give the preset's tables for one population and calendar."""
     periods, hospital, band = parameters.periods, parameters.hospital, parameters.band_of_age()
     dead_by, onset_to_death = _death_tables(periods, parameters.case_fatality)
     fatality = np.multiply(parameters.p_symptomatic, parameters.case_fatality)
@@ -167,7 +167,7 @@ def _transmissibility_for(parameters: FredModel, population: Population, context
 
 
 def _whole_days(period: Period, upper_edge: float, path: str) -> Array:
-    """The chance of lasting each number of days d, which stands for durations up to d + upper_edge."""
+    """Give the chance of lasting each number of days d, which stands for durations up to d + upper_edge."""
     cumulative = cumulative_probability(period, np.arange(period.longest + 1) + upper_edge)
     if cumulative[-1] <= 0:
         raise InputError(
@@ -178,7 +178,7 @@ def _whole_days(period: Period, upper_edge: float, path: str) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def day_probabilities(periods: Periods) -> tuple[Array, Array, Array]:
-    """The distributions of the incubation, infectious and symptomatic periods, rounded as the authors round them."""
+    """Give the distributions of the incubation, infectious and symptomatic periods, rounded as the authors round them."""
     return (
         _whole_days(periods.incubation, 0, "incubation"),
         _whole_days(periods.infectious, -0.5, "infectious"),  # to the nearest day, plus one
@@ -196,7 +196,7 @@ def _period_tables(periods: Periods, hospital: Hospital, isolation_per_day: floa
 
 
 def death_hazard(periods: Periods, fatality: float) -> Array:
-    """The daily chance of dying, by day of symptoms, that gives this fatality and the stated time to death."""
+    """Give the daily chance of dying, by day of symptoms, that gives this fatality and the stated time to death."""
     days = periods.onset_to_death.longest
     dying = fatality * _whole_days(periods.onset_to_death.model_copy(update={"longest": days - 1}), 1, "onset_to_death")
     still_ill, hazard, alive = _still_symptomatic(periods), np.zeros(days), 1.0
@@ -213,7 +213,7 @@ def _still_symptomatic(periods: Periods) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def _death_tables(periods: Periods, case_fatality: tuple[float, ...]) -> tuple[Array, Array]:
-    """Each band's chance of having died by each day of symptoms, and the distribution of the day of death.
+    """Give each band's chance of having died by each day of symptoms, and the distribution of the day of death.
 
     As the authors do it: the hazard is built for the most fatal band, and scaled down to give each other band
     its fatality.
@@ -230,7 +230,7 @@ def _death_tables(periods: Periods, case_fatality: tuple[float, ...]) -> tuple[A
 
 
 def _age_weights(decay: float) -> Array:
-    """exp(-decay * gap), averaged over the fractions of a year that FRED adds to both ages."""
+    """Give exp(-decay * gap) for each gap in age, averaged over the fractions of a year that FRED adds to both ages."""
     if decay == 0:
         return np.ones(MAX_AGE + 1)
     weights = np.exp(-decay * np.arange(MAX_AGE + 1)) * (np.sinh(decay / 2) / (decay / 2)) ** 2

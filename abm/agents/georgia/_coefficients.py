@@ -21,7 +21,7 @@ _TOLERANCE = 1e-4
 
 @dataclass(frozen=True)
 class Coefficients:
-    """The solution."""
+    """The hazards and infectivities that give a preset's R0 and shares."""
 
     hazards: Array  # by clock: beta at home, beta * h_C in the community, beta * h_G in peer groups
     infectivity: dict[str, float]
@@ -137,7 +137,7 @@ def _sample_paths(parameters: GeorgiaParameters) -> list[_Path]:
 def _expected_infections(
     paths: list[_Path], mixing: _Mixing, hazards: Array, infectivity: dict[str, float]
 ) -> tuple[Array, float, float]:
-    """Infections by clock; those made without symptoms; and those made by cases who never have any."""
+    """Count an index case's infections: by clock; made without symptoms; and made by cases who never have any."""
     by_clock, without_symptoms, never_symptomatic = np.zeros(3), 0.0, 0.0
     sizes = np.flatnonzero(mixing.by_household_size.any(axis=0))
     for path in paths:
@@ -155,6 +155,6 @@ def _expected_infections(
 
 
 def _first_infections(chance: Array) -> Array:
-    """From the chance of a hit in each state, [.., state, sample], the mean chance that it is the first."""
+    """Turn the chance of a hit in each state, [.., state, sample], into the mean chance that it is the first."""
     escaped = np.cumprod(1 - chance, axis=1)
     return -np.diff(escaped.mean(axis=2), axis=1, prepend=1.0)

@@ -49,7 +49,7 @@ PROCESS = np.dtype(
 
 
 class PeerGroups(NamedTuple):
-    """Classes, then work groups."""
+    """The groups in which people meet by day: classes, and then work groups."""
 
     grouped: Array  # the subset of people who have a group
     of_grouped: Array  # and a spare 0
@@ -173,7 +173,7 @@ def _chance(bits: Key) -> float:
 
 @inlined
 def _may_be_under(bits: Key, limit: float) -> bool:
-    """Whether the exponential wait that a draw gives may be under the limit: -log(x) > 2 (1 - x) / (1 + x)."""
+    """Say whether the exponential wait that a draw gives may be under the limit: -log(x) > 2 (1 - x) / (1 + x)."""
     return 2 * (1 - _chance(bits)) < limit * (1 + _chance(bits))
 
 
@@ -205,7 +205,7 @@ def _file_processes(georgia: Georgia, count: int, batch: Batch, calendar: Calend
 
 @inlined
 def _tick_at(georgia: Georgia, process: Record, spans: int, exposure: float) -> int:
-    """When a process's case has given so much exposure."""
+    """Find the time by which a process's case has given so much exposure."""
     span, clock = 0, process.clock
     for later in range(1, spans):
         span += exposure >= georgia.exposures[process.case, later, clock].before

@@ -59,7 +59,7 @@ class GeorgiaModel(GeorgiaParameters):
 
 
 def _georgia_disease(parameters: GeorgiaParameters, population: Population) -> Disease:
-    """The preset's tables for one population."""
+    """Give the preset's tables for one population."""
     peers = population.derived(parameters.peer_groups, lambda: _peer_groups(parameters.peer_groups, population))
     solution = solve_coefficients(parameters, population, peers)
     states = state_tables(parameters, solution.infectivity)
@@ -97,7 +97,7 @@ def _new_tables(states: States, peers: PeerGroups, hazards: Array) -> Georgia:
 
 
 def _peer_groups(rules: PeerGroupRules, population: Population) -> PeerGroups:
-    """Classes of one school and age range, and work groups of those who work in one area."""
+    """Make classes of one school and age range, and work groups of those who work in one area."""
     group, classes = _classes(rules, population)
     starts, workers = index_members(_work_areas(rules, population, group), len(population.areas))
     random = np.random.default_rng(population.provenance.get("seed", 0))
@@ -112,7 +112,7 @@ def _peer_groups(rules: PeerGroupRules, population: Population) -> PeerGroups:
 
 
 def _as_rooms(peers: PeerGroups, population: Population) -> tuple[Rooms, Rooms]:
-    """The classes and the work groups, each a place of its own, for policies to look people up in."""
+    """Give the classes and the work groups, each a place of its own, for policies to look people up in."""
     grouped, number = look_up(peers.grouped, slice(0, len(population)))
     group, places = np.where(grouped, peers.of_grouped[number], NONE), np.arange(len(peers.start) - 1, dtype=np.int32)
     in_class = group < peers.classes
@@ -120,7 +120,7 @@ def _as_rooms(peers: PeerGroups, population: Population) -> tuple[Rooms, Rooms]:
 
 
 def _classes(rules: PeerGroupRules, population: Population) -> tuple[Array, int]:
-    """Each person's class or NONE, and the number of classes."""
+    """Give each person's class or NONE, and the number of classes."""
     cohort_of_age = np.full(len(AGES), NONE)
     class_sizes = np.array([size for _, _, size in rules.classes] or [1])
     for cohort, (youngest, oldest, _) in enumerate(rules.classes):
@@ -135,7 +135,7 @@ def _classes(rules: PeerGroupRules, population: Population) -> tuple[Array, int]
 
 
 def _work_areas(rules: PeerGroupRules, population: Population, class_of_person: Array) -> Array:
-    """Where each person's work group meets; NONE for those who have none."""
+    """Find where each person's work group meets. It is NONE for those who have none."""
     work_area = np.empty(len(population), np.int32)
     school_area, workplace_area = (np.append(sites.area, NONE) for sites in (population.schools, population.workplaces))
     for people in pieces(len(population)):

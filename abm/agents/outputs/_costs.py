@@ -15,7 +15,10 @@ SHELTERING, OUT_OF_SCHOOL = "people_sheltering", "pupils_out_of_school"
 
 
 class Costs:
-    """Rules are counted by their expected compliance, as nothing passes over the population during a run."""
+    """Counts the people whom a scenario's rules keep at home or out of school.
+
+    Rules are counted by their expected compliance, as nothing passes over the population during a run.
+    """
 
     def __init__(self, blueprint: Blueprint, splits: Splits) -> None:
         self._blueprint, self._splits = blueprint, splits
@@ -30,7 +33,10 @@ class Costs:
         }
 
     def daily(self, engine: Engine, pupils_kept_home: Array) -> dict[str, Array]:
-        """The measures, in people. Policies are taken to send pupils home regardless of whose schools are closed."""
+        """Give the daily costs, in people.
+
+        Policies are taken to send pupils home regardless of whose schools are closed.
+        """
         scale, levels = engine.population.people_per_agent, engine.state.switches.levels[: engine.day]
         sheltering, out_of_school = (scale * self._agents_covered(cost, levels) for cost in (SHELTERING, OUT_OF_SCHOOL))
         everyone, pupils = scale * self._splits.by_county_and_age.sum(axis=(1, 2))
@@ -43,7 +49,7 @@ class Costs:
         }
 
     def _count_cells(self, cost: str, *, pupils: bool, others: bool) -> list[tuple[Array, Array]]:
-        """Those who are covered by the same rules: which ones, and how many agents by [county, age]."""
+        """List those who are covered by the same rules: which ones, and how many agents by [county, age]."""
         rules, population = self._blueprint.rules, self._blueprint.population
         named = [
             intervention_index
@@ -76,7 +82,7 @@ class Costs:
         return covered
 
     def _share_sheltering(self, engine: Engine, all_levels: Array) -> Array:
-        """The share of households (or people) whose own draw is under the day's level: counted, not assumed."""
+        """Give the share of households (or people) whose own draw is under the day's level: counted, not assumed."""
         levels = all_levels[:, self._costly[SHELTERING]].max(axis=1, initial=0)
         if not levels.any():
             return np.zeros(len(levels))

@@ -24,7 +24,7 @@ from abm.results import VENUES
 
 
 def agents_table(steering: Steering) -> pd.DataFrame:
-    """A row for each agent, at the end of the last day simulated, with their latest infection."""
+    """Give a row for each agent, at the end of the last day simulated, with their latest infection."""
     engine, agents = steering.engine, pd.RangeIndex(len(steering.engine.population), name="person")
     steering.watch.check_complete("agents")
     latest = engine.state.log.latest
@@ -38,7 +38,7 @@ def agents_table(steering: Steering) -> pd.DataFrame:
 
 
 def transmission_tree(steering: Steering) -> pd.DataFrame:
-    """A row for each infection so far, in order."""
+    """Give a row for each infection so far, in order."""
     engine, log = steering.engine, steering.engine.state.log
     steering.watch.check_complete("transmission_tree")
     rows = np.arange(engine.logged)

@@ -13,7 +13,7 @@ from abm.results import AT_FULL_SCALE, FLOWS, NO_ONSET, Breakdown, Outcome, leve
 
 
 def outcome_of(steering: Steering, splits: Splits, costs: Costs, keeps_line_list: bool) -> Outcome:
-    """The tables of the days run so far."""
+    """Give the tables of the days run so far."""
     engine, blueprint = steering.engine, steering.blueprint
     state, days, scale = engine.state, engine.day, engine.population.people_per_agent
     history, shown = dict(zip(HISTORY, state.history[:days].T.copy(), strict=True)), steering.measures_shown()
@@ -47,13 +47,16 @@ def outcome_of(steering: Steering, splits: Splits, costs: Costs, keeps_line_list
 
 
 def _delayed(engine: Engine, by_infection_day: Array, weights_by_lag: Array) -> Array:
-    """Infections before day 0 are stored at the end, after the spare row."""
+    """Spread values by day of infection over the days that follow.
+
+    Infections before day 0 are stored at the end, after the spare row.
+    """
     days_before = len(by_infection_day) - len(engine.state.history) - 1
     return np.convolve(np.roll(by_infection_day, days_before), weights_by_lag)[days_before : days_before + engine.day]
 
 
 def _occupancy_at_full_scale(engine: Engine, daily: dict[str, Array]) -> dict[str, Array]:
-    """Beds as they would be with an agent for each person, given the run's infections.
+    """Estimate beds as they would be with an agent for each person, given the replicate's infections.
 
     A count of scaled agents strays from its expected value by the square root of the scale times too much, which
     raises its peak and its days over a limit. So the stray is shrunk by that much. The expected value spreads the
@@ -73,7 +76,7 @@ def _occupancy_at_full_scale(engine: Engine, daily: dict[str, Array]) -> dict[st
 
 
 def _reproduction_number(engine: Engine, cases: Array) -> Array:
-    """People infected by each of a day's cases; NaN if there were none, or if they may yet infect more."""
+    """Count those infected by each of a day's cases. It is NaN if there were none, or if they may yet infect more."""
     rt = np.divide(
         engine.state.tallies.offspring[: len(cases)], cases, out=np.full(len(cases), np.nan), where=cases > 0
     )
@@ -82,7 +85,7 @@ def _reproduction_number(engine: Engine, cases: Array) -> Array:
 
 
 def _by_school(engine: Engine) -> Array:
-    """The infections of each school's pupils and staff, in the order of results' BY_SCHOOL_COLUMNS."""
+    """Give the infections of each school's pupils and staff, in the order of results' BY_SCHOOL_COLUMNS."""
     population, log = engine.population, engine.state.log
     cases = log.cases[: engine.logged][log.event_day[INFECTION, : engine.logged] >= 0]
     cases = cases[population.classrooms.rooms_of(cases["person"]) != NONE]

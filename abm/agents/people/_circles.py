@@ -7,7 +7,7 @@ from abm.population import NONE, Population, Rooms, members_around, room_of
 
 
 def distinct(values: Array) -> Array:
-    """As np.unique, which is several times slower on integers."""
+    """Give each value once, in order, as np.unique does. That is several times slower on integers."""
     ordered = np.sort(values)
     is_new = np.empty(len(ordered), bool)
     is_new[:1] = True
@@ -16,13 +16,13 @@ def distinct(values: Array) -> Array:
 
 
 def housemates_of(population: Population, persons: Array) -> Array:
-    """Each once, in order."""
+    """List everyone who lives with any of these people, each once and in order."""
     return _fill_households(population.householders, np.sort(persons))
 
 
 @entry_point
 def _fill_households(householders: Array, persons: Array) -> Array:
-    """From people in order."""
+    """List the members of the households of these people, who are in order."""
     bounds, size, last_end = np.empty((len(persons), 2), np.int64), 0, 0
     for index, person in enumerate(persons):
         first, end = members_around(householders, person)
@@ -37,7 +37,7 @@ def _fill_households(householders: Array, persons: Array) -> Array:
 
 @entry_point
 def rooms_of(rooms: Rooms, persons: Array) -> Array:
-    """Of those of these people who have one."""
+    """List the rooms of those of these people who have one."""
     found, filled = np.empty(len(persons), np.int64), 0
     for person in persons:
         found[filled] = room_of(rooms, person)
@@ -46,13 +46,13 @@ def rooms_of(rooms: Rooms, persons: Array) -> Array:
 
 
 def first_rooms(rooms: Rooms, sites: Array) -> Array:
-    """Of those of these sites that have any."""
+    """List the first room of each of these sites that has any."""
     found = np.searchsorted(rooms.site[:-1], sites.astype(rooms.site.dtype))  # else all its sites are converted
     return found[rooms.site[found] == sites]
 
 
 def members_in(rooms: Rooms, chosen: Array, start_column: int) -> Array:
-    """Of the chosen rooms with ROOM_START, or of their sites with PLACE_START."""
+    """List the members of the chosen rooms, with ROOM_START, or of their sites, with SITE_START."""
     return _gather_members(rooms.bounds, rooms.members, distinct(chosen), start_column)
 
 

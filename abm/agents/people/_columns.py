@@ -45,10 +45,10 @@ class _NoSuchColumnError(InputError, AttributeError):
 
 
 class Columns:
-    """Each attribute is an array with a value for every agent. It is made on first use, and cannot be changed."""
+    """The population as a policy sees it. Each attribute is a fixed array by agent, which is made on first use."""
 
     def __init__(self, population: Population, peer_rooms: Callable[[], tuple[Rooms, Rooms]] | None = None) -> None:
-        """`peer_rooms` are a disease's classes and work groups, which stand in for classrooms and offices."""
+        """Take a disease's `peer_rooms`, its classes and work groups, in place of classrooms and offices."""
         self._population, self._peer_rooms = population, peer_rooms
 
     def __len__(self) -> int:
@@ -89,7 +89,7 @@ def _fixed(values: Array) -> Array:
 
 
 def extra_column(population: Population, name: str, others: Sequence[str] = ()) -> pd.Categorical:
-    """An extra column of the user's table of people. `others` are the names that the caller takes too."""
+    """Give an extra column of the user's table of people. `others` are the names that the caller takes too."""
     columns = {tidy_name(key): values for key, values in population.attributes.items()}
     if tidy_name(name) == _SCHOOL_COVERAGE and _SCHOOL_COVERAGE not in columns:
         return population.derived(_SCHOOL_COVERAGE, lambda: _school_coverage(population))
@@ -99,7 +99,10 @@ def extra_column(population: Population, name: str, others: Sequence[str] = ()) 
 
 
 def _school_coverage(population: Population) -> pd.Categorical:
-    """Each pupil's school's vaccine coverage. It is empty for everyone else, and where no list of schools gives it."""
+    """Give each pupil's school's vaccine coverage.
+
+    It is empty for everyone else, and where no list of schools gives it.
+    """
     by_school = population.directory["coverage"].reindex(range(len(population.schools) + 1))
     texts, everyone = (
         pd.Categorical(["" if np.isnan(share) else str(share) for share in by_school]),
@@ -110,7 +113,7 @@ def _school_coverage(population: Population) -> pd.Categorical:
 
 
 def facility_roles(population: Population) -> pd.Categorical:
-    """Whether each agent is a resident or staff of each kind of group quarters, or neither."""
+    """Label each agent as a resident or staff of a kind of group quarters, or neither."""
     people, names = Columns(population), {KINDS.index(kind): name for name, kind in _FACILITIES.items()}
     employer = np.append(population.workplaces.kind, 0)[people.workplace] * people.staff
     home = population.households.kind[people.household]
@@ -119,7 +122,7 @@ def facility_roles(population: Population) -> pd.Categorical:
 
 
 def school_levels(population: Population) -> pd.Categorical:
-    """The level of each pupil's school, by its pupils' mean age, and of each teacher's."""
+    """Give the level of each pupil's school, by its pupils' mean age, and of each teacher's."""
     people, levels = Columns(population), parameters()["schools"]["levels"]
     school, schools = people.school[people.pupil], len(population.schools)
     mean_age = np.bincount(school, people.age[people.pupil], schools) / np.bincount(school, minlength=schools).clip(1)
@@ -128,7 +131,7 @@ def school_levels(population: Population) -> pd.Categorical:
 
 
 def members_named(population: Population, names: Sequence[str], path: str) -> Array:
-    """Whether each agent is of any of these kinds."""
+    """Say whether each agent is of any of these kinds."""
     try:
         found = [population.derived(("who", name), lambda: _members(population, name)) for name in names]  # noqa: B023
     except InputError as error:

@@ -34,7 +34,7 @@ class NeighbourhoodRules(Schema):
 
 
 class Neighbourhoods(NamedTuple):
-    """Occupied squares, in order of row and column."""
+    """The occupied squares of the map, in order of row and column."""
 
     of_household: Array  # bitwise negated for those who never leave home
     start: Array
@@ -45,19 +45,19 @@ class Neighbourhoods(NamedTuple):
 
 
 def neighbourhoods_of(population: Population, rules: NeighbourhoodRules) -> Neighbourhoods:
-    """Built once for each population and set of rules."""
+    """Give a population's neighbourhoods, which are built once for each set of rules."""
     return population.derived(rules, lambda: _build(population, rules))
 
 
 @inlined
 def visit_entry(neighbourhoods: Neighbourhoods, home: int, bits: Key) -> int:
-    """The entry of `visits` that a draw selects."""
+    """Give the entry of `visits` that a draw selects."""
     return home * neighbourhoods.choices + below(bits, neighbourhoods.choices)
 
 
 @inlined
 def chosen_entry(neighbourhoods: Neighbourhoods, home: int, entry: int, bits: Key) -> int:
-    """That entry or its alias, by the same draw (Walker's method)."""
+    """Choose that entry or its alias, by the same draw (Walker's method)."""
     packed = neighbourhoods.visits[np.uint64(entry)]
     keeps_entry = field(bits, 16, _CHANCE_BITS) < field(packed, _OFFSET_BITS + _ALIAS_BITS, _CHANCE_BITS)
     alias = home * neighbourhoods.choices + field(packed, _OFFSET_BITS, _ALIAS_BITS)
@@ -66,7 +66,7 @@ def chosen_entry(neighbourhoods: Neighbourhoods, home: int, entry: int, bits: Ke
 
 @inlined
 def visited_square(neighbourhoods: Neighbourhoods, home: int, entry: int) -> int:
-    """An entry's own square."""
+    """Give an entry's own square."""
     return home + field(neighbourhoods.visits[np.uint64(entry)], 0, _OFFSET_BITS) - _NO_OFFSET
 
 
@@ -163,7 +163,7 @@ def _tabulate_visits(
 
 @kernel
 def _move_heaviest_first(squares: Array, weights: Array, count: int, wanted: int) -> None:
-    """Hoare's quickselect."""
+    """Put the `wanted` heaviest squares first, by Hoare's quickselect."""
     low, high = 0, count - 1
     while low < high and wanted < count:
         pivot, left, right = weights[(low + high) // 2], low, high
@@ -183,7 +183,7 @@ def _move_heaviest_first(squares: Array, weights: Array, count: int, wanted: int
 
 @kernel
 def _fill_alias_table(squares: Array, weights: Array, stack: Array, table: Array) -> None:
-    """Vose's method. Light entries stack up from the front, heavy ones from the back."""
+    """Make an alias table by Vose's method. Light entries stack up from the front, heavy ones from the back."""
     size, total = len(table), 0.0
     for entry in range(size):
         total += weights[entry]

@@ -33,7 +33,7 @@ class PersonShares(NamedTuple):
 
 
 def members_of_group(group: Group, population: Population, context: Context, path: str) -> Array:
-    """Whether each agent is in it."""
+    """Say whether each agent is in a group."""
     members = _per_person(_cells(group, population, context, path), population)
     return members & members_named(population, group.who, path) if group.who else members
 
@@ -41,7 +41,7 @@ def members_of_group(group: Group, population: Population, context: Context, pat
 def membership_of(
     groups: Sequence[Group], population: Population, context: Context, path: str, *, may_overlap: bool
 ) -> Membership:
-    """Where groups may overlap, a person is in the first that has them."""
+    """Sort everyone into some groups. Where groups may overlap, a person is in the first that has them."""
     by_kind = any(group.who for group in groups)
     table = np.full((len(population.counties), len(AGES)), NONE, np.int32)
     by_person = np.full(len(population) * by_kind, NONE, np.int32)
@@ -59,7 +59,10 @@ def membership_of(
 
 
 def shares_of(shares: Sequence[GroupShare], population: Population, context: Context, path: str) -> PersonShares:
-    """Groups with a `share` or a `file` may not overlap. A `column` overrides them for whoever has a value in it."""
+    """Give everyone a share.
+
+    Groups with a `share` or a `file` may not overlap. A `column` overrides them for whoever has a value in it.
+    """
     stated = [group for group in shares if group.share or group.file]
     membership = membership_of(stated, population, context, path, may_overlap=False)
     by_day = np.zeros((len(stated), context.days))
@@ -89,7 +92,7 @@ def _divide(membership: Membership, group: int, parts: Array, population: Popula
 
 @inlined
 def group_of(membership: Membership, people: People, person: int, county: int) -> int:
-    """The group of someone who lives in this county."""
+    """Give the group of someone who lives in this county."""
     if len(membership.by_person):
         return membership.by_person[np.uint64(person)]
     return membership.by_county_and_age[county, people.age[np.uint64(person)]]
@@ -97,7 +100,7 @@ def group_of(membership: Membership, people: People, person: int, county: int) -
 
 @inlined
 def share_of(shares: PersonShares, person: int, group: int, day: int) -> float:
-    """Their own, or else their group's on that day."""
+    """Give someone's own share, or else their group's on that day."""
     share = shares.by_day[group, np.uint64(day)]  # read first, so that choosing needs no branch
     if len(shares.by_person):
         personal = shares.by_person[np.uint64(person)]

@@ -29,7 +29,7 @@ class Splits:
 
     @classmethod
     def of(cls, population: Population, outputs: Outputs) -> "Splits":
-        """Counted once for each population."""
+        """Give a population's splits, which are counted once."""
         return population.derived(outputs, lambda: cls._count(population, outputs))
 
     @classmethod
@@ -61,7 +61,7 @@ class Splits:
         return cls(Grouping(band_of_age, zone_of_area, group_of_person, county_of_zone), groups, by_county)
 
     def people_by_county(self, population: Population) -> dict[str, float]:
-        """By code."""
+        """Count the people in each county, by its code."""
         people = self.by_county_and_age[0].sum(axis=1) * population.people_per_agent
         return dict(zip(population.counties, people.tolist(), strict=True))
 

@@ -105,7 +105,7 @@ def _circle(running_rate: Array, total: float, bits: Key) -> int:
 
 @inlined
 def facility_kind(mixing: Mixing, people: People, person: int) -> int:
-    """The kind of group quarters in which someone lives or works, or 0."""
+    """Give the kind of group quarters in which someone lives or works, or 0."""
     if is_member(people.residents, person) | is_member(people.staff, person):
         return mixing.kind_of_workplace[people.offices.site[room_of(people.offices, person)]]
     return 0
@@ -152,7 +152,10 @@ def _file(mixing: Mixing, people: People, batch: Batch, nearby: int, others: int
 
 @inlined
 def _pick_neighbours(mixing: Mixing, cases: Array, contacts: Array, count: int) -> int:
-    """Each loop fetches what the next one reads. Returns how many contacts would infect, which are then the first."""
+    """Find the other person of each contact nearby.
+
+    Each loop fetches what the next one reads. Returns how many contacts would infect, which are then the first.
+    """
     neighbourhoods, kept = mixing.neighbourhoods, 0
     for index in range(count):
         contact = contacts[index]
@@ -201,7 +204,7 @@ def _pick_housemates(people: People, count: int, batch: Batch) -> None:
 
 @kernel
 def _pick_colleagues(rooms: Rooms, count: int, batch: Batch) -> None:
-    """Another member of the case's own room, or of its whole school, workplace or facility."""
+    """Pick another member of the case's own room, or of its whole school, workplace or facility."""
     listed, contacts = batch.shortlist[:count], batch.contacts
     for index in listed:
         contact = contacts[index]
@@ -216,7 +219,7 @@ def _pick_colleagues(rooms: Rooms, count: int, batch: Batch) -> None:
 
 @kernel
 def _person_far_away(position: Array, people: People, case: Record, bits: Key) -> int:
-    """Anyone else, with weight 1 / (1 + (distance / travel_km)^2). Drawing by rejection needs no table of pairs."""
+    """Pick anyone else, with weight 1 / (1 + (distance / travel_km)^2). Rejection needs no table of pairs."""
     other = whole(case.person)
     for attempt in range(_MOST_DESTINATIONS_TRIED):
         tried = draw(bits, attempt)

@@ -64,7 +64,7 @@ class PlacesModel(PlacesParameters):
 
 
 def _places_disease(parameters: PlacesParameters, population: Population, context: Context) -> Disease:
-    """The preset's tables."""
+    """Give the preset's tables."""
     for key in _MULTIPLIERS:
         if parameters.twin and getattr(parameters, key).constant is None:
             raise InputError("the twin cannot follow a severity that changes.", "Give a number.", about=f"model.{key}")
@@ -137,7 +137,7 @@ def _fixed_point(chances: Array) -> Array:
 
 
 def _infectiousness(dispersion: float | None) -> Array:
-    """A gamma distribution with mean 1, as in Lloyd-Smith et al. (2005, Nature 438:355)."""
+    """Give the quantiles of a gamma distribution with mean 1, as in Lloyd-Smith et al. (2005, Nature 438:355)."""
     from scipy import special
 
     values = special.gammaincinv(dispersion, QUANTILES) if dispersion else np.ones(len(QUANTILES))
@@ -145,7 +145,7 @@ def _infectiousness(dispersion: float | None) -> Array:
 
 
 def _area_positions(contacts: Contacts, population: Population) -> Array:
-    """In space, so that a distance needs no trigonometry. Without `travel_km` distance is nothing."""
+    """Place the areas in space, so that a distance needs no trigonometry. Without `travel_km` distance is nothing."""
     if contacts.travel_km is None:
         return np.zeros((len(population.areas), 0))
     latitude, longitude = (np.radians(population.areas[name].to_numpy(float)) for name in ("latitude", "longitude"))

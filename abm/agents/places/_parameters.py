@@ -65,5 +65,5 @@ class PlacesParameters(StateGraph):
         return self
 
     def contacts_in_force(self) -> Contacts:
-        """Even mixing is travel alone, to anywhere and on every day."""
+        """Give the rates of contact. Even mixing is travel alone, to anywhere and on every day."""
         return Contacts(travel=1.0) if self.evenly_mixed else self.contacts

@@ -46,11 +46,11 @@ class Reach:
     hazards: Array  # by bin: expected attempts at transmissibility 1
 
     def by_setting(self, transmissibility: float) -> dict[str, float]:
-        """The people whom a randomly chosen case infects, if everyone is susceptible."""
+        """Give the people whom a randomly chosen case infects, if everyone is susceptible."""
         return dict(zip(_SETTINGS, (self.pairs @ -np.expm1(-transmissibility * self.hazards)).tolist(), strict=True))
 
     def transmissibility(self, r0: float) -> float:
-        """The inverse."""
+        """Find the transmissibility that gives this R0."""
         from scipy.optimize import brentq
 
         def excess(transmissibility: float) -> float:
@@ -66,7 +66,7 @@ class Reach:
 
 
 class _Circle(NamedTuple):
-    """For each index case: how many others share one of its places, and the age of one of them."""
+    """For each index case, how many others share one of its rooms or sites, and the age of one of them."""
 
     others: Array
     age: Array
@@ -88,7 +88,10 @@ class _Sample(NamedTuple):
 
 
 def measure_reach(parameters: PlacesParameters, mixing: Mixing, population: Population) -> Reach:
-    """Weekends count by their average, and someone who is met in two settings counts in both."""
+    """Work out whom an index case can reach.
+
+    Weekends count by their average, and someone who is met in two settings counts in both.
+    """
     sample = population.derived("index cases", lambda: _sample(population))
     band, bands = parameters.band_of_age()[sample.age], len(parameters.age_bands)
     rates = np.zeros((len(_SETTINGS), 2, bands, _BINS))  # [setting, whether it needs the case to go out, band, bin]
@@ -137,7 +140,7 @@ def _pairs(mixing: Mixing, sample: _Sample, population: Population) -> list[_Pai
 
 
 def _exposures(parameters: PlacesParameters) -> Array:
-    """[at home or out, band, bin]: the distribution of infectivity times days."""
+    """Give the distribution of infectivity times days, as [at home or out, band, bin]."""
     merged: dict[tuple[str, ...], Array] = {}
     for path, chance in parameters.paths():
         infectious = tuple(name for name in path if parameters.states[name].infectivity)
@@ -158,7 +161,7 @@ def _exposures(parameters: PlacesParameters) -> Array:
 
 
 def _histogram(values: Array, weights: Array | float, row: Array | int, rows: int) -> Array:
-    """Of logarithms, each shared between the two nearest bins. Zeros are left out."""
+    """Make a histogram of logarithms, each shared between the two nearest bins. Zeros are left out."""
     values, weights, row = (array.ravel() for array in np.broadcast_arrays(values, weights, row))
     position = ((np.log(values.clip(1e-300)) - _LOWEST) / _STEP).clip(0, _BINS - 1.001)
     cell, upper, weights = row * _BINS + position.astype(int), position % 1, weights * (values > 0)

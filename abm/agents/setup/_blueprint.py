@@ -32,7 +32,7 @@ _FORESEEN = (When.ALWAYS, When.OFF_ROTA)
 
 
 def key_for(labels: Labels, purpose: int | str) -> Key:
-    """The root of one purpose's draws, in the replicate with this seed and number."""
+    """Give the root of one purpose's draws, in the replicate with this seed and number."""
     return root_key(*labels, purpose if isinstance(purpose, int) else zlib.crc32(purpose.encode()))
 
 
@@ -191,7 +191,7 @@ class Blueprint:
 
 
 def _open_share(calendar: OpenDays, disease: Disease) -> Array:
-    """The share of the disease's contacts that take place, by [day, setting or FACILITY]."""
+    """Give the share of the disease's contacts that take place, by [day, setting or FACILITY]."""
     share = np.ones((len(calendar.school), FACILITY + 1))
     share[:, SCHOOL] = calendar.school
     if disease.weekday_tables:  # group quarters never close, so they keep their seven-day rate

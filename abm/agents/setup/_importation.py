@@ -73,21 +73,24 @@ class Importation:
             context.store.note("Nobody is ever infected. Set seeding.initial_infections or seeding.imports_per_day.")
 
     def people_by_day(self) -> Array:
-        """The mean over replicates, wherever they fall."""
+        """Give the mean people imported on each day, wherever they fall."""
         people = self._everywhere()
         for source in self._sources:
             np.add.at(people, source.days[source.days >= 0], source.people[source.days >= 0])
         return people
 
     def arrivals(self) -> Iterator[tuple[Array, Array, int, Array | None]]:
-        """Each source's days, mean people and variant, and the agents among whom it falls, if they are named."""
+        """Give each source's days, mean people and variant, and the agents among whom it falls, if they are named."""
         everywhere = self._everywhere()
         yield np.arange(len(everywhere)), everywhere, 0, None
         for days, people, variant, among, pooled in self._sources:
             yield days, people, variant, self._pool[among.start : among.stop] if among and pooled else None
 
     def draw(self, seed: int, replicate: int) -> Imports:
-        """Fractions of an agent are rounded at random, so the mean is the same at every scale."""
+        """Draw one replicate's imports.
+
+        Fractions of an agent are rounded at random, so the mean is the same at every scale.
+        """
         random, days = np.random.default_rng([seed, replicate]), np.arange(len(self._people_by_day))
         by_area = self._rows_by_area(random.random())
         parts = [(np.zeros(len(by_area), int), by_area), self._rows(_Source(days, self._people_by_day), random)]
@@ -98,7 +101,7 @@ class Importation:
         return Imports(np.searchsorted(day[order], np.arange(len(days) + 1)), rows[order], self._pool)
 
     def _everywhere(self) -> Array:
-        """The mean people by day who belong to no source of their own."""
+        """Give the mean people by day who belong to no source of their own."""
         people = self._people_by_day.copy()
         people[0] += 0 if self._initial_by_county is None else self._initial_by_county.sum()
         return people
@@ -112,7 +115,7 @@ class Importation:
         return source.days.clip(0), rows
 
     def _rows_by_area(self, offset: float) -> Array:
-        """The initial infections, if they follow the counties' cases."""
+        """Give the initial infections, if they follow the counties' cases."""
         population = self._population
         if self._initial_by_county is None:
             return np.zeros(0, IMPORT_ROW)
@@ -135,7 +138,7 @@ class Importation:
 def _other_sources(
     seeding: Seeding, biology: Biology, population: Population, context: Context
 ) -> tuple[list[_Source], Array]:
-    """An epidemic under way, imports by variant and county, and introductions; and the pool of people they name.
+    """Give an epidemic under way, imports by variant and county, and introductions; and the pool of people they name.
 
     A source's place in the list chooses its draws, so one that comes after the run's end keeps its place.
     """
@@ -181,7 +184,7 @@ def _variant_number(name: str, biology: Biology, path: str) -> int:
 
 
 def _by_county(people: Array, variant: int, population: Population, end_day: int) -> Iterator[_Source]:
-    """From [day, county]. A county whose areas are not all side by side has a source for each stretch of them."""
+    """Make sources from imports by [day, county]. Each stretch of a county's areas that lie side by side is one."""
     county_of_area, starts = population.county_of_area, population.area_start
     residents = np.bincount(county_of_area, np.diff(starts))
     for first, end in itertools.pairwise(np.flatnonzero(np.diff(county_of_area, prepend=-1, append=-1))):

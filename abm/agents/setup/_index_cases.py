@@ -100,14 +100,14 @@ def _first_attempts(engine: Engine, count: int) -> IndexCases:
 
 
 def everyone(population: Population) -> Array:
-    """Candidates for index cases: all, or an unbiased sample of a large population."""
+    """List the candidates for index cases: all, or an unbiased sample of a large population."""
     if len(population) <= _MOST_CANDIDATES:
         return np.arange(len(population))
     return np.unique(np.random.default_rng(0).integers(len(population), size=_MOST_CANDIDATES))
 
 
 def index_case_r0(parameters: AgentParameters, population: Population, context: Context) -> float:
-    """The mean number of people whom a randomly chosen case infects."""
+    """Give the mean number of people whom a randomly chosen case infects."""
     rounds = [
         (len(cases.target), cases.count)
         for cases in follow(parameters, population, context, everyone(population), _CASES_FOR_R0)
@@ -162,7 +162,7 @@ def measure_profile(
 
 
 def _kinds_of_work_contact(cases: IndexCases, population: Population) -> Array:
-    """Their attempts at work: all, those within group quarters, and those within one other workplace."""
+    """Count attempts at work: all, those within group quarters, and those within one other workplace."""
     infectors, targets = (
         population.offices.sites_of(people[cases.setting == WORK]) for people in (cases.infector, cases.target)
     )

@@ -16,7 +16,7 @@ from abm.population import AGES, Population
 
 
 class AgentParameters(Model, Biology):
-    """Keys of every agent preset."""
+    """The keys that every agent preset has."""
 
     r0: Annotated[Positive, Field(le=50)] | None = None
     transmissibility: Annotated[NonNegative, Field(le=50)] | None = None
@@ -35,11 +35,14 @@ class AgentParameters(Model, Biology):
 
     @abc.abstractmethod
     def disease_stage(self) -> Callable[..., None]:
-        """The family's part of the day loop, as in Disease.follow_cases. It is about half of what must be compiled."""
+        """Give the family's part of the day loop, as in Disease.follow_cases.
+
+        It is about half of what must be compiled.
+        """
 
     @abc.abstractmethod
     def disease(self, population: Population, context: Context) -> Disease:
-        """The family's tables for one population and calendar."""
+        """Give the family's tables for one population and calendar."""
 
     def varies(self) -> bool:
         return not self.twin
@@ -48,16 +51,19 @@ class AgentParameters(Model, Biology):
         return ("population", "calendar") if self.twin else ("population", "calendar", "outputs")
 
     def course_only(self) -> Self:
-        """Without the keys that leave a first infection as it is. What is solved for depends on the rest alone."""
+        """Copy the model without the keys that leave a first infection as it is.
+
+        What is solved for depends on the rest.
+        """
         return self.model_copy(update=dict(Biology()) | {"twin": False})
 
     def check_by_band(self, key: str, values: Sequence[float] | float) -> None:
-        """For validators: a list must have a value for each age band."""
+        """Refuse a list that does not have a value for each age band. It is for validators."""
         if isinstance(values, Sequence) and len(values) != len(self.age_bands):
             raise ValueError(
                 f"{key} has {len(values)} values. Give one for each of the {len(self.age_bands)} age_bands."
             )
 
     def band_of_age(self) -> Array:
-        """Indices into `age_bands`."""
+        """Give each age's index into `age_bands`."""
         return np.searchsorted(self.age_bands, AGES, side="right") - 1

@@ -16,7 +16,7 @@ _FIRST_LOOK = 1000  # people
 
 
 def spared_for_introductions(shares: PersonShares, key: Key, people: People, imports: Imports) -> Array:
-    """Those, in order, who are not immune after all, as a stated case would otherwise have nobody to fall on."""
+    """List those who are not immune after all, as a stated case would otherwise have nobody to fall on."""
     spared = [np.zeros(0, np.int64)]
     for row in imports.rows[imports.rows["pooled"] > 0]:
         pool = imports.pool[row["first"] : row["end"]]
@@ -27,14 +27,14 @@ def spared_for_introductions(shares: PersonShares, key: Key, people: People, imp
 
 
 def _count_susceptible(shares: PersonShares, key: Key, people: People, pool: Array, wanted: int) -> int:
-    """In a pool; it may stop once it has found as many as are wanted, as most pools are large."""
+    """Count a pool's susceptible people, or at least as many as are wanted, as most pools are large."""
     found = np.count_nonzero(_margins(shares, key, people, pool[:_FIRST_LOOK]) >= 0)
     return int(found if found >= wanted else np.count_nonzero(_margins(shares, key, people, pool) >= 0))
 
 
 @entry_point
 def _margins(shares: PersonShares, key: Key, people: People, persons: Array) -> Array:
-    """Each one's draw less their chance of being immune, which is below 0 for those who are."""
+    """Give each one's draw less their chance of being immune, which is below 0 for those who are."""
     margins = np.empty(len(persons))
     for index, person in enumerate(persons):
         group = group_of(shares.membership, people, person, people.county_of_area[area_of(people, person)])
@@ -46,7 +46,10 @@ def _margins(shares: PersonShares, key: Key, people: People, persons: Array) -> 
 def mark_the_immune(
     shares: PersonShares, key: Key, people: People, immunity: Immunity, health: Health, tallies: Tallies, spared: Array
 ) -> None:
-    """Each is taken to have had the original strain, and any waning counts from day 0."""
+    """Make some people recovered before day 0.
+
+    Each is taken to have had the original strain, and any waning counts from day 0.
+    """
     for area, county in enumerate(people.county_of_area):
         for person in range(people.area_start[area], people.area_start[area + 1]):
             if uniform(key, person) < share_of(shares, person, group_of(shares.membership, people, person, county), 0):

@@ -16,7 +16,7 @@ DEAD_AND_GONE = np.iinfo(np.uint16).max  # in place of a day of return
 
 
 class _Absence(NamedTuple):
-    """Where it is written and counted, its first day, and the day of return."""
+    """An absence's first day and day of return, and where it is written and counted."""
 
     away_until: Array
     optional: Array
@@ -25,7 +25,7 @@ class _Absence(NamedTuple):
 
 
 def send_home(engine: Engine, persons: Array, settings: int, days: int) -> None:
-    """From today, out of the settings that have a bit in `settings`. Days that are already lost count once."""
+    """Keep people out of the settings that have a bit in `settings`, from today. Days already lost count once."""
     if len(persons) and days:
         state, day = engine.state, engine.day
         absence = _Absence(state.health.away_until, state.tallies.optional, day, min(day + days, len(state.history)))
@@ -84,7 +84,10 @@ def _send_home(absence: _Absence, people: People, persons: Array, settings: int)
 
 @inlined
 def _keep_away(absence: _Absence, person: int, setting: int, measure: int, is_a_loss: bool) -> None:
-    """Without a branch: for someone who is away that long already, the entry and the exit cancel."""
+    """Keep one person out of one setting.
+
+    Without a branch: for someone who is away that long already, the entry and the exit cancel.
+    """
     returns = whole(absence.away_until[np.uint64(person), setting])
     absence.away_until[np.uint64(person), setting] = max(returns, absence.until)
     absence.optional[np.uint64(min(max(returns, absence.day), absence.until)), measure] += is_a_loss

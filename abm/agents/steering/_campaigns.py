@@ -52,7 +52,7 @@ class _Offer(NamedTuple):
 
 
 def register_of(engine: Engine, vaccine: int) -> Register:
-    """For one vaccine."""
+    """Give the register of one vaccine."""
     state = engine.state
     return Register(engine.constants.vaccines, state.health.first_dose, state.tallies.optional, vaccine)
 
@@ -105,7 +105,7 @@ class CampaignTerms:
 def campaigns_in(
     schedule: Schedule, vaccines: Sequence[str], population: Population, context: Context
 ) -> list[CampaignTerms]:
-    """A schedule's campaigns, in the order in which they act."""
+    """Give a schedule's campaigns, in the order in which they act."""
     return [
         CampaignTerms(campaign, schedule, index, sorted(vaccines).index(campaign.vaccine), population, context)
         for index in schedule.acting_order
@@ -129,7 +129,7 @@ class Campaigns(Part):
         self._served_until = 0
 
     def has_switched(self) -> bool:
-        """Whether a trigger starts or stops any of them somewhere today."""
+        """Say whether a trigger starts or stops any of them somewhere today."""
         in_force, day = self._engine.state.switches.in_force, self._engine.day
         triggered = (terms.index for terms in self._terms if terms.is_triggered)
         return any((in_force[day, index] != in_force[day - 1, index]).any() for index in triggered)
@@ -239,7 +239,7 @@ def _refuse_a_fall(curves: Array, path: str) -> None:
 
 
 def _stride(agents: int) -> int:
-    """Steps of this length visit everyone once, spread evenly over the region, with no list to store or sort."""
+    """Find a step that visits everyone once, spread evenly over the region, so that no list need be stored or sorted."""
     return next(step for step in range(int(agents * _GOLDEN_SECTION), 2 * agents + 2) if math.gcd(step, agents) == 1)
 
 
@@ -255,7 +255,7 @@ def _accepts(offer: _Offer, people: People, person: int, levels: Array) -> bool:
 
 @inlined
 def give_first_dose(register: Register, person: int, code: int) -> bool:
-    """Unless they have had it by then. One that was planned for later is brought forward."""
+    """Start someone's course, unless they have by then. One that was planned for later is brought forward."""
     earlier = register.first_dose[register.vaccine, person]
     if earlier != NO_DOSE and earlier <= code:
         return False
@@ -267,7 +267,7 @@ def give_first_dose(register: Register, person: int, code: int) -> bool:
 def _cover(
     register: Register, offer: _Offer, people: People, coverage: PersonShares, reached: Array, next_open_day: Array
 ) -> None:
-    """A person is covered from the first day on which coverage passes their fixed draw."""
+    """Plan each person's first dose for the first day on which coverage passes their fixed draw."""
     days, key, anywhere = reached.shape[1], draw(offer.key, _WILLINGNESS), np.ones(1)
     for area, county in enumerate(people.county_of_area):
         zone = county if len(reached) > 1 else 0
@@ -324,7 +324,7 @@ def _serve_in_turn(
 def _is_waiting(
     register: Register, offer: _Offer, people: People, queue: _Queue, person: int, rank: int, day: int
 ) -> bool:
-    """Whether someone is of this priority, would accept a dose and has had none by this day."""
+    """Say whether someone is of this priority, would accept a dose and has had none by this day."""
     county = people.county_of_area[area_of(people, person)] if len(queue.priorities.by_county_and_age) > 1 else 0
     if group_of(queue.priorities, people, person, county) != rank:
         return False
@@ -343,7 +343,7 @@ def cancel_doses(register: Register, first_day: int) -> None:
 
 @entry_point
 def give_doses(register: Register, persons: Array, day: int) -> Array:
-    """Whether each of these people starts a course today."""
+    """Give these people a first dose today, and say whether each starts a course."""
     starts = np.zeros(len(persons), np.bool_)
     for index, person in enumerate(persons):
         starts[index] = give_first_dose(register, person, ON_DAY_0 + day)

@@ -43,14 +43,14 @@ class Laboratory(Part):
         return len(self._results) > 0
 
     def positives(self, *, diagnoses_only: bool = False) -> Array:
-        """Those whose results are known from this morning."""
+        """List those whose results are known from this morning."""
         is_known = self._results[:, _KNOWN_DAY] == self._engine.day
         if diagnoses_only:
             is_known &= self._results[:, _IS_DIAGNOSIS] > 0
         return distinct(self._results[:, _PERSON][is_known])
 
     def lacks_todays_test(self, people: Array, name: str) -> Array:
-        """Whether each has yet to be given this test today."""
+        """Say whether each has yet to be given this test today."""
         return self._marks[f"tested with {name}"].take(people) <= self._engine.day
 
     def is_positive(self, people: Array, name: str, draws: Array) -> Array:

@@ -100,7 +100,7 @@ def _complete_format_2(replicate: Replicate, results: Array, switches: Switches)
 
 @entry_point
 def _find_strengths(entries: Array, constants: Constants, age: Array, first_dose: Array) -> None:
-    """A repeat infection is told by its key, which is not the one that the person's first has."""
+    """Give a repeat infection is told by its key, which is not the one that the person's first has."""
     for entry in entries:
         is_repeat = entry.key != draw(constants.keys.course, entry.person)
         day = max(entry.tick // TICKS_PER_DAY, 0)

@@ -261,7 +261,7 @@ class AgentsToday(Today):
         return peer_rooms() if peer_rooms else (self._population.classrooms, self._population.offices)
 
     def _served(self, persons: Array, is_new: Array, limit: float | None) -> tuple[Array, Array]:
-        """Those who get something of which there is a `limit`, and whether each is new to it.
+        """List those who get something of which there is a `limit`, and whether each is new to it.
 
         Whoever has had it already, perhaps from another intervention, keeps it and takes nobody's place.
         """
@@ -294,7 +294,7 @@ class AgentsToday(Today):
         return self._levels[self._population.county_of_area[areas]]
 
     def _acted_on(self, people: ArrayLike, by_unit: bool = True) -> Array:
-        """Those of these people whom the intervention covers and, unless the policy has seen to that, who comply."""
+        """List those of these people whom the intervention covers and, unless the policy has seen to that, who comply."""
         persons, policy = self._persons(people), self._policy
         by_unit &= not self._applies_its_level and self._levels.min() < 1
         if by_unit or policy.ages or policy.who or not self._levels.all():
@@ -302,7 +302,7 @@ class AgentsToday(Today):
         return persons
 
     def _closes(self, places: Array, kind: str, levels: Array) -> Array:
-        """Whether each place's own draw is under the level that goes with it."""
+        """Say whether each place's own draw is under the level that goes with it."""
         key = self._steering.streams(f"{type(self._policy).__name__} closes {kind}")
         return _personal_draws(key, places.astype(np.int64)) < levels
 
@@ -311,7 +311,10 @@ class AgentsToday(Today):
 
 
 def _numbers(given: ArrayLike, count: int, what: str, least: int) -> Array:
-    """Kernels do not check their indices, so nothing from a policy reaches them but through this."""
+    """Check a policy's array of people or sites.
+
+    Kernels do not check their indices, so nothing from a policy reaches them but through this.
+    """
     values = np.asarray(list(given) if isinstance(given, set | frozenset) else given)
     is_ready = values.dtype == np.int64 and values.ndim == 1 and values.flags.carray
     if is_ready and np.maximum.reduce(values.view(np.uint64), initial=0) < count:  # without its sign, -1 is huge
@@ -348,7 +351,7 @@ def _setting(place: str) -> int:
 
 @entry_point
 def _personal_draws(key: Key, persons: Array) -> Array:
-    """One for each, from 0 to 1."""
+    """Give each of these people a draw from 0 to 1."""
     draws = np.empty(len(persons))
     for index, person in enumerate(persons):
         draws[index] = uniform(key, person)
@@ -357,7 +360,7 @@ def _personal_draws(key: Key, persons: Array) -> Array:
 
 @entry_point
 def _levels_for(rules: Rules, rule_index: int, levels: Array, people: People, persons: Array, by_unit: bool) -> Array:
-    """An intervention's level for each, or 0. If `by_unit`, it is 0 too for those whose household does not comply."""
+    """Give each one's level, or 0. If `by_unit`, it is 0 too for those whose household does not comply."""
     personal = np.empty(len(persons))
     for index, person in enumerate(persons):
         level = level_for(rules, rule_index, levels, people, person)

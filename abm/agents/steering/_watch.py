@@ -10,7 +10,10 @@ from abm.agents.engine._people import PREFETCH_DISTANCE
 
 
 class Watch:
-    """The log is in order of infection, so a search starts at the oldest case whose event has not passed."""
+    """Searches a replicate's log of cases.
+
+    The log is in order of infection, so a search starts at the oldest case whose event has not passed.
+    """
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._first_rows = engine, [0] * len(engine.state.log.event_day)  # by event
@@ -26,7 +29,7 @@ class Watch:
             )
 
     def between(self, first_event: int, last_event: int | None = None) -> Array:
-        """The people whose first event was yesterday; or, given a last one, was by then while that was not."""
+        """Give the people whose first event was yesterday; or, given a last one, was by then while that was not."""
         log, yesterday = self._engine.state.log, self._engine.day - 1
         rows = self._rows(first_event if last_event is None else END, yesterday)
         days = log.event_day[first_event, rows]
@@ -38,12 +41,15 @@ class Watch:
         return _people_in(log.cases, rows.start, found.nonzero()[0])
 
     def allow_for_new_courses(self) -> None:
-        """A case that has not ended may now have an event that it was never to have."""
+        """Search again from the oldest unfinished case.
+
+        A case that has not ended may now have an event that it was never to have.
+        """
         first_row = self._rows(END, self._engine.day - 1).start
         self._first_rows = [min(row, first_row) for row in self._first_rows]
 
     def latest_days(self, people: Array, event: int) -> Array:
-        """The day of an event in each person's latest infection, which may be in the future, or NEVER."""
+        """Give the day of an event in each person's latest infection, which may be in the future, or NEVER."""
         log = self._engine.state.log
         rows = log.latest.take(people)
         days = log.event_day[event].take(rows - 1).astype(np.int64)
@@ -51,11 +57,11 @@ class Watch:
         return days
 
     def episodes(self, people: Array) -> Array:
-        """A number above 0 for each, which rises whenever they are infected."""
+        """Give a number above 0 for each, which rises whenever they are infected."""
         return self._engine.state.log.latest.take(people) + 1
 
     def zones(self, people: Array) -> Array:
-        """The zone in which each lives."""
+        """Give the zone in which each lives."""
         areas = np.searchsorted(self._engine.population.area_start, people.astype(np.int32), side="right") - 1
         return self._engine.constants.grouping.zone_of_area[areas]
 
@@ -66,13 +72,13 @@ class Watch:
         return rows.start + np.flatnonzero((log.event_day[END, rows] >= day) & (log.cases["stopped"][rows] == 0))
 
     def dead(self, first_day: int) -> Array:
-        """Those who died from that day to yesterday. Days must be asked for in order."""
+        """List those who died from that day to yesterday. Days must be asked for in order."""
         log, rows = self._engine.state.log, self._rows(DEATH, first_day)
         days = log.event_day[DEATH, rows]
         return _people_in(log.cases, rows.start, ((days >= first_day) & (days < self._engine.day)).nonzero()[0])
 
     def infected_in_community(self, infectors: Array, within_days: int) -> Array:
-        """The people whom these infected there, on so many days before today."""
+        """Give the people whom these infected there, on so many days before today."""
         engine, log = self._engine, self._engine.state.log
         first_row = np.searchsorted(
             log.event_day[INFECTION, : engine.logged], np.int16(engine.day - min(within_days, engine.day))
@@ -82,7 +88,7 @@ class Watch:
         return cases["person"][rows[np.isin(cases["infector"][rows], infectors)]].astype(np.int64)
 
     def alive(self, people: Array) -> Array:
-        """Those of these people who have not died."""
+        """List those of these people who have not died."""
         return people[self.latest_days(people, DEATH) >= self._engine.day]
 
     def _rows(self, event: int, day: int) -> slice:
@@ -95,7 +101,7 @@ class Watch:
 
 @entry_point
 def _first_within(event_day: Array, row: int, first_day: int, last_day: int) -> int:
-    """The first row, from this one on, whose event falls on one of these days."""
+    """Give the first row, from this one on, whose event falls on one of these days."""
     while row < len(event_day) and (event_day[row] < first_day) | (event_day[row] > last_day):
         row += 1
     return row

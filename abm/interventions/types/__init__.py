@@ -1,1 +1,1 @@
-"""One file for each type of intervention: its keys, its effect and what it costs."""
+"""The shipped types of intervention: each one's keys, its effect and what it costs."""

@@ -19,12 +19,12 @@ NOBODY = np.zeros(0, np.int64)
 
 
 def usual(key: str) -> Any:
-    """A field whose default is in params/common/interventions.toml."""
+    """Give a field whose default is in params/common/interventions.toml."""
     return Field(default_factory=lambda: defaults()[key])
 
 
 class TestingPolicy(Policy):
-    """One that gives tests, and isolates those who are positive."""
+    """A policy that gives tests, and isolates those who are positive."""
 
     test: str
     tests_per_day: NonNegative | None = None
@@ -52,7 +52,7 @@ def check_detection(found_by: FoundBy, biology: Biology, others: dict[str, Inter
 
 
 def new_cases(today: Today, found_by: FoundBy) -> Persons:
-    """Those who have come to notice since yesterday morning."""
+    """List those who have come to notice since yesterday morning."""
     return today.onsets if found_by == "symptoms" else today.diagnoses
 
 

@@ -32,7 +32,10 @@ class Reach(Schema):
 
 
 class ContactTracing(Policy):
-    """Its level is the share of cases who are interviewed. `ages` and `who` limit the contacts, not the cases."""
+    """Finding the contacts of cases, and keeping them at home.
+
+    Its level is the share of cases who are interviewed. `ages` and `who` limit the contacts, not the cases.
+    """
 
     phrase = "the contacts of {level} of known cases are traced"
 
@@ -85,7 +88,10 @@ class ContactTracing(Policy):
         return self.test is not None and self.found_by == "symptoms"
 
     def _contacts(self, today: Today, cases: Persons) -> Persons:
-        """Those who are reached. Someone who is a contact in two settings has two chances, and may be listed twice."""
+        """List those who are reached.
+
+        Someone who is a contact in two settings has two chances, and may be listed twice.
+        """
         days, reached = self.look_back_days + self.delay_days, [NOBODY]
         members = {
             "household": today.housemates,
@@ -101,7 +107,10 @@ class ContactTracing(Policy):
         return contacts.compress(today.memory["interview"].take(contacts) != today.day + 1)
 
     def _who_went(self, today: Today, cases: Persons, place: Setting, days: int) -> Persons:
-        """A case has no contacts in a place that was shut, or that quarantine kept them from, on all these days."""
+        """Pick the cases who have lately been in a setting.
+
+        A case has no contacts in a place that was shut, or that quarantine kept them from, on all these days.
+        """
         if place in self.settings():
             first, end = today.memory["first"].take(cases), today.memory["end"].take(cases)
             cases = cases[(first > today.day - days) | (end <= max(today.day - self.delay_days - 1, 0))]
@@ -119,7 +128,10 @@ class ContactTracing(Policy):
         end[contacts] = today.day + days
 
     def _test(self, today: Today, contacts: Persons, test: str) -> None:
-        """They wait at home for their first result only. Those who are isolating after a positive one take no more."""
+        """Test the contacts who are due.
+
+        They wait at home for their first result only. Those who are isolating after a positive one take no more.
+        """
         if "isolated_until" not in today.memory:
             today.memory["isolated_until"] = np.zeros(len(today.people), np.int16)
         isolated_until = today.memory["isolated_until"]

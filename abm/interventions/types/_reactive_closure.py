@@ -22,7 +22,10 @@ from abm.interventions.types._case_finding import (
 
 
 class ReactiveClosure(Policy):
-    """Its level is the share of places that follow the rule. A place counts anew from the day that it reopens."""
+    """Closing a room or site because of its own cases.
+
+    Its level is the share of places that follow the rule. A place counts anew from the day that it reopens.
+    """
 
     phrase = "{level} of {unit}s follow a rule to close for {for_days} days on their own cases"
 

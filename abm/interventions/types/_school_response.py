@@ -20,7 +20,7 @@ from abm.interventions.types._case_finding import (
 
 
 class SchoolResponse(Policy):
-    """One that acts on a school's unvaccinated pupils and staff. Its level is the share of them who comply."""
+    """A policy for a school's unvaccinated pupils and staff. Its level is the share of them who comply."""
 
     found_by: FoundBy = "symptoms"
     delay_days: Days = 0
@@ -42,7 +42,7 @@ class SchoolResponse(Policy):
         return self.delay_days if self.found_by == "symptoms" else None
 
     def who_exposed(self, today: Today, cases: Persons) -> Persons:
-        """Those of the new cases whose school has lately been open to them."""
+        """List those of the new cases whose school has lately been open to them."""
         cases = cases[today.people.school[cases] >= 0]
         return cases[today.is_open_to(cases, "school", within_days=self.look_back_days)] if len(cases) else cases
 
@@ -52,7 +52,10 @@ class SchoolResponse(Policy):
 
 
 class SchoolExclusion(SchoolResponse):
-    """The days start again with each case who was in school, but not with one who was already excluded."""
+    """Keeping the unvaccinated out of a school that has a case.
+
+    The days start again with each case who was in school, but not with one who was already excluded.
+    """
 
     noun = "exclusion of the unvaccinated"
     phrase = "{level} of the unvaccinated in a school with a case are kept out of it for {for_days} days"

@@ -11,14 +11,17 @@ _NOT_SCREENED = np.iinfo(np.int16).max
 
 
 class Screening(TestingPolicy):
-    """Its level is the share of people who take part. Each has a day of their own, or the next on which they attend."""
+    """Regular tests for everyone in some settings.
+
+    Its level is the share of people who take part. Each has a day of their own, or the next on which they attend.
+    """
 
     phrase = "{level} of those offered it take the {test} test once in {every_days} days"
 
     every_days: SomeDays = 7
 
     def settings(self) -> tuple[str, ...]:
-        """`places` says where it screens. The positive stay away from everywhere but home."""
+        """Name the settings that the positive stay away from. Its `places` say where it screens instead."""
         return ("community", "school", "work")
 
     def each_day(self, today: Today) -> None:
@@ -39,7 +42,7 @@ class Screening(TestingPolicy):
             next_day[done] = today.day + self.every_days - (today.day - next_day[done]) % self.every_days
 
     def _first_days(self, today: Today) -> Array:
-        """Spread evenly over the first round."""
+        """Give everyone a first day, spread evenly over the first round."""
         days = np.full(len(today.people), _NOT_SCREENED, np.int16)
         for place in self._places():
             members = np.flatnonzero(_belongs(today, place, np.arange(len(days))))

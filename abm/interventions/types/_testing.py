@@ -8,7 +8,10 @@ from abm.interventions.types._case_finding import Days, TestingPolicy, postponed
 
 
 class Testing(TestingPolicy):
-    """Its level is the share of those who fall ill who seek a test. Those beyond the day's capacity go without."""
+    """Tests for those with symptoms.
+
+    Its level is the share of those who fall ill who seek a test. Those beyond the day's capacity go without.
+    """
 
     noun = "testing of the ill"
     phrase = "{level} of people who fall ill seek the {test} test"
@@ -30,7 +33,7 @@ class Testing(TestingPolicy):
         )
 
     def _otherwise_ill(self, today: Today) -> Persons:
-        """Drawn one by one, so that the cost follows their number and not the population's."""
+        """Draw those who have like symptoms today, one by one, so that the cost does not follow the population."""
         agents = len(today.people)
         number = int(self.other_illness_per_day * agents + today.random(0, f"number ill {today.day}")[0])
         return (today.random(np.arange(number), f"otherwise ill {today.day}") * agents).astype(np.int64)

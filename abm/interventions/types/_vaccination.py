@@ -13,7 +13,10 @@ from abm.interventions._intervention import Intervention
 
 
 class Vaccination(Intervention):
-    """Its level is the share covered so far. It multiplies `coverage` or `doses_per_day`, if either is given."""
+    """A campaign of vaccination.
+
+    Its level is the share covered so far. It multiplies `coverage` or `doses_per_day`, if either is given.
+    """
 
     phrase = "the {vaccine} vaccine reaches {level} of those it is meant for"
 
