@@ -17,6 +17,14 @@ class InputError(ValueError):
     `problem` says what is wrong and `remedy` what to do. `about` is the dotted path, option or file at fault.
     `source` is the experiment that holds that path, and `scenario` is set if the value is one scenario's.
     A field that does not apply is "".
+
+    Example:
+        >>> import abm
+        >>> try:
+        ...     abm.Experiment(region="MN", days=0, model={"preset": "fred"})
+        ... except abm.InputError as error:
+        ...     print(error.about)
+        days
     """
 
     def __init__(
@@ -40,6 +48,10 @@ class InputError(ValueError):
         """Make the same error with some fields changed."""
         fields = {name: getattr(self, name) for name in ("problem", "remedy", "about", "source", "scenario")}
         return InputError(**(fields | changes))
+
+    def unnamed(self) -> "InputError":
+        """Make the same error without its experiment and scenario, to be quoted where those are known."""
+        return self.replace(source="", scenario="")
 
     def within(self, about: object) -> "InputError":
         """Make an error about the key or file that led to this one. Its problem keeps all that this one names."""

@@ -10,6 +10,7 @@ import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import metadata
 from pathlib import Path
 
 import platformdirs
@@ -64,3 +65,14 @@ def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+@functools.cache
+def vega_script() -> str:
+    """Give the libraries that draw a report's charts as one script. Bundling takes seconds, so the cache keeps it."""
+    path = cache_folder("report") / f"vega-{metadata.version('vl-convert-python')}.js"
+    if not path.exists():
+        import vl_convert
+
+        write_text(path, vl_convert.javascript_bundle().replace("</script", "<\\/script"))  # type: ignore[call-arg]
+    return path.read_text(encoding="utf-8")

@@ -126,11 +126,13 @@ def experiment_text(document: Document) -> str:
     return f"{header}\n{tomli_w.dumps(map_files(document, lambda path: Path(path).name))}"
 
 
-def located(message: str, uploads: Mapping[tuple[str, str], Path]) -> tuple[str, str]:
-    """The dotted path that a message is about, within a scenario, and what it says of it. Or else "" and all of it."""
-    message = re.sub(r"^(experiment: )?(scenarios\.[^.:]+\.)?", "", message)
+def located(error: InputError, uploads: Mapping[tuple[str, str], Path]) -> tuple[str, str]:
+    """Give the dotted path of the field that an error belongs beside, or else "", and what to say there."""
+    message = str(error.unnamed())
     for keys, file in uploads.items():
         if file.name in message:
-            return ".".join(keys), message.replace(str(file), file.name).removeprefix(f"{'.'.join(keys)}: ")
-    path, _, text = message.partition(": ")
-    return (path, text[:1].upper() + text[1:]) if text and " " not in path else ("", message)
+            path = ".".join(keys)
+            return path, (error.explanation if error.about == path else message).replace(str(file), file.name)
+    if not error.about or " " in error.about:
+        return "", message
+    return error.about, error.explanation[:1].upper() + error.explanation[1:]

@@ -32,7 +32,7 @@ class Job:
     def __init__(self, document: Document, folder: Path) -> None:
         self.document, self.folder = document, folder
         self.done = self.total = 0
-        self.error = ""
+        self.error: InputError | None = None
         self.readings: list[str] = []
         self.results: RunTables | None = None
         self._curves: list[tuple[str, dict[str, Array]]] = []
@@ -79,10 +79,12 @@ class Job:
         except _CancelledError:
             pass
         except InputError as error:
-            self.error = str(error)
+            self.error = error
         except Exception as error:  # the page must say so, rather than wait for ever
             logging.getLogger(__name__).error("The run failed.", exc_info=error)
-            self.error = f"The run failed ({type(error).__name__}). The terminal that started the app has the details."
+            self.error = InputError(
+                f"The run failed ({type(error).__name__}).", "The terminal that started the app has the details."
+            )
 
     def _read_counts(self, definition: Definition) -> None:
         """As counts a day, within the run's dates."""

@@ -127,7 +127,7 @@ class Page:
             self._draft = self._form.draft()
             document = self._draft.document()
         except InputError as error:
-            await self._refuse(str(error))
+            await self._refuse(error)
             return
         self._job = Job(document, self._folder / f"run-{next(self._numbers)}")
         await self._tell("running", "Building the population and the model.")
@@ -157,8 +157,8 @@ class Page:
         if self._job:
             self._job.cancel()
 
-    async def _refuse(self, message: str) -> None:
-        path, text = located(message, self._draft.uploads if self._draft else {})
+    async def _refuse(self, error: InputError) -> None:
+        path, text = located(error, self._draft.uploads if self._draft else {})
         await self._tell("refused", "Not run: see the message in red.", problem={"path": path, "text": text})
 
     async def _tell(self, state: str, status: str, **parts: Any) -> None:

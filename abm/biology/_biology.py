@@ -38,8 +38,9 @@ class Biology(Schema):
         """Refuse a name that the model does not have. `path` is the intervention that gives it."""
         defined = getattr(self, f"{kind}s")
         if name not in defined:
-            key, known = f"{path}.{kind}: " if path else "", f"{suggestion(name, defined)} " if defined else ""
-            raise InputError(f"{key}there is no {kind} '{name}'. {known}Define one under [model.{kind}s.{name}].")
+            known = f"{suggestion(name, defined)} " if defined else ""
+            remedy = f"{known}Define one under [model.{kind}s.{name}]."
+            raise InputError(f"there is no {kind} '{name}'.", remedy, about=path and f"{path}.{kind}")
 
     def strains(self) -> dict[str, Variant]:
         """The original, then the variants in order of name."""

@@ -55,7 +55,9 @@ def fitting(
     """Fit and run the scenarios, and keep the folder open for whatever builds on the fit."""
     started, store = time.perf_counter(), Store()
     if definition.settings.fitted:
-        raise InputError("fitted: a fit makes its own sets.", "Remove this, or use `abm run`.", about=definition.source)
+        raise InputError(
+            "a fit makes its own sets.", "Remove this, or use `abm run`.", about="fitted", source=definition.source
+        )
     problem = Problem(definition, store, as_of)
     centre = FittedSets([problem.space.values(np.full(problem.space.dimensions, 0.5))], np.ones(1))
     Plan(definition, store, centre, as_of).check()  # a fault in another scenario should not wait for the fit
@@ -85,9 +87,10 @@ def _best_first(fitted: Fitted, evaluator: Evaluator) -> Fitted:
     if not len(order):
         reason = evaluator.tally.first_reason
         raise InputError(
-            "fit.parameters: no set of values gave a run that could be scored.",
+            "no set of values gave a run that could be scored.",
             f"Narrow the ranges.{f' The first was refused: {reason}' if reason else ''}",
-            about=evaluator.problem.definition.source,
+            about="fit.parameters",
+            source=evaluator.problem.definition.source,
         )
     return Fitted(fitted.points[order], fitted.scores[order], fitted.weights[order] / fitted.weights[order].sum())
 

@@ -50,9 +50,10 @@ class Problem:
         definition.check()
         if definition.settings.fit is None:
             raise InputError(
-                "fit: there is no [fit] table.",
+                "there is no [fit] table.",
                 "Add one; `abm new colorado-2020` writes an example.",
-                about=definition.source,
+                about="fit",
+                source=definition.source,
             )
         self.definition = definition
         self.store = store

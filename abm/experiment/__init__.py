@@ -22,7 +22,7 @@ from abm.experiment._optimize_settings import Limit, OptimizeSettings, Options
 from abm.experiment._plan import Plan, Task
 from abm.experiment._presets import load_preset, model_parameters
 from abm.experiment._runner import DEFAULT_INTERVAL, most_threads, run_experiment, run_plan
-from abm.experiment._scenario import Scenario, rehearse
+from abm.experiment._scenario import Scenario
 from abm.experiment._session import Destination, Progress, Session, open_session
 from abm.experiment._settings import ScenarioSettings
 
@@ -61,7 +61,6 @@ __all__ = [
     "overlay",
     "parse_value",
     "plain",
-    "rehearse",
     "run_experiment",
     "run_plan",
     "sobol_points",

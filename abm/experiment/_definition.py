@@ -124,8 +124,9 @@ class Definition:
             forecast = self.settings.forecast
             is_given = get_value(self.document, ("data", forecast.data)) is not None
             raise InputError(
-                'forecast.method is "tracking", so there is nothing to simulate. Use `abm forecast`, with --as-of DATE.'
-                + ("" if is_given else download_hint(forecast.data, forecast.preset))
+                'forecast.method is "tracking", so there is nothing to simulate.',
+                "Use `abm forecast`, with --as-of DATE."
+                + ("" if is_given else download_hint(forecast.data, forecast.preset)),
             )
         document = self.changed(values, store) if values else self.document
         return Scenario.from_document(_overlaid(document, name), store, as_of)
@@ -202,14 +203,14 @@ class Definition:
 
     @contextmanager
     def naming(self, scenario: str | None = None) -> Iterator[None]:
-        """Put the experiment's file, and the scenario if the value is its own, in front of an error."""
+        """Give any error the experiment as its source, and the scenario too if the value at fault is that one's."""
         try:
             yield
         except InputError as error:
-            message, prefix = str(error), f"{self.source}: "
-            if message.startswith(prefix):
+            if self.source in (error.source, error.about):
                 raise
-            keys = tuple(message.split(": ")[0].split("."))
-            if scenario and get_value(self.document, ("scenarios", scenario, *keys[:2])) is not None:
-                prefix += f"scenarios.{scenario}."
-            raise InputError(prefix + message) from None
+            keys = ("scenarios", scenario or "", *error.about.split(".")[:2])
+            owner = "" if error.source or get_value(self.document, keys) is None else scenario
+            inner = error.within("") if error.source else error
+            # The cause tells a fault in a user's code from a refusal.
+            raise inner.replace(source=self.source, scenario=owner) from error.__cause__

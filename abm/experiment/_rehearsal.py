@@ -26,7 +26,7 @@ def compile_beside(preset: str, disease_stage: Callable[..., None]) -> None:
     cache = cache_folder(kernel_folder_name()).parent  # this process's temporary one, if the user's cannot be written
     try:
         helper = subprocess.Popen(
-            [sys.executable, "-m", "abm._api.rehearsal", preset],
+            [sys.executable, "-m", __package__, preset],
             cwd=Path(__file__).parents[2],  # so that it imports this copy, and none of the user's files
             env=os.environ | {"ABM_CACHE": str(cache.resolve())},
             stdin=subprocess.DEVNULL,

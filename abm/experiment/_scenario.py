@@ -14,7 +14,7 @@ from abm.experiment._settings import ScenarioSettings
 from abm.inputs import Context, Store, check_range, find_region, read_capacity, validate
 from abm.interventions import intervention_from
 from abm.model import Given, Model, Simulator
-from abm.population import Population, population_for, village
+from abm.population import Population, population_for
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,13 +88,6 @@ class Scenario:
         """Every value in force, the preset's included."""
         model = {"preset": self.settings.model["preset"]} | model_values(self.settings.model, self.context.store)
         return {"seed": self.settings.seed} | self.document | {"model": model}
-
-
-def rehearse(preset: str) -> None:
-    """Start an agent preset on a village, and compile its own stage of the engine."""
-    plain = {"start": dt.date(2020, 1, 1), "days": 1, "seeding": {"initial_infections": 1}, "interventions": {}}
-    model: Any = Scenario.from_document(plain | {"model": {"preset": preset}}, Store()).build(population=village())
-    model.start(0).engine.compile_disease_stage()
 
 
 def _typed_interventions(document: Document, store: Store) -> Document:

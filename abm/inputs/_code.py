@@ -44,9 +44,7 @@ def find_class(name: Any, shipped: Mapping[str, str], base: _Class, key: str, st
     """The subclass of `base` that `key` names. A file's text goes in the store, and so reaches a cluster."""
     if not isinstance(name, str) or not (name in shipped or names_code(name)):
         remedy = f'{suggestion(str(name), shipped)} Name a class of your own like "file.py:Class".'
-        raise InputError(
-            f"{key}: " + ("this is required." if name is None else f"'{name}' is not known.") + f" {remedy}"
-        )
+        raise InputError("this is required." if name is None else f"'{name}' is not known.", remedy, about=key)
     found = name.given if isinstance(name, GivenClass) else _load(shipped.get(name, name), base, key, store)
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"{name} is not a subclass of abm.{base.__name__}.", "Derive it from that.", about=key)
@@ -93,7 +91,7 @@ def _load(reference: str, base: type, key: str, store: Store) -> Any:
     except ImportError as error:
         raise InputError(f"{error}.", f'Install it, or name a file, as in "file.py:{name}".', about=key) from None
     except InputError as error:
-        raise InputError(str(error), about=key) from None
+        raise error.within(key) from None
     if not hasattr(module, name):
         own = [own for own, value in vars(module).items() if isinstance(value, type) and base in value.__mro__[1:]]
         remedy = suggestion(name, own) if own else f"Define it as a subclass of abm.{base.__name__}."

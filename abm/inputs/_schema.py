@@ -43,27 +43,29 @@ def validate(schema: type[_Schema], values: Any, path: str = "") -> _Schema:
         # A misspelt key also leaves the right one missing: the misspelling is the one to report.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         location = ".".join(str(part) for part in (path, *first["loc"]) if part not in ("", "[key]"))
-        raise InputError(_explain(schema, first), about=location) from None
+        raise InputError(*_explain(schema, first), about=location) from None
 
 
-def _explain(schema: type[Schema], problem: Mapping[str, Any]) -> str:
-    kind, value = problem["type"], problem["input"]
+def _explain(schema: type[Schema], fault: Mapping[str, Any]) -> tuple[str, str]:
+    """Put one of pydantic's errors in our words, as a problem and a remedy."""
+    kind, value = fault["type"], fault["input"]
     if kind == "extra_forbidden":
-        *parents, key = problem["loc"]
-        return f"unknown key. {suggestion(str(key), _keys_at(schema, parents))}"
+        *parents, key = fault["loc"]
+        return "unknown key.", suggestion(str(key), _keys_at(schema, parents))
     if kind == "missing":
-        return "this is required. Add it."
+        return "this is required.", "Add it."
     if kind == "value_error":
-        return str(problem["ctx"]["error"])
+        error = fault["ctx"]["error"]
+        return (error.within("").problem, error.remedy) if isinstance(error, InputError) else (str(error), "")
     if kind == "literal_error" and isinstance(value, str):
-        return f"'{value}' is not known. {suggestion(value, problem['ctx']['expected'].split(chr(39))[1::2])}"
+        return f"'{value}' is not known.", suggestion(value, fault["ctx"]["expected"].split("'")[1::2])
     if kind in ("model_type", "dict_type"):
-        return f"it should be a table of keys and values, not {value!r:.60}."
+        return f"it should be a table of keys and values, not {value!r:.60}.", ""
     if kind == "too_long":
-        return f"it has {len(value):,} entries, and the most is {problem['ctx']['max_length']:,}. Remove some."
-    requirement = problem["msg"].replace("Input", "it").replace("Tuple", "it").replace("tuple", "list")
-    hint = percentage_hint(float(value)) if kind == "less_than_equal" and problem["ctx"]["le"] == 1 else ""
-    return f"{value!r:.60} will not do: {requirement.removesuffix('.')}.{hint}"
+        return f"it has {len(value):,} entries, and the most is {fault['ctx']['max_length']:,}.", "Remove some."
+    requirement = fault["msg"].replace("Input", "it").replace("Tuple", "it").replace("tuple", "list")
+    hint = percentage_hint(float(value)) if kind == "less_than_equal" and fault["ctx"]["le"] == 1 else ""
+    return f"{value!r:.60} will not do: {requirement.removesuffix('.')}.", hint.strip()
 
 
 def _keys_at(schema: type[Schema], location: list[Any]) -> list[str]:

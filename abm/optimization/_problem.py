@@ -105,7 +105,7 @@ class Problem:
         try:
             self.definition.scenario(self.scenario_name, self.store, {path: parameter.values[position]})
         except InputError as error:
-            return not str(error).startswith(f"{parameter.path_in_scenario}:")
+            return error.about != parameter.path_in_scenario
         return True
 
 

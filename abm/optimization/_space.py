@@ -88,8 +88,9 @@ def _parameter(definition: Definition, scenario: str, path: str, options: Option
             definition, scenario, f'scenarios."{scenario}".{own_path}', options.range, store
         )
     except InputError as error:
-        raise InputError(
-            f"'{path}': {str(error).rpartition(f'{own_path}: ')[2]}", about="optimize.parameters"
+        is_this_key = error.about.endswith(own_path)
+        raise (
+            (error.replace(about="") if is_this_key else error).within(f"'{path}'").within("optimize.parameters")
         ) from None
     if any(type(end) not in (int, float) for end in options.range):
         start = definition.scenario(scenario, store).settings.start

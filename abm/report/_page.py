@@ -1,15 +1,13 @@
 """Assemble tables and charts into one HTML file that needs no network."""
 
-import functools
 import re
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from markupsafe import Markup
 
-from abm._storage import cache_folder, write_text
+from abm._storage import vega_script, write_text
 from abm.population import Population
 from abm.report import _text_tables as text_tables, _tracked_runs as tracked_runs
 from abm.report._contents import finding, parts
@@ -113,15 +111,4 @@ def _breakable(text: str) -> Markup:
 def chart_script() -> str:
     """JavaScript that defines `drawChart(element, spec)`, and needs no network."""
     own = Path(__file__).with_name("charts.js").read_text(encoding="utf-8")
-    return f"(() => {{{_vega_script()}\n}})();\n{own}"  # the bundle's short names would clash with other scripts'
-
-
-@functools.cache
-def _vega_script() -> str:
-    """Vega, Vega-Lite and Vega-Embed in one script. Bundling takes seconds, so it is kept."""
-    path = cache_folder("report") / f"vega-{metadata.version('vl-convert-python')}.js"
-    if not path.exists():
-        import vl_convert
-
-        write_text(path, vl_convert.javascript_bundle().replace("</script", "<\\/script"))  # type: ignore[call-arg]
-    return path.read_text(encoding="utf-8")
+    return f"(() => {{{vega_script()}\n}})();\n{own}"  # the bundle's short names would clash with other scripts'
