@@ -1,15 +1,12 @@
 """The one reader of users' tables, dates and region names."""
 
+from abm.inputs._capacity import read_capacity
 from abm.inputs._code import GivenClass, code_digest, find_class, names_code, users_code
 from abm.inputs._context import Context, Date, Day, Store, check_exists, data_file, download_hint, to_date, to_day
-from abm.inputs._counts import Counts, read_counts, read_counts_by_state
-from abm.inputs._county_cases import read_county_cases, share_among_counties
-from abm.inputs._coverage import coverage_note
 from abm.inputs._curves import Curve, check_range
-from abm.inputs._dated_tables import dated_columns
-from abm.inputs._given_series import daily_counts, running_totals
 from abm.inputs._limits import MAX_AGE, MAX_DAYS, MAX_INTERVENTIONS, MAX_REPLICATES, MAX_SWEEP_POINTS, MAX_TASKS
 from abm.inputs._locations import within_state
+from abm.inputs._mandates import read_mandates
 from abm.inputs._periods import on_or_after
 from abm.inputs._readings import Reading
 from abm.inputs._regions import (
@@ -22,14 +19,15 @@ from abm.inputs._regions import (
     new_county_table,
     state_table,
 )
-from abm.inputs._resources import read_toml, shared_parameters, shipped, shipped_files
+from abm.inputs._resources import intact, parse_manifest, read_toml, shared_parameters, shipped, shipped_files
 from abm.inputs._schema import Count, NonNegative, Number, OneOrMore, Positive, Probability, Schema, Whole, validate
-from abm.inputs._series import read_series
-from abm.inputs._serosurveys import read_serosurveys
-from abm.inputs._share_tables import share_table
-from abm.inputs._stored import intact, parse_manifest
-from abm.inputs.publishers._capacity import read_capacity
-from abm.inputs.publishers._policy import read_policy
+from abm.inputs.counts._counts import Counts, read_counts, read_counts_by_state
+from abm.inputs.counts._dated_tables import dated_columns
+from abm.inputs.counts._series import read_county_cases, read_series, share_among_counties
+from abm.inputs.counts._shape import daily_counts, running_totals
+from abm.inputs.counts._sums import coverage_note
+from abm.inputs.shares._serosurveys import read_serosurveys
+from abm.inputs.shares._share_tables import share_table
 from abm.inputs.tables._files import DataFile, archive_members, decoded, file_kind, open_archive, open_bytes, reading
 from abm.inputs.tables._reader import first_line, read_table
 from abm.inputs.tables._table import Table, run_together, tidy_name, unique_names
@@ -89,7 +87,7 @@ __all__ = [
     "read_counts",
     "read_counts_by_state",
     "read_county_cases",
-    "read_policy",
+    "read_mandates",
     "read_series",
     "read_serosurveys",
     "read_table",

@@ -93,8 +93,8 @@ def _load(reference: str, base: type, key: str, store: Store) -> Any:
     except InputError as error:
         raise error.within(key) from None
     if not hasattr(module, name):
-        own = [own for own, value in vars(module).items() if isinstance(value, type) and base in value.__mro__[1:]]
-        remedy = suggestion(name, own) if own else f"Define it as a subclass of abm.{base.__name__}."
+        defined = [key for key, value in vars(module).items() if isinstance(value, type) and base in value.__mro__[1:]]
+        remedy = suggestion(name, defined) if defined else f"Define it as a subclass of abm.{base.__name__}."
         raise InputError(f"{home} has no class '{name}'.", remedy, about=key)
     return getattr(module, name)
 

@@ -11,9 +11,9 @@ from pydantic import Field, model_validator
 
 from abm._errors import InputError, examples, percentage_hint
 from abm.inputs._context import Context, Day
-from abm.inputs._mobility_trends import REGION, mobility_trends
+from abm.inputs._mobility import REGION, mobility_trends
 from abm.inputs._schema import NonNegative, Number, Probability, Schema
-from abm.inputs._series import read_events, read_series
+from abm.inputs.counts._series import read_events, read_series
 from abm.inputs.tables._files import DataFile
 
 _DAYS_A_YEAR = 365.25

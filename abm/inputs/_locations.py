@@ -9,8 +9,7 @@ import re
 import pandas as pd
 
 from abm._errors import InputError, examples
-from abm.inputs._regions import Region, county_code, known_county, plain_name, state_code, state_table
-from abm.inputs._reporting_areas import counties_of
+from abm.inputs._regions import Region, counties_of, county_code, known_county, plain_name, state_code, state_table
 from abm.inputs.tables._table import Table
 
 _STATE_COLUMNS = (

@@ -1,4 +1,4 @@
-"""The states, the counties of 2019 and since, and the ways in which people name them."""
+"""The states, the counties of 2019 and since, the cities and districts listed in their place, and their names."""
 
 import functools
 import re
@@ -160,3 +160,22 @@ def find_region(name: str) -> Region:
     nearest = suggestion(name.title(), known)
     remedy = nearest if nearest.startswith("Did") else 'Write it like "MN", "27053" or "Hennepin County, MN".'
     raise InputError(f"'{name}' is not a US state or county.", remedy)
+
+
+@functools.cache
+def _areas() -> dict[tuple[str, str], str]:
+    table = pd.read_csv(shipped("populations") / "reporting_areas.csv", dtype=str)
+    return {
+        (state, plain_name(name)): counties for state, names, counties in table.to_numpy() for name in names.split("|")
+    }
+
+
+def counties_of(place: str) -> dict[str, float]:
+    """Shares of a place's people by county of 2019, for "36:New York City" or a newer county; else nothing."""
+    state, _, name = place.partition(":")
+    if name:
+        listing = _areas().get((state, re.sub(r" health (district|department)$", "", plain_name(name))), "")
+    else:
+        listing = new_county_table()["counties_of_2019"].get(place, "")
+    people = people_by_county(listing)
+    return {county: number / sum(people.values()) for county, number in people.items()}

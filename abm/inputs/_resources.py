@@ -1,9 +1,16 @@
-"""Find the presets, tables and experiments that ship with the package, and read TOML files."""
+"""Open the package's own files: the presets, tables and experiments that it ships, and what it has stored."""
 
 import functools
+import json
 import tomllib
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
+
+import pyarrow as pa
 
 from abm._errors import InputError
 from abm.inputs._limits import MAX_TEXT_BYTES
@@ -48,3 +55,37 @@ def read_toml(path: Path) -> dict[str, Any]:
         elif "\u00a0" in text:
             remedy = "Correct that line, and retype any spaces pasted from a document: some are non-breaking."
         raise InputError(f"not valid TOML: {error}.", remedy, about=path) from None
+
+
+@contextmanager
+def intact(path: Path, remedy: str) -> Iterator[None]:
+    """Report any failure to read a stored file as damage to it."""
+    try:
+        yield
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError("no such file.", f"Check the path. {remedy}", about=path) from None
+    except (
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        EOFError,
+        zipfile.BadZipFile,
+        zlib.error,
+        pa.ArrowException,
+    ) as error:
+        raise InputError(f"truncated or corrupt ({error!s:.100}).", remedy, about=path) from None
+
+
+def parse_manifest(text: str | bytes, path: Path, newest_version: int) -> dict[str, Any]:
+    """A stored file's description of itself, unless a later release wrote it."""
+    manifest = json.loads(text)
+    if manifest["format_version"] > newest_version:
+        raise InputError(
+            f"format_version is {manifest['format_version']}, but this release reads up to {newest_version}.",
+            "Upgrade census-abm.",
+            about=path,
+        )
+    return manifest

@@ -9,7 +9,7 @@ import numpy as np
 from abm._compile import Array, Record
 from abm._errors import InputError, examples, suggestion
 from abm._saving import Saved, as_text, from_text
-from abm.inputs import MAX_AGE, Context, read_policy
+from abm.inputs import MAX_AGE, Context, read_mandates
 from abm.interventions._defaults import defaults
 from abm.interventions._intervention import TIMING_KEYS, Intervention, Signal
 from abm.interventions._policy import Policy
@@ -182,7 +182,7 @@ def _days_allowed(intervention: Intervention, context: Context, path: str) -> Ar
     allowed = (days >= first) & (days <= last)
     if intervention.policy:
         ordered = np.zeros(context.days, bool)
-        for enacted, ended in context.read(read_policy, context.file("policy"), intervention.policy):
+        for enacted, ended in context.read(read_mandates, context.file("policy"), intervention.policy):
             ordered |= (days >= context.day_number(enacted)) & (days <= context.day_number(ended or context.days))
         allowed &= ordered
     return allowed

@@ -87,9 +87,9 @@ def groups_of_members(group_of_person: Array, spare: int) -> tuple[Array, Array]
     has_group = group_of_person != NONE
     groups, filled = np.full(np.count_nonzero(has_group) + 1, spare, np.int32), 0
     for people in pieces(len(group_of_person)):
-        own = group_of_person[people].compress(has_group[people])
-        groups[filled : filled + len(own)] = own
-        filled += len(own)
+        of_piece = group_of_person[people].compress(has_group[people])
+        groups[filled : filled + len(of_piece)] = of_piece
+        filled += len(of_piece)
     return subset_of(has_group), groups
 
 

@@ -34,8 +34,10 @@ def check_memory(people: float, people_per_agent: int) -> None:
 
 def available_bytes() -> int:
     """Free memory, within the limit of a container or batch job if there is one."""
-    own = psutil.Process().memory_info().rss
-    within_limits = [limit - max(used, own) for limit, used in (*_cgroup_limits(Path("/")), *_slurm_limits())]
+    resident_bytes = psutil.Process().memory_info().rss
+    within_limits = [
+        limit - max(used, resident_bytes) for limit, used in (*_cgroup_limits(Path("/")), *_slurm_limits())
+    ]
     return max(1, min([psutil.virtual_memory().available, *within_limits]))
 
 

@@ -59,8 +59,8 @@ def _look_up_in_turn(subset: Array, people: slice) -> tuple[Array, Array]:
     flags = np.unpackbits(words.astype("<u4").view(np.uint8), bitorder="little")
     numbers = flags.astype(np.int32)
     numbers[0] += int(words[0] >> 32) - 1
-    own = slice(skipped, skipped + people.stop - people.start)
-    return flags.view(bool)[own], numbers.cumsum(out=numbers)[own]
+    wanted = slice(skipped, skipped + people.stop - people.start)
+    return flags.view(bool)[wanted], numbers.cumsum(out=numbers)[wanted]
 
 
 @inlined

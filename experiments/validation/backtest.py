@@ -21,9 +21,9 @@ from abm.calibration import _forecasting as forecasting
 from abm.calibration._scoring import HUB_QUANTILES
 from abm.calibration._targets import defaults
 from abm.inputs._context import Context, Store
-from abm.inputs._counts import Counts, read_counts
 from abm.inputs._regions import find_region
-from abm.inputs._series import read_series
+from abm.inputs.counts._counts import Counts, read_counts
+from abm.inputs.counts._series import read_series
 from abm.inputs.tables._files import DataFile
 from experiments.validation.common import SURVEILLANCE, print_table
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from abm.inputs import Context, Curve, DataFile, Store, find_region
-from abm.inputs.publishers._mobility import read_mobility
+from abm.inputs._mobility import read_mobility
 from experiments.validation.common import SURVEILLANCE, print_table
 
 REPORTS = SURVEILLANCE / "mobility/google_mobility_counties_GA_MN_NC.csv.gz"

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from abm.inputs._curves import Curve
-from abm.inputs._mobility_trends import smooth
+from abm.inputs._mobility import smooth
 from abm.inputs._schema import validate
 from tests.helpers import MONDAY, context, refused
 

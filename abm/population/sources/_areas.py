@@ -1,14 +1,30 @@
 """Join a user's census files into one areas table and one flows table, and fill in what they leave out."""
 
+import io
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from abm._compile import Array
 from abm._errors import InputError, examples
-from abm.inputs import MAX_AGE, DataFile, Reading, Region, Store, coverage_note, new_county_table, state_table
-from abm.population.sources._census import read_areas_file, read_flows_file
+from abm.inputs import (
+    MAX_AGE,
+    DataFile,
+    Reading,
+    Region,
+    Store,
+    Table,
+    coverage_note,
+    file_kind,
+    new_county_table,
+    open_bytes,
+    reading,
+    state_table,
+    unique_names,
+)
+from abm.population.sources._census import codes_of_areas, read_areas_file, read_flows_file
 from abm.population.sources._codes import (
     POSITION,
     county_centres,
@@ -16,7 +32,6 @@ from abm.population.sources._codes import (
     locate_zip_codes,
     tract_recoder,
 )
-from abm.population.sources._shapes import read_shapes
 from abm.population.synthesis._commuting import is_census_geography, zone_codes
 from abm.population.synthesis._targets import SIZE_COLUMNS, age_bands, mean_sizes
 
@@ -124,7 +139,7 @@ def _join(
         first_name, earlier = stacked.get(frozenset(table), (name, table))
         stacked[frozenset(table)] = first_name, earlier.combine_first(table)[list(table)]
     (base_name, areas), *others = sorted(
-        stacked.values(), key=lambda own: (not age_bands(own[1].columns), "population" not in own[1])
+        stacked.values(), key=lambda named: (not age_bands(named[1].columns), "population" not in named[1])
     )
     if region is not None:
         areas = areas[_counties(areas).str.startswith(region.prefix)]
@@ -318,3 +333,50 @@ def _with_positions(areas: pd.DataFrame, people: pd.Series, name: str, store: St
     if len(lost):
         store.note(f"{name}: {len(lost):,} areas have no position and are left out ({examples(lost.index)}).")
     return areas.assign(**position)[(placed | (people > 0)) & ~areas.index.isin(lost.index)]
+
+
+LONGITUDE_LATITUDE = "EPSG:4326"
+
+
+def read_shapes(file: DataFile) -> pd.DataFrame:
+    """Each area's geometry, and the latitude and longitude of a point inside it, indexed by code."""
+    import shapely
+
+    shapes = _open(file)
+    if shapes.crs is None:
+        west, south, east, north = shapes.total_bounds
+        if max(abs(west), abs(east)) > 180 or max(abs(south), abs(north)) > 90:
+            raise InputError(
+                "it has no coordinate system, and is not in degrees.", "Keep its .prj file beside it.", about=file
+            )
+        shapes = shapes.set_crs(LONGITUDE_LATITUDE)
+    shapes = shapes[~shapes.geometry.isna() & ~shapes.geometry.is_empty].to_crs(LONGITUDE_LATITUDE)
+    attributes = pd.DataFrame(shapes.drop(columns=shapes.geometry.name)).astype("string[pyarrow]").fillna("")
+    labels = unique_names(attributes.columns)
+    codes = codes_of_areas(Table(file, attributes.set_axis(list(labels), axis=1), labels, "."))
+    parts = pd.Series(shapely.make_valid(shapes.geometry.to_numpy()), index=codes.to_numpy(dtype=object))
+    geometry = parts.groupby(level=0).agg(shapely.union_all) if parts.index.has_duplicates else parts
+    inside = shapely.point_on_surface(geometry.to_numpy())
+    return pd.DataFrame({"geometry": geometry, "latitude": shapely.get_y(inside), "longitude": shapely.get_x(inside)})
+
+
+def _open(file: DataFile) -> Any:
+    import geopandas as gpd
+
+    with reading(file):
+        kind = file_kind(file.path)
+        try:
+            if kind == "gzip":
+                with open_bytes(file.path) as stream:
+                    shapes = gpd.read_file(io.BytesIO(stream.read()))
+            else:
+                shapes = (
+                    gpd.read_parquet(file.path) if kind == "parquet" else gpd.read_file(file.path, layer=file.member)
+                )
+        except (RuntimeError, ValueError):
+            shapes = None
+    if not isinstance(shapes, gpd.GeoDataFrame) or shapes.empty:
+        raise InputError(
+            "no shapes can be read from it.", "Give a shapefile, GeoJSON, GeoPackage or GeoParquet file.", about=file
+        )
+    return shapes

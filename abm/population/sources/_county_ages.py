@@ -45,7 +45,7 @@ def with_children_for(areas: pd.DataFrame, schools: pd.DataFrame, name: str, sto
     factor = (listed / rules["list"]["most_listed"] / pupils).clip(1, rules["list"]["most_children_factor"]).fillna(1)
     if not len(raised := factor[factor > 1].sort_values(ascending=False)):
         return areas
-    changes = examples(f"{county_name(county)} by {own - 1:.0%}" for county, own in raised.items())
+    changes = examples(f"{county_name(county)} by {growth - 1:.0%}" for county, growth in raised.items())
     store.note(
         f"{name}: its schools need more children than the state's mix of ages gives, so children are increased in "
         f"{changes}, with fewer adults. For a county's real ages, give the Census Bureau's estimates."
@@ -59,7 +59,7 @@ def _with_ages(areas: pd.DataFrame, by_age: Array) -> pd.DataFrame:
     """Households follow the adults, and those with children follow the children. Group quarters stay as they are."""
     before, is_child = people_by_single_age(areas), parameters()["adult_age"] > AGES
     in_quarters = areas["group_quarters"].to_numpy()
-    adults, adults_before = ((own @ ~is_child - in_quarters).clip(1e-9) for own in (by_age, before))
+    adults, adults_before = ((people @ ~is_child - in_quarters).clip(1e-9) for people in (by_age, before))
     households = areas[SIZE_COLUMNS].sum(axis=1).to_numpy() * adults / adults_before
     sizes = assumed_households(state_shares(areas["county"]), (by_age.sum(axis=1) - in_quarters).clip(0), households)
     families = areas["households_with_children"] * (by_age @ is_child) / (before @ is_child).clip(1e-9)

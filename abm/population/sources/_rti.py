@@ -50,7 +50,7 @@ def read_rti(paths: Sequence[Path]) -> Roster:
                 "Give the zip or folder of an RTI population, or a folder from `abm population build`.",
                 about=paths[0],
             )
-    tables = {role: [_read(file) for file in own] for role, own in files.items()}
+    tables = {role: [_read(file) for file in of_role] for role, of_role in files.items()}
     households = pd.concat(_sites(table).assign(area=_tracts(table)) for table in tables["households"])
     if households.index.has_duplicates:
         raise InputError(

@@ -9,7 +9,7 @@ from abm._compile import Array
 from abm._errors import InputError, examples
 from abm.inputs import DataFile, Reading, Store, Table, read_table, tidy_name
 from abm.population.sources._grades import grades_by_name, stated_grades
-from abm.population.sources._memberships import MOST_PUPILS
+from abm.population.sources._people import MOST_PUPILS
 from abm.population.sources._school_sites import LOCATION_COLUMNS, locate_schools
 
 _NAME = ("school_name", "sch_name", "school", "name", "facility_name", "building_name", "campus_name")

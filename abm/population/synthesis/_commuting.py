@@ -42,7 +42,7 @@ class Commuting:
             return areas, self._gravity(home, areas)
         zones, workers = self._flows[self._zone[home]]
         members = [self._areas_in_zone[zone] for zone in zones]
-        areas, flow = np.concatenate(members), np.repeat(np.arange(len(zones)), [len(own) for own in members])
+        areas, flow = np.concatenate(members), np.repeat(np.arange(len(zones)), [len(of_zone) for of_zone in members])
         gravity = self._gravity(home, areas)
         return areas, gravity * (workers / np.bincount(flow, gravity))[flow]
 

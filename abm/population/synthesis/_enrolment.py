@@ -38,13 +38,15 @@ def enrol(roster: Roster, schools: pd.DataFrame, people_per_agent: int, seed: in
     sites, county = _sites(schools, roster, children, random)
     seats, positions = seats_by_age(schools) / people_per_agent, points_km(sites.latitude, sites.longitude)
     for own_county in np.unique(county):
-        own, local = np.flatnonzero(county == own_county), np.flatnonzero(children.county == own_county)
-        offered = _whole_seats(_balanced(seats[own], np.bincount(children.age[local], minlength=len(AGES))), random)
+        in_county, local = np.flatnonzero(county == own_county), np.flatnonzero(children.county == own_county)
+        offered = _whole_seats(
+            _balanced(seats[in_county], np.bincount(children.age[local], minlength=len(AGES))), random
+        )
         for age in np.flatnonzero(offered.any(axis=0)):
             # Some families go elsewhere wherever they live. Beyond those, the farthest out are left without a seat.
             of_age = local[children.age[local] == age]
             applying = max(offered[:, age].sum(), round((1 - rules["elsewhere"]) * children.was_pupil[of_age].sum()))
-            children.seat(of_age[:applying], own, positions, offered[:, age], np.inf)
+            children.seat(of_age[:applying], in_county, positions, offered[:, age], np.inf)
     empty = (1 - count_members(children.school, len(schools)) / seats.sum(axis=1)).clip(0)
     offered = _whole_seats(seats * empty[:, None], random)
     for age in np.flatnonzero(offered.any(axis=0)):
@@ -68,7 +70,9 @@ def note_enrolment(roster: Roster, people_per_agent: int, name: str, store: Stor
         )
     is_short = built + people_per_agent < (1 - _NEAR_ENOUGH) * listed["enrolment"]
     if len(short := listed[is_short & (listed["enrolment"] >= _LARGE_SCHOOL)]):
-        sizes = (f"{own['name']} has {built[row]:,} of {own['enrolment']:,.0f}" for row, own in short.iterrows())
+        sizes = (
+            f"{school['name']} has {built[row]:,} of {school['enrolment']:,.0f}" for row, school in short.iterrows()
+        )
         store.note(
             f"{name}: there are too few children for {len(short):,} of its schools ({examples(sizes)}). "
             "Some of their pupils may live outside the region."
@@ -129,9 +133,9 @@ def _sites(
         latitude[row], longitude[row] = roster.households.latitude[home], roster.households.longitude[home]
     area = KDTree(points_km(areas["latitude"], areas["longitude"])).query(points_km(latitude, longitude))[1]
     for row in np.flatnonzero((county != NONE) & (children.county_of_area[area] != county)):
-        own = np.flatnonzero(children.county_of_area == county[row])
-        centres = points_km(areas["latitude"].iloc[own], areas["longitude"].iloc[own])
-        area[row] = own[np.linalg.norm(centres - points_km(latitude[[row]], longitude[[row]]), axis=1).argmin()]
+        in_county = np.flatnonzero(children.county_of_area == county[row])
+        centres = points_km(areas["latitude"].iloc[in_county], areas["longitude"].iloc[in_county])
+        area[row] = in_county[np.linalg.norm(centres - points_km(latitude[[row]], longitude[[row]]), axis=1).argmin()]
     return Sites.ordinary(area, latitude, longitude), children.county_of_area[area]
 
 

@@ -66,8 +66,8 @@ def _line_up(pupils: Array, householders: Array, homes: Sites, district_of_area:
     position, counts = np.empty(len(pupils), np.int64), np.zeros(district_of_area.max() + 2, np.int64)
     left_out = len(counts) - 1  # a district after the last
     for piece in pieces(len(pupils)):
-        own = homes[look_up(householders, pupils[piece])[1]]
-        district = np.where(own.kind == 0, district_of_area[own.area], left_out)
-        position[piece] = district * HILBERT_LENGTH + hilbert_index(own.latitude, own.longitude)
+        pupil_homes = homes[look_up(householders, pupils[piece])[1]]
+        district = np.where(pupil_homes.kind == 0, district_of_area[pupil_homes.area], left_out)
+        position[piece] = district * HILBERT_LENGTH + hilbert_index(pupil_homes.latitude, pupil_homes.longitude)
         counts += np.bincount(district, minlength=len(counts))
     return pupils[np.argsort(position, kind="stable")[: counts[:left_out].sum()]], counts[:left_out]

@@ -13,10 +13,14 @@ from abm.inputs._limits import MAX_AGE
 from abm.inputs._locations import ELSEWHERE, UNRECOGNISED, place_name
 from abm.inputs._readings import Reading
 from abm.inputs._regions import county_code, county_name, county_table
-from abm.inputs.publishers._cdc_vaccinations import CdcVaccinations
-from abm.inputs.publishers._flu_scenario_hub import FluScenarioHub
-from abm.inputs.publishers._jhu_mmr import JohnsHopkinsMmr
-from abm.inputs.publishers._share_layout import GROUP, PLAIN_SHARE_COLUMNS, ShareLayout
+from abm.inputs.shares._publishers import (
+    GROUP,
+    PLAIN_SHARE_COLUMNS,
+    CdcVaccinations,
+    FluScenarioHub,
+    JohnsHopkinsMmr,
+    ShareLayout,
+)
 from abm.inputs.tables._files import DataFile
 from abm.inputs.tables._reader import read_table
 from abm.inputs.tables._table import Table, tidy_name

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from abm.inputs._curves import Curve
-from abm.inputs._mobility_trends import smooth
+from abm.inputs._mobility import smooth
 from tests.helpers import context, refused
 
 DAYS = np.arange(160)

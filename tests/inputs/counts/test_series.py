@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from abm.inputs._counts import read_counts
-from abm.inputs._county_cases import read_county_cases
+from abm.inputs._capacity import read_capacity
+from abm.inputs._mandates import read_mandates
 from abm.inputs._regions import find_region
-from abm.inputs._series import read_series
-from abm.inputs.publishers._capacity import read_capacity
-from abm.inputs.publishers._policy import read_policy
+from abm.inputs.counts._counts import read_counts
+from abm.inputs.counts._series import read_county_cases, read_series
 from abm.inputs.tables._files import DataFile
 from tests.helpers import context, refused
 
@@ -113,9 +112,9 @@ def test_county_cases_are_read_from_nyt_and_jhu(surveillance):
 @pytest.mark.parametrize("name", ["USstatesCov19distancingpolicy.csv", "ihme_Summary_stats_us_states.csv"])
 def test_policy_files_give_the_dates_known_at_the_time(surveillance, name):
     file, first = DataFile(path=surveillance / "policy" / name), dt.date(2020, 3, 28)
-    assert read_policy(file, context("MN"), "StayAtHome") == [(first, dt.date(2020, 5, 17))]
-    assert read_policy(file, context("MN", as_of=dt.date(2020, 5, 4)), "StayAtHome") == [(first, None)]
-    assert read_policy(file, context("MN", as_of=first), "StayAtHome") == []
+    assert read_mandates(file, context("MN"), "StayAtHome") == [(first, dt.date(2020, 5, 17))]
+    assert read_mandates(file, context("MN", as_of=dt.date(2020, 5, 4)), "StayAtHome") == [(first, None)]
+    assert read_mandates(file, context("MN", as_of=first), "StayAtHome") == []
 
 
 def test_free_beds_are_read_from_both_publishers(surveillance):
@@ -134,7 +133,7 @@ def test_free_beds_are_read_from_both_publishers(surveillance):
 
 def test_a_policy_files_headers_may_be_spaced_and_one_column_settles_anothers_dates(write):
     path = write("State Postal,State Policy,Date Enacted,Date Ended\nMN,StayAtHome,28/3/2020,4/5/2020\n")
-    spans = read_policy(DataFile(path=path), context("MN"), "StayAtHome")
+    spans = read_mandates(DataFile(path=path), context("MN"), "StayAtHome")
     assert spans == [(dt.date(2020, 3, 28), dt.date(2020, 5, 3))]
 
 

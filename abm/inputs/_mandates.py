@@ -1,4 +1,4 @@
-"""Read the dates of state orders from the University of Washington's file or IHME's summary."""
+"""Read the dates of states' mandates from the University of Washington's file or IHME's summary."""
 
 import datetime as dt
 
@@ -23,23 +23,23 @@ _IHME_PREFIXES = {
 _KNOWN_COLUMNS = {"statepolicy", "dateenacted", "stay_home_start_date", *LOCATION_COLUMNS}
 
 
-def read_policy(file: DataFile, context: Context, policy: str) -> list[tuple[dt.date, dt.date | None]]:
+def read_mandates(file: DataFile, context: Context, policy: str) -> list[tuple[dt.date, dt.date | None]]:
     """The first and last day of each statewide order of this kind. No last day means that it still stands."""
     if context.region is None or not context.region.state:
         raise InputError("orders are listed by state.", 'Set region = "..." to a state or county.', about=file)
     table = read_table(file, _KNOWN_COLUMNS)
-    own = within_state(table, context.region)
-    if not len(own):
+    in_state = within_state(table, context.region)
+    if not len(in_state):
         raise InputError(f"no rows for the state of {context.region.name}.", "Give a file that covers it.", about=file)
     if table.has("statepolicy"):
-        enacted, ended = _washington_dates(table, own, policy, context)
+        enacted, ended = _washington_dates(table, in_state, policy, context)
     else:
         prefix = _IHME_PREFIXES.get(_key(policy), tidy_name(policy))
         enacted, ended = table.dates(f"{prefix}_start_date"), table.dates(f"{prefix}_end_date")
     spans = [
         (first.date(), (end - pd.Timedelta(days=1)).date() if end < context.first_unseen_date else None)
         for row, first, end in zip(enacted.index, enacted, ended, strict=True)
-        if row in own.cells.index and first < context.first_unseen_date
+        if row in in_state.cells.index and first < context.first_unseen_date
     ]
     if not spans:
         context.store.note(f"{file.path.name}: no statewide {policy} order there, so it is never in force.")
@@ -53,12 +53,12 @@ def _key(policy: str) -> str:
     return tidy_name(policy).replace("_", "")
 
 
-def _washington_dates(table: Table, own: Table, policy: str, context: Context) -> tuple[pd.Series, pd.Series]:
+def _washington_dates(table: Table, in_state: Table, policy: str, context: Context) -> tuple[pd.Series, pd.Series]:
     names = table.text("statepolicy")
     if _key(policy) not in set(names.map(_key)):
         raise InputError(f"no policy '{policy}'.", suggestion(policy, names), about=table.file)
     enacted = table.dates("dateenacted")
-    wanted = (names.map(_key) == _key(policy)).to_numpy() & table.cells.index.isin(own.cells.index)
+    wanted = (names.map(_key) == _key(policy)).to_numpy() & table.cells.index.isin(in_state.cells.index)
     wanted &= (enacted < context.first_unseen_date).to_numpy()
     if table.has("statewide"):
         wanted &= table.flags("statewide")

@@ -4,9 +4,9 @@ import numpy as np
 
 from abm._errors import InputError
 from abm.inputs._context import Context
-from abm.inputs._coverage import coverage_note
 from abm.inputs._locations import LOCATION_COLUMNS, region_rows
 from abm.inputs._readings import Reading
+from abm.inputs.counts._sums import coverage_note
 from abm.inputs.tables._files import DataFile
 from abm.inputs.tables._reader import read_table
 

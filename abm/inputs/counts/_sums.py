@@ -6,10 +6,9 @@ import pandas as pd
 
 from abm._errors import InputError, examples
 from abm.inputs._context import Context
-from abm.inputs._dated_tables import DatedTable
 from abm.inputs._locations import ELSEWHERE, UNRECOGNISED, place_name, places_in
-from abm.inputs._regions import Region, county_name, state_table
-from abm.inputs._reporting_areas import counties_of
+from abm.inputs._regions import Region, counties_of, county_name, state_table
+from abm.inputs.counts._dated_tables import DatedTable
 
 
 def region_places(table: DatedTable, context: Context) -> list[str]:

@@ -10,9 +10,8 @@ from abm._errors import InputError
 from abm.inputs._context import Context
 from abm.inputs._locations import COUNTY_COLUMNS, UNRECOGNISED
 from abm.inputs._periods import RowDates, has_dates, row_dates
-from abm.inputs._shape import looks_cumulative
-from abm.inputs.publishers._layout import Layout
-from abm.inputs.publishers._registry import KNOWN_COLUMNS, layout_of
+from abm.inputs.counts._publishers import KNOWN_COLUMNS, Layout, layout_of
+from abm.inputs.counts._shape import looks_cumulative
 from abm.inputs.tables._cells import CellError, parse_dates
 from abm.inputs.tables._files import DataFile
 from abm.inputs.tables._reader import read_table

@@ -1,4 +1,4 @@
-"""Read reported counts, each with the span of days that it covers."""
+"""Read reported counts, each with the span of days that it covers, and mend what surveillance systems do to them."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -8,12 +8,11 @@ import pandas as pd
 
 from abm._errors import InputError, examples
 from abm.inputs._context import Context
-from abm.inputs._coverage import region_places, summed
-from abm.inputs._dated_tables import DatedTable, read_dated_table
 from abm.inputs._periods import DAY, describe_period, every_date, refuse_overlaps, spans_of, usual_period
 from abm.inputs._regions import find_region, state_table
-from abm.inputs._repairs import absorb_corrections, spread_backlogs
-from abm.inputs._series import reading_of
+from abm.inputs.counts._dated_tables import DatedTable, read_dated_table
+from abm.inputs.counts._series import reading_of
+from abm.inputs.counts._sums import region_places, summed
 from abm.inputs.tables._files import DataFile
 
 _FEW_ABSENT = 0.1  # as a share of the dates
@@ -174,3 +173,37 @@ def _mended(daily: pd.Series, ends: pd.Index, context: Context, label: str) -> p
             dates = examples(daily.index[days].intersection(ends).strftime("%Y-%m-%d"))
             context.store.note(f"{label}: {description}, in proportion to their counts ({dates}).")
     return pd.Series(counts, index=daily.index)
+
+
+# A backlog is a day far above both the usual level and the busiest day of the fortnight around it.
+_BACKLOG_WINDOW_DAYS = 7
+_BACKLOG_TIMES_MEAN = 4.0
+_BACKLOG_TIMES_PEAK = 2.5
+_BACKLOG_AT_LEAST = 30
+
+
+def absorb_corrections(counts: np.ndarray) -> list[int]:
+    """Take each negative count from the days before it."""
+    days = np.flatnonzero(counts < 0).tolist()
+    for day in days:
+        earlier = counts[:day].sum()
+        if earlier > 0:
+            counts[:day] *= max(0.0, 1 + counts[day] / earlier)
+        counts[day] = 0
+    return days
+
+
+def spread_backlogs(counts: np.ndarray) -> list[int]:
+    """Move the excess of each backlog to the days before it."""
+    days = []
+    for day in range(_BACKLOG_WINDOW_DAYS, len(counts)):
+        if counts[day] <= _BACKLOG_TIMES_PEAK * counts[day - 1]:  # which settles nearly every day, and quickly
+            continue
+        before = counts[day - _BACKLOG_WINDOW_DAYS : day]
+        around = np.concatenate([before, counts[day + 1 : day + 1 + _BACKLOG_WINDOW_DAYS]])
+        threshold = max(_BACKLOG_TIMES_MEAN * around.mean(), _BACKLOG_TIMES_PEAK * around.max(), _BACKLOG_AT_LEAST)
+        if counts[day] > threshold and before.sum() > 0:
+            counts[:day] *= 1 + (counts[day] - around.mean()) / counts[:day].sum()
+            counts[day] = around.mean()
+            days.append(day)
+    return days

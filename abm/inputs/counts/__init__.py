@@ -1,0 +1,1 @@
+"""Tables of dated values by location: counts, beds in use, levels and imports."""

@@ -1,0 +1,1 @@
+"""Tables of shares of people: vaccine coverage, immunity and serosurveys."""
