@@ -1,12 +1,17 @@
 """Epidemic simulation for US states and counties.
 
-    >>> import abm
-    >>> results = abm.run("demo")
-    >>> results.summary
-    >>> results.plot("new_infections")
-
 The names in `__all__` are the public interface, and keep working in every later release. Everything in the
 subpackages is private.
+
+Example:
+    >>> import abm
+    >>> experiment = abm.Experiment(
+    ...     region="Lyon County, KY", days=60, model={"preset": "fred"}, seeding={"initial_infections": 20}
+    ... )
+    >>> results = abm.run(experiment)
+    >>> list(results.summary["scenario"])
+    ['baseline']
+    >>> chart = results.plot("new_infections")
 """
 
 import importlib

@@ -8,6 +8,8 @@ import typer
 
 import abm
 from abm.cli._commands import app
+from abm.report._catalogue import _CHARTS
+from tests.helpers import town
 
 OPTIONS = "out=None, set=None, workers=None, scheduler=None, overwrite=False, progress=True"
 SIGNATURES = {
@@ -37,8 +39,8 @@ MEMBERS = {
     "Results": "by_age by_area daily effects(baseline=None) folder plot(name='new_infections') provenance "
     "report(path=None) summary table(name)",
     "Population": "areas fit() folder people people_per_agent schools show(path=None)",
-    "Simulation": "agents daily date day finished load(path, *, experiment=None, scenario=None) run() save(path) "
-    "set_level(intervention, level) state step(days=1) today transmission_tree",
+    "Simulation": "agents daily date day finished fork(seed=None) load(path, *, experiment=None, scenario=None) "
+    "run() save(path) set_level(intervention, level) state step(days=1) today transmission_tree",
 }
 # What users' own code derives from or is given: these members may be added to.
 EXTENDED = {
@@ -50,6 +52,26 @@ EXTENDED = {
     "Model": "simulate stochastic honours",
     "Setup": "start days people imports contacts levels random",
 }
+TODAYS_METHODS = {
+    **dict.fromkeys(("housemates", "classmates", "schoolmates", "colleagues", "contacts"), "(people)"),
+    **dict.fromkeys(("complies", "local_level", "is_vaccinated"), "(people)"),
+    "acquaintances": "(people, *, within_days, others)",
+    "random": "(people, purpose)",
+    "at_most": "(people, limit)",
+    "is_open_to": "(people, place, *, within_days=0)",
+    "is_kept_from": "(people, place)",
+    "keep_home": "(people, days)",
+    "close": "(*, days, schools=(), classrooms=(), workplaces=(), offices=())",
+    "test": "(people, test, *, isolate_days=0, compliance=1.0, wait_at_home=False, limit=None)",
+    "interview": "(cases, *, limit=None)",
+    "vaccinate": "(people, vaccine)",
+    "count": "(name, number)",
+}
+PEOPLES_COLUMNS = "age household area county school classroom workplace office pupil staff group_quarters"
+CHARTS = (
+    "scenarios compliance settings ages groups immunity coverage variants map outbreaks schools sweep sensitivity "
+    "frontier trade_off fit posterior forecast comparison"
+)
 FLAGS = "--out --set --workers --scheduler --overwrite"
 COMMANDS = {
     "run": FLAGS,
@@ -102,10 +124,22 @@ def test_what_users_own_code_is_given_has_no_other_members(name):
     assert {key for key in (*dir(kind), *kind.__annotations__) if key[0] != "_"} == set(EXTENDED[name].split())
 
 
+def test_a_policy_is_handed_these_methods_and_columns():
+    today = abm.Simulation(town()).today
+    for kind in (abm.Today, type(today)):
+        methods = [name for name in EXTENDED["Today"].split() if callable(getattr(kind, name, None))]
+        assert {name: signature(getattr(kind, name)) for name in methods} == TODAYS_METHODS
+    assert len({len(getattr(today.people, column)) for column in PEOPLES_COLUMNS.split()}) == 1
+
+
+def test_these_charts_can_be_asked_for():
+    assert set(CHARTS.split()) <= set(_CHARTS)
+
+
 def test_there_are_no_other_commands():
     def names(command, above=()):
         inner = getattr(command, "commands", {})
-        return [name for word, own in inner.items() for name in names(own, (*above, word))] or [" ".join(above)]
+        return [name for word, one in inner.items() for name in names(one, (*above, word))] or [" ".join(above)]
 
     assert set(names(typer.main.get_command(app))) == set(COMMANDS)
 

@@ -28,7 +28,7 @@ class Cached:
 
 
 def cached_items() -> list[Cached]:
-    """Largest first."""
+    """List the folders of the cache, the largest first."""
     kernels, recipe, items = kernel_folder_name(), recipe_digest(), []
     for path in cache_root().glob("kernels-*/"):
         if _KERNELS.fullmatch(path.name):

@@ -5,16 +5,19 @@ import datetime as dt
 import functools
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
 from abm._api.experiment import ExperimentLike, PathLike, definition_of
-from abm._api.progress import progress_bar
 from abm._api.results import Results
 from abm._errors import InputError, suggestion
 from abm._threads import thread_limit
-from abm.experiment import Definition, Destination, run_experiment
+from abm.experiment import Definition, Destination, Progress as ReportProgress, run_experiment
 from abm.inputs import read_toml, shipped_files, to_date
 
 Job = Callable[[Definition, Destination], Path]
@@ -30,16 +33,26 @@ def run(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Results:
-    """Simulate every replicate of every scenario.
+    """Simulate every replicate of every scenario of an experiment, and return the results.
 
-    experiment: an Experiment, the path of an experiment file, or the name of a shipped one.
-    out: the folder for the tables and the report. A run that it holds is resumed. Without it, the tables go
-        to a temporary folder that lasts until Python exits.
-    set: values by dotted path, as with --set.
-    workers: threads; by default one for each core.
-    scheduler: a Dask scheduler's address, or a `distributed.Client`, to run on instead.
-    overwrite: replace a different experiment in `out`.
-    progress: show a progress bar, on a terminal or in a notebook.
+    Args:
+        experiment: An Experiment, the path of an experiment file, or the name of a shipped one.
+        out: The folder for the tables and the report. A run that it holds is resumed. Without it, the tables go
+            to a temporary folder that lasts until Python exits, and no report is written.
+        set: Values that replace the experiment's, by dotted path, as with --set.
+        workers: The number of threads; by default one for each core. The results do not depend on it.
+        scheduler: A Dask scheduler's address, or a `distributed.Client`, to run on instead.
+        overwrite: Whether to replace a different experiment in `out`.
+        progress: Whether to show a progress bar, on a terminal or in a notebook.
+
+    Example:
+        >>> import abm
+        >>> experiment = abm.Experiment(
+        ...     region="Lyon County, KY", days=60, model={"preset": "fred"}, seeding={"initial_infections": 20}
+        ... )
+        >>> results = abm.run(experiment, out="lyon", set={"replicates": 3})
+        >>> len(results.daily), (results.folder / "report.html").exists()
+        (180, True)
     """
     return _perform(job_named("run"), experiment, out, set, workers, scheduler, overwrite, progress)
 
@@ -54,7 +67,30 @@ def fit(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Results:
-    """Fit the parameters in [fit], then run every scenario with the fitted sets. The options are those of `run`."""
+    """Fit an experiment's parameters to its targets, run its scenarios with the fitted sets, and return the results.
+
+    `table("fits")` has the fitted sets, the best first.
+
+    Args:
+        experiment: An Experiment, a path or a shipped name. Its [fit] table names the parameters and the targets.
+        out, set, workers, scheduler, overwrite, progress: As for `run`.
+
+    Example:
+        Recover a rate of transmission from the deaths that it led to.
+
+        >>> import abm
+        >>> experiment = abm.Experiment(region="CO", days=120, model={"preset": "colorado", "beta": 0.4})
+        >>> daily = abm.run(experiment).daily
+        >>> daily[["date", "new_deaths"]].round({"new_deaths": 0}).to_csv("deaths.csv", index=False)
+        >>> fit = {
+        ...     "method": "nelder-mead",
+        ...     "parameters": {"model.beta": [0.3, 0.6]},
+        ...     "targets": [{"measure": "new_deaths", "data": "deaths"}],
+        ... }
+        >>> results = abm.fit(experiment, set={"fit": fit, "data.deaths": "deaths.csv"})
+        >>> print(results.table("fits")["model.beta"][0].round(2))
+        0.4
+    """
     return _perform(job_named("fit"), experiment, out, set, workers, scheduler, overwrite, progress)
 
 
@@ -69,7 +105,24 @@ def forecast(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Results:
-    """Forecast the weeks from `as_of`, using only data dated before it. The other options are those of `run`."""
+    """Forecast the weeks from a date, using only data dated before it, and return the results.
+
+    `table("forecast")` has the forecast, in the format of the forecast hubs.
+
+    Args:
+        experiment: An Experiment, a path or a shipped name. It has a [forecast] table, or a model and a [fit].
+        as_of: The day on which the forecast is made, such as "2025-01-08".
+        out, set, workers, scheduler, overwrite, progress: As for `run`.
+
+    Example:
+        >>> import abm, pandas as pd
+        >>> weeks = pd.date_range("2024-11-02", periods=10, freq="7D")
+        >>> counts = [40, 35, 50, 70, 65, 110, 160, 250, 380, 450]
+        >>> pd.DataFrame({"date": weeks, "location": "27", "new_admissions": counts}).to_csv("flu.csv", index=False)
+        >>> results = abm.forecast("flu-forecast", as_of="2025-01-08", set={"data.admissions": "flu.csv"})
+        >>> list(results.table("trends")["name"])
+        ['Minnesota']
+    """
     return _perform(job_named("forecast", as_of), experiment, out, set, workers, scheduler, overwrite, progress)
 
 
@@ -83,11 +136,23 @@ def backtest(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Results:
-    """Forecast as of each of some past dates, and score the forecasts. The other options are those of `run`.
-
-    dates: a list of dates, or of weekly ranges such as "2024-11-20..2025-05-28".
+    """Forecast as of each of some past dates, score the forecasts against what happened, and return the results.
 
     `table("backtest")` has the mean scores, and `table("scores")` those of each target.
+
+    Args:
+        experiment: An Experiment, a path or a shipped name, with a [forecast] table.
+        dates: A list of dates, or of weekly ranges such as "2024-11-20..2025-05-28".
+        out, set, workers, overwrite, progress: As for `run`.
+
+    Example:
+        >>> import abm, pandas as pd
+        >>> weeks = pd.date_range("2024-11-02", periods=14, freq="7D")
+        >>> counts = [40, 35, 50, 70, 65, 110, 160, 250, 380, 450, 520, 490, 400, 310]
+        >>> pd.DataFrame({"date": weeks, "location": "27", "new_admissions": counts}).to_csv("flu.csv", index=False)
+        >>> results = abm.backtest("flu-forecast", dates=["2025-01-08"], set={"data.admissions": "flu.csv"})
+        >>> "relative_wis" in results.table("backtest")
+        True
     """
     return _perform(job_named("backtest", dates), experiment, out, set, workers, None, overwrite, progress)
 
@@ -101,11 +166,18 @@ def export(
 ) -> Path:
     """Write finished runs' paired weekly trajectories in the Scenario Modeling Hub's format, and return the path.
 
-    runs: Results or their folders, one for each place.
-    out: a .parquet or .csv file.
-    origin_date: the Sunday on which the first week starts; by default, the one in `tasks`.
-    scenarios: the hub's identifier for each scenario that is wanted; by default all, under their own names.
-    tasks: the hub's tasks.json, to check the file against.
+    Args:
+        runs: Results or their folders, one for each location.
+        out: A .parquet or .csv file.
+        origin_date: The Sunday on which the first week starts; by default, the one in `tasks`.
+        scenarios: The hub's identifier for each scenario that is wanted; by default all, under their own names.
+        tasks: The hub's tasks.json, to check the file against.
+
+    Example:
+        >>> import abm
+        >>> results = abm.run(abm.Experiment(region="CO", start="2025-08-10", days=28, model={"preset": "colorado"}))
+        >>> abm.export(results, out="hub.csv", origin_date="2025-08-10", scenarios={"baseline": "A"}).name
+        'hub.csv'
     """
     from abm.forecasting import export_scenarios
 
@@ -125,7 +197,23 @@ def compare(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Results:
-    """Run an agent model beside its twin and fitted compartmental models. The options are those of `run`."""
+    """Run an agent model beside its twin and compartmental models that are fitted to it, and return the results.
+
+    `table("comparison")` has a row for each scenario and model.
+
+    Args:
+        experiment: An Experiment, a path or a shipped name, with an agent model. Its [compare] table is optional.
+        out, set, workers, scheduler, overwrite, progress: As for `run`.
+
+    Example:
+        >>> import abm
+        >>> experiment = abm.Experiment(
+        ...     region="Lyon County, KY", days=60, model={"preset": "fred"}, seeding={"initial_infections": 20}
+        ... )
+        >>> results = abm.compare(experiment, set={"compare.models": ["mgh"]})
+        >>> sorted(results.table("comparison")["model"])
+        ['agents', 'mgh', 'twin']
+    """
     return _perform(job_named("compare"), experiment, out, set, workers, scheduler, overwrite, progress)
 
 
@@ -139,20 +227,58 @@ def optimize(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Results:
-    """Search for the policy that [optimize] asks for, and confirm it. The options are those of `run`.
+    """Search for the cheapest values that keep to some limits, confirm them, and return the results.
 
-    `table("policies")` lists the policies, best first, and `provenance["optimize"]` has the verdict.
+    `table("policies")` lists what was tried, the best first, and `provenance["optimize"]` has the verdict.
+
+    Args:
+        experiment: An Experiment, a path or a shipped name. Its [optimize] table has the cost, limits and ranges.
+        out, set, workers, scheduler, overwrite, progress: As for `run`.
+
+    Example:
+        Find the least distancing that keeps intensive care under 3,000 beds. It is that with the most infections.
+
+        >>> import abm
+        >>> experiment = abm.Experiment(
+        ...     model={"preset": "colorado"},
+        ...     interventions={"distancing": {"type": "contact_reduction", "level": 0.1, "first_day": 40}},
+        ...     optimize={
+        ...         "minimize": {"infections": -1},
+        ...         "subject_to": [{"figure": "peak_icu_beds", "below": 3000}],
+        ...         "parameters": {"interventions.distancing.level": [0.0, 0.9]},
+        ...         "evaluations": 20,
+        ...     },
+        ... )
+        >>> best = abm.optimize(experiment).table("policies").iloc[0]
+        >>> print(best["peak_icu_beds"] < 3000)
+        True
     """
     return _perform(job_named("optimize"), experiment, out, set, workers, scheduler, overwrite, progress)
 
 
 def list_experiments() -> dict[str, str]:
-    """The shipped experiments' descriptions, by name."""
+    """Return the description of each shipped experiment, by its name.
+
+    Example:
+        >>> import abm
+        >>> "demo" in abm.list_experiments()
+        True
+    """
     return {name: read_toml(path)["description"] for name, path in shipped_files("experiments").items()}
 
 
 def new(name: str, *, out: PathLike | None = None) -> Path:
-    """Write a commented copy of a shipped experiment, by default to NAME.toml, and return its path."""
+    """Write a commented copy of a shipped experiment for you to edit, and return its path.
+
+    Args:
+        name: One of the names in `list_experiments`.
+        out: The file, which must not exist yet; by default NAME.toml.
+
+    Example:
+        >>> import abm
+        >>> abm.new("demo", out="mine.toml").name
+        'mine.toml'
+    """
     shipped, path = shipped_files("experiments"), Path(out or f"{name}.toml")
     if name not in shipped:
         raise InputError(
@@ -166,13 +292,13 @@ def new(name: str, *, out: PathLike | None = None) -> Path:
         raise InputError("it already exists.", "Choose another name with --out.", about=path) from None
     except OSError as error:
         raise InputError(
-            f"cannot write there ({error.strerror}).", "Choose another place with --out.", about=path
+            f"cannot write there ({error.strerror}).", "Choose another folder with --out.", about=path
         ) from None
     return path
 
 
 def job_named(command: str, dates: Any = None) -> Job:
-    """`dates` is the one that a forecast is made as of, or a backtest's several.
+    """Return the job that a command does. `dates` is a forecast's one as-of date, or a backtest's several.
 
     Most jobs are imported only when they are wanted, as scipy's optimisers are slow to load.
     """
@@ -219,3 +345,20 @@ def _perform(
     if out is not None:
         results.report()
     return results
+
+
+@contextmanager
+def progress_bar(shown: bool) -> Iterator[ReportProgress]:
+    """Show one progress bar, which each stage of the work takes over, on a terminal or in a notebook."""
+    console = Console(stderr=True)
+    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    hidden = not (shown and (console.is_terminal or console.is_jupyter))
+    with Progress(*columns, console=console, transient=True, disable=hidden) as bar:
+        task = bar.add_task("Preparing", total=None)
+
+        def update(what: str, done: int, total: int) -> None:
+            if done == 0:
+                bar.reset(task)
+            bar.update(task, description=what, completed=done, total=total)
+
+        yield update

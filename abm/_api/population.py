@@ -35,7 +35,20 @@ Files: TypeAlias = _File | Sequence[_File]
 
 
 class Population:
-    """A saved population's folder. It can stand wherever a path can, as in `population={"path": population}`."""
+    """A synthetic population that is saved in a folder: its people, their areas and their schools.
+
+    It can stand wherever a path can, as in `population={"path": population}`.
+
+    Args:
+        folder: A folder that `build_population` or `abm population build` wrote.
+
+    Example:
+        The examples of its members go on from this one.
+
+        >>> import abm
+        >>> _ = abm.build_population(region="Lyon County, KY", people_per_agent=2, out="lyon")
+        >>> population = abm.Population("lyon")
+    """
 
     def __init__(self, folder: PathLike) -> None:
         self._folder = Path(folder)
@@ -52,23 +65,43 @@ class Population:
 
     @property
     def folder(self) -> Path:
-        """Where the files are."""
+        """The folder that holds its files.
+
+        Example:
+            >>> population.folder.name
+            'lyon'
+        """
         return self._folder
 
     @property
     def people_per_agent(self) -> int:
-        """How many people each agent stands for."""
+        """The number of people that each agent stands for.
+
+        Example:
+            >>> population.people_per_agent
+            2
+        """
         return self._manifest["people_per_agent"]
 
     @functools.cached_property
     def people(self) -> pd.DataFrame:
-        """A row for each agent. Its number is the `person` of a line list."""
+        """A table with a row for each agent, whose number is the `person` of a line list.
+
+        Example:
+            >>> len(population.people["age"]) == len(population)
+            True
+        """
         with intact(self._folder / "people.parquet", "Build the population again."):
             return pd.read_parquet(self._folder / "people.parquet", dtype_backend="numpy_nullable")
 
     @functools.cached_property
     def areas(self) -> "geopandas.GeoDataFrame":
-        """A row for each area, with its targets and its polygon or centre."""
+        """A table with a row for each area, which has its targets and its polygon or centre.
+
+        Example:
+            >>> "geometry" in population.areas
+            True
+        """
         import geopandas
 
         with intact(self._folder / "areas.parquet", "Build the population again."):
@@ -76,15 +109,33 @@ class Population:
 
     @functools.cached_property
     def schools(self) -> pd.DataFrame:
-        """A row for each school, with its `pupils` as built. Real ones have `name`, `enrolment` and `coverage`."""
+        """A table with a row for each school and its `pupils`. Real schools have `name`, `enrolment` and `coverage`.
+
+        Example:
+            >>> print(0 < population.schools["pupils"].sum() < 2 * len(population))
+            True
+        """
         return self._agents.school_table.assign(enrolment=self._agents.directory["enrolment"]).reset_index()
 
     def fit(self) -> pd.DataFrame:
-        """For each census target: its total, the total built, and the share that is misplaced."""
+        """Return a row for each census target: its total, the total that was built, and the share that is misplaced.
+
+        Example:
+            >>> list(population.fit())
+            ['quantity', 'target', 'built', 'misplaced']
+        """
         return fit_to_targets(self._agents)
 
     def show(self, path: PathLike | None = None) -> Path:
-        """Write a page of charts, by default to population.html in the folder, and return its path."""
+        """Write a page of charts of the population, and return its path.
+
+        Args:
+            path: The page's file; by default population.html in the folder.
+
+        Example:
+            >>> population.show().name
+            'population.html'
+        """
         path = Path(path or self._folder / "population.html")
         write_population_page(self._agents, self._folder.resolve().name, path)
         return path
@@ -110,12 +161,31 @@ def build_population(
     staff: bool = True,
     overwrite: bool = False,
 ) -> Population:
-    """Build a population and save it in `out`.
+    """Build a synthetic population, save it in a folder, and return it.
 
-    Give one source: `region` for a built-in population; `areas` for census tables, perhaps with `flows`,
-    `shapes` and a `region` to pick from them; `rti` for RTI's files; or `people` for your own table.
-    A `census` year, with a `region`, downloads the census tables in place of `areas`.
-    With any of them, `schools` is a list of real schools to put the children in.
+    Give one source: `region` alone, `areas`, `region` with `census`, `rti` or `people`. A file is given as its path,
+    or as a dictionary of its `path` and the options for reading it.
+
+    Args:
+        out: The folder to save it in.
+        region: A state, a county or "US". Alone, it gives the built-in population; with `areas`, it picks their rows.
+        areas: Census tables of ages, households and the areas' centres.
+        flows: Tables of commuting between those areas.
+        shapes: A file of those areas' polygons.
+        rti: The zips or folders of one of RTI's synthetic populations.
+        people: Your own table, with a row for each person.
+        schools: A list of real schools to put the children in, which goes with any source.
+        census: A year whose census tables of the `region` are downloaded, in place of `areas`.
+        people_per_agent: The number of people that each agent stands for.
+        seed: The seed of the random numbers. One seed always gives the same population.
+        staff: Whether schools and group quarters get their staff from among the workers.
+        overwrite: Whether to replace a population that `out` already holds.
+
+    Example:
+        >>> import abm
+        >>> population = abm.build_population(region="Lyon County, KY", out="lyon")
+        >>> 8000 < len(population) < 9000
+        True
     """
     if census is not None and (region is None or areas):
         raise InputError("--census needs --region, and takes the place of --areas.", "Give --region alone with it.")
@@ -126,15 +196,15 @@ def build_population(
     check_destination(Path(out), overwrite)
     given = {"path": _files(rti or people), "people_per_agent": people_per_agent, "seed": seed, "staff": staff}
     settings = validate(PopulationSettings, given | {"schools": next(iter(_files(schools)), None)})
-    place = None if region is None else find_region(str(region))
-    if place and census is not None:
-        areas = census_files(place, census)
+    found_region = None if region is None else find_region(str(region))
+    if found_region and census is not None:
+        areas = census_files(found_region, census)
     if areas:
         built = population_from_census(
-            _files(areas), _files(flows), next(iter(_files(shapes)), None), place, settings, Store()
+            _files(areas), _files(flows), next(iter(_files(shapes)), None), found_region, settings, Store()
         )
     else:
-        built = population_for(settings, place, Store())
+        built = population_for(settings, found_region, Store())
     tables = [file.path for file in (*_files(areas), *_files(schools))]
     if records := [record for path in tables if (record := download_record(digest_of(path)))]:
         built = dataclasses.replace(built, provenance=built.provenance | {"downloads": records})

@@ -1,4 +1,4 @@
-"""The public Results."""
+"""The public `Results`: a finished run's tables, charts and report."""
 
 import copy
 import functools
@@ -16,7 +16,27 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """A finished run's folder. Each table is read when it is first used, and counts people, not agents."""
+    """The tables, charts and report of a finished run.
+
+    Each table is read when it is first used, and counts people, not agents. It can stand wherever a path can.
+
+    Args:
+        folder: A folder that a command wrote, in this release or an earlier one.
+
+    Example:
+        The examples of its members go on from this one.
+
+        >>> import abm
+        >>> experiment = abm.Experiment(
+        ...     region="Lyon County, KY",
+        ...     days=30,
+        ...     replicates=2,
+        ...     model={"preset": "fred"},
+        ...     seeding={"initial_infections": 20},
+        ...     scenarios={"usual": {}, "masks": {"interventions": {"masks": {"type": "masks"}}}},
+        ... )
+        >>> results = abm.Results(abm.run(experiment).folder)
+    """
 
     def __init__(self, folder: PathLike) -> None:
         self._run = RunTables(Path(folder))
@@ -29,55 +49,114 @@ class Results:
 
     @property
     def folder(self) -> Path:
-        """Where the files are."""
+        """The folder that holds the run's files.
+
+        Example:
+            >>> (results.folder / "summary.csv").exists()
+            True
+        """
         return self._run.folder
 
     @property
     def provenance(self) -> dict[str, Any]:
-        """run.json: the resolved experiment, versions, hashes of the inputs, timings and notes."""
+        """The run's record, run.json: the resolved experiment, versions, hashes of the inputs, timings and notes.
+
+        Example:
+            >>> results.provenance["baseline"]
+            'usual'
+        """
         return copy.deepcopy(self._run.manifest)
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row for each scenario and sweep point: headline figures with their intervals."""
+        """A table of the headline figures and their intervals, with a row for each scenario and sweep point.
+
+        Example:
+            >>> results.summary.set_index("scenario")["attack_rate"].idxmin()
+            'masks'
+        """
         return self._run.summary.copy()
 
     @functools.cached_property
     def daily(self) -> pd.DataFrame:
-        """A row for each scenario, replicate and day, and a column for each measure."""
+        """A table with a row for each scenario, replicate and day, and a column for each measure.
+
+        Example:
+            >>> results.daily.pivot_table("new_infections", "date", "scenario").shape
+            (30, 2)
+        """
         return self._run.read("daily")
 
     @functools.cached_property
     def by_age(self) -> pd.DataFrame:
-        """The main measures by day and age band."""
+        """A table of the main measures, with a row for each scenario, replicate, day and age band.
+
+        Example:
+            >>> results.by_age["age_band"][0]
+            '0-9'
+        """
         return self._run.read("by_age")
 
     @functools.cached_property
     def by_area(self) -> pd.DataFrame:
-        """The main measures by day and county, or finer area."""
+        """A table of the main measures, with a row for each scenario, replicate, day and county, or finer area.
+
+        Example:
+            >>> list(results.by_area["area"].unique())
+            ['21143']
+        """
         return self._run.read("by_area")
 
     def table(self, name: str) -> pd.DataFrame:
-        """Any table, by the name of its file: "replicates", "line_list", "fits", "forecast" and so on."""
+        """Read any of the run's tables.
+
+        Args:
+            name: The name of its file without the suffix: "replicates", "line_list", "fits", "forecast" and so on.
+
+        Example:
+            >>> len(results.table("replicates"))
+            4
+        """
         return self.summary if name == "summary" else self.effects() if name == "effects" else self._run.read(name)
 
     def effects(self, baseline: str | None = None) -> pd.DataFrame:
-        """Each scenario's paired effects against the experiment's baseline, or against this scenario."""
+        """Return each scenario's paired differences from a baseline, with a row for each effect.
+
+        Args:
+            baseline: The scenario to compare the others with; by default the experiment's baseline.
+
+        Example:
+            >>> effects = results.effects("usual").set_index("effect")
+            >>> print(effects.loc["infections_averted", "mean"] > 0)
+            True
+        """
         return self._run.effects(baseline)
 
     def plot(self, name: str = "new_infections") -> "altair.TopLevelMixin":
-        """An Altair chart, which a notebook shows and whose `save` writes PNG, PDF or SVG.
+        """Draw an Altair chart, which a notebook shows and whose `save` writes PNG, PDF or SVG.
 
-        `name` is any daily measure, or one of "scenarios", "compliance", "settings", "ages", "groups", "immunity",
-        "coverage", "variants", "map", "outbreaks", "schools", "sweep", "sensitivity", "frontier", "trade_off", "fit",
-        "posterior", "forecast", "backtest" and "comparison".
+        Args:
+            name: Any daily measure, or one of "scenarios", "compliance", "settings", "ages", "groups", "immunity",
+                "coverage", "variants", "map", "outbreaks", "schools", "sweep", "sensitivity", "frontier", "trade_off",
+                "fit", "posterior", "forecast", "backtest" and "comparison".
+
+        Example:
+            >>> results.plot("infectious").save("infectious.svg")
         """
         import altair
 
         return altair.Chart.from_dict(chart(self._run, name))
 
     def report(self, path: PathLike | None = None) -> Path:
-        """Write the report, by default to report.html in the folder, and return its path."""
+        """Write the report, a page that needs no network, and return its path.
+
+        Args:
+            path: The page's file; by default report.html in the folder.
+
+        Example:
+            >>> results.report("masks.html").name
+            'masks.html'
+        """
         path = Path(path or self.folder / "report.html")
         refuse_a_runs_file(path, [self._run])
         write_report(self._run, path)

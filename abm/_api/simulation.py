@@ -1,4 +1,4 @@
-"""The public Simulation."""
+"""The public `Simulation`: one replicate that is stepped by hand."""
 
 import copy
 import datetime as dt
@@ -28,14 +28,19 @@ class Simulation:
         replicate: The replicate's number, from 0.
 
     Example:
+        The examples of its members go on from this one.
+
         >>> import abm
         >>> experiment = abm.Experiment(
-        ...     region="Lyon County, KY", days=60, model={"preset": "fred"}, seeding={"initial_infections": 20}
+        ...     region="Lyon County, KY",
+        ...     start="2026-01-01",
+        ...     days=60,
+        ...     model={"preset": "fred"},
+        ...     seeding={"initial_infections": 20},
+        ...     interventions={"schools": {"type": "school_closure", "level": 0}},
         ... )
         >>> simulation = abm.Simulation(experiment)
-        >>> simulation.step(30)
-        >>> simulation.day, len(simulation.daily), simulation.finished
-        (30, 30, False)
+        >>> simulation.step(20)
     """
 
     def __init__(self, experiment: ExperimentLike, *, scenario: str | None = None, replicate: int = 0) -> None:
@@ -50,6 +55,11 @@ class Simulation:
             path: A file that `save` wrote, in this release or an earlier one.
             experiment: The experiment to go on under; by default the saved one. It is needed if that has your own code.
             scenario: The scenario to go on under; by default the saved one.
+
+        Example:
+            >>> simulation.save("day-20.npz")
+            >>> abm.Simulation.load("day-20.npz").state == simulation.state
+            True
         """
         definition = None if experiment is None else definition_of(experiment)
         checkpoint, simulation = Checkpoint.read(Path(path)), cls.__new__(cls)
@@ -63,6 +73,11 @@ class Simulation:
 
         Args:
             path: The file, which is replaced if it exists.
+
+        Example:
+            >>> simulation.save("day-20.npz")
+            >>> abm.Simulation.load("day-20.npz").day
+            20
         """
         write_checkpoint(Path(path), self._definition, self._name, self._scenario, self._number, self._replicate)
 
@@ -74,12 +89,6 @@ class Simulation:
                 another future, also for those who are already infected. One seed always gives the same future.
 
         Example:
-            >>> import abm
-            >>> experiment = abm.Experiment(
-            ...     region="Lyon County, KY", days=60, model={"preset": "fred"}, seeding={"initial_infections": 20}
-            ... )
-            >>> simulation = abm.Simulation(experiment)
-            >>> simulation.step(20)
             >>> futures = [simulation.fork(seed) for seed in range(3)]
             >>> for future in futures:
             ...     future.run()
@@ -92,27 +101,52 @@ class Simulation:
 
     @property
     def day(self) -> int:
-        """The next day to be simulated."""
+        """The number of the next day to be simulated, from 0.
+
+        Example:
+            >>> simulation.day
+            20
+        """
         return self._replicate.day
 
     @property
     def date(self) -> dt.date:
-        """The date of `day`."""
+        """The date of the next day to be simulated.
+
+        Example:
+            >>> simulation.date
+            datetime.date(2026, 1, 21)
+        """
         return self._scenario.settings.start + dt.timedelta(self.day)
 
     @property
     def finished(self) -> bool:
-        """Whether the experiment's last day has been simulated."""
+        """Whether the experiment's last day has been simulated.
+
+        Example:
+            >>> simulation.finished
+            False
+        """
         return self.day == self._scenario.settings.days
 
     @property
     def state(self) -> dict[str, float]:
-        """The compartments and flows of the last day simulated, in people."""
+        """The compartments and flows of the last day simulated, in people.
+
+        Example:
+            >>> simulation.state["cumulative_infections"] > 20
+            True
+        """
         return self._replicate.steering.latest_measures()
 
     @property
     def daily(self) -> pd.DataFrame:
-        """A row for each day simulated, with the columns of Results.daily."""
+        """A table with a row for each day simulated, and the columns of `Results.daily`.
+
+        Example:
+            >>> len(simulation.daily)
+            20
+        """
         days = np.arange(self.day, dtype=np.int32)
         labels = {"scenario": self._name, "replicate": np.full_like(days, self._number), "day": days}
         dates = (np.datetime64(self._scenario.settings.start) + days).astype("datetime64[ms]")
@@ -120,17 +154,32 @@ class Simulation:
 
     @property
     def today(self) -> Today:
-        """What a policy would see at the start of `day`. Its actions take effect when that day is simulated."""
+        """What a policy would see at the start of `day`. Its actions take effect when that day is simulated.
+
+        Example:
+            >>> today = simulation.today
+            >>> today.keep_home(today.ill, days=7)
+        """
         return self._replicate.today()
 
     @property
     def agents(self) -> pd.DataFrame:
-        """A row for each agent: their `state` after the last day simulated, and their latest infection."""
+        """A table with a row for each agent: their `state` after the last day simulated, and their latest infection.
+
+        Example:
+            >>> print((simulation.agents["state"] == "susceptible").sum() == simulation.state["susceptible"])
+            True
+        """
         return agents_table(self._replicate.steering)
 
     @property
     def transmission_tree(self) -> pd.DataFrame:
-        """A row for each infection so far, with its infector, generation, generation interval and offspring."""
+        """A table with a row for each infection so far: its infector, generation, generation interval and offspring.
+
+        Example:
+            >>> len(simulation.transmission_tree.query("generation == 0"))
+            20
+        """
         return transmission_tree(self._replicate.steering)
 
     def step(self, days: int = 1) -> None:
@@ -138,11 +187,22 @@ class Simulation:
 
         Args:
             days: How many. If fewer are left, those are simulated.
+
+        Example:
+            >>> simulation.step(7)
+            >>> simulation.day
+            27
         """
         self._replicate.advance(min(self.day + _whole(days, "days"), self._scenario.settings.days))
 
     def run(self) -> None:
-        """Simulate the days that are left."""
+        """Simulate the days that are left.
+
+        Example:
+            >>> simulation.run()
+            >>> simulation.day, simulation.finished
+            (60, True)
+        """
         self.step(self._scenario.settings.days)
 
     def set_level(self, intervention: str, level: float) -> None:
@@ -151,6 +211,12 @@ class Simulation:
         Args:
             intervention: The name of one of the scenario's interventions.
             level: From 0 to 1.
+
+        Example:
+            >>> simulation.set_level("schools", 1)
+            >>> simulation.step()
+            >>> print(simulation.daily["new_infections_school"][20])
+            0.0
         """
         schedule = self._simulator.schedule
         if intervention not in schedule.names:

@@ -13,7 +13,7 @@ _RESUME = "Finished work is kept: run the same command again to go on."
 
 
 class _Notes(logging.Handler):
-    """Looks standard error up for each note, as the progress bar replaces it while it is drawn."""
+    """Prints each note. It looks standard error up each time, as the progress bar replaces it while it is drawn."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.name != "abm.figures":  # those are printed with the figures that they qualify
@@ -21,7 +21,7 @@ class _Notes(logging.Handler):
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit with 0 when done, 2 for bad input, and 1 for anything else."""
+    """Run the `abm` command. It exits with 0 when done, 2 for bad input, and 1 for anything else."""
     # Replicates are the unit of parallel work. Idle threads of linear algebra would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own allocator holds on to more

@@ -12,7 +12,6 @@ import typer
 import abm
 from abm._errors import InputError
 from abm._threads import thread_limit
-from abm.cli._cache import cache_app
 
 app = typer.Typer(
     help="Simulate epidemics in US states and counties. Start with: abm run demo",
@@ -22,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 population_app = typer.Typer(help="Build and inspect populations.", no_args_is_help=True, rich_markup_mode=None)
+cache_app = typer.Typer(help="List or prune what is kept between runs.", no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(population_app, name="population")
 app.add_typer(cache_app, name="cache")
 
@@ -120,7 +120,7 @@ def backtest(
 
 @app.command()
 def export(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Finished runs, one for each place.")],
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Finished runs, one for each location.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .parquet or .csv file.")],
     origin_date: Annotated[str | None, typer.Option(metavar="DATE", help="The Sunday that starts week 1.")] = None,
     scenario: Annotated[
@@ -283,9 +283,38 @@ def show(folder: Folder) -> None:
     print(f"Charts: {population.show()}")
 
 
+@cache_app.command("list")
+def list_cached() -> None:
+    """Show the compiled code, downloads and built-in populations that are kept, with their sizes."""
+    from abm._api.cache import cached_items
+    from abm._storage import cache_root
+
+    items = cached_items()
+    for item in items:
+        print(f"{_megabytes(item.size_bytes):>12}  {item.contents}{'' if item.is_current else ', of another release'}")
+    print(f"{_megabytes(sum(item.size_bytes for item in items)):>12}  in all, in {cache_root()}")
+
+
+@cache_app.command("prune")
+def prune_cached(
+    everything: Annotated[bool, typer.Option("--all", help="Also what this release would build again.")] = False,
+) -> None:
+    """Remove what other releases left."""
+    from abm._api.cache import prune
+
+    print(f"Freed {_megabytes(sum(item.size_bytes for item in prune(everything)))}.")
+
+
+def _megabytes(size_bytes: int) -> str:
+    return f"{size_bytes / 1e6:,.1f} MB"
+
+
 @functools.cache
 def _load_library() -> None:
-    """Its objects last as long as the process. Python's searches among them for garbage would take most of a second."""
+    """Import the library with the garbage collector off.
+
+    Its objects last as long as the process, and Python's searches among them for garbage would take most of a second.
+    """
     gc.disable()
     try:
         importlib.import_module("abm._api.commands")
@@ -306,9 +335,8 @@ def _perform(
     dates: str | None = None,
 ) -> None:
     _load_library()
-    from abm._api.commands import job_named
+    from abm._api.commands import job_named, progress_bar
     from abm._api.experiment import definition_of
-    from abm._api.progress import progress_bar
     from abm.cli._display import print_results
     from abm.experiment import Destination, parse_value
 

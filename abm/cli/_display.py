@@ -1,4 +1,4 @@
-"""Tables and the finding, in the terminal."""
+"""Print a run's leading tables and its finding in the terminal."""
 
 import pandas as pd
 from rich import box
@@ -10,18 +10,18 @@ from abm import report
 from abm._api.population import Population
 from abm._api.results import Results
 
-_MOST_ROWS, _MOST_PLACES = 30, 52
+_MOST_ROWS, _MOST_LOCATIONS = 30, 52
 _WIDTH_WHEN_PIPED = 160
 _FEWEST_COLUMNS, _COLUMN_GAP = 3, 3
 
 
 def print_results(results: Results) -> None:
-    """The tables that lead the report, their notes, and last the finding, where the eye falls."""
+    """Print the tables that lead the report, their notes, and last the finding, where the eye falls."""
     run = results._run
     if reused := run.manifest["tasks"]["reused"]:
         print(f"{reused:,} finished tasks were already in the folder; {run.manifest['tasks']['run']:,} were run.")
     if report.is_tracked(run):
-        _print_table(*report.tracked_table(run), most_rows=_MOST_PLACES)
+        _print_table(*report.tracked_table(run), most_rows=_MOST_LOCATIONS)
         _print_finding(report.tracked_finding(run))
         return
     level, several = f"{run.interval:.0%}", run.summary["replicates"].max() > 1
@@ -36,9 +36,9 @@ def print_results(results: Results) -> None:
     else:
         of_fit = f"{level} interval, from the fitted parameters and chance"
         spreads = (of_fit, of_fit) if run.is_fitted else (f"{level} of runs", f"{level} interval of the mean")
-        of_runs, of_effects = (f": mean ({spread})" if several else "" for spread in spreads)
+        of_replicates, of_effects = (f": mean ({spread})" if several else "" for spread in spreads)
         tables = {
-            f"Scenarios{of_runs}": report.summary_table(run),
+            f"Scenarios{of_replicates}": report.summary_table(run),
             f"Differences from {run.baseline}{of_effects}": report.effects_table(run),
         }
     shown = [table.head(_MOST_ROWS) for table in tables.values()]
@@ -56,7 +56,7 @@ def _print_finding(sentences: list[str]) -> None:
 
 
 def print_population(population: Population) -> None:
-    """Its fit to its targets."""
+    """Print how well a population meets its targets."""
     _print_table(
         f"{len(population):,} agents, each standing for {population.people_per_agent:,}",
         report.population_table(population._agents),
@@ -76,7 +76,7 @@ def _print_table(title: str, cells: pd.DataFrame, most_rows: int = _MOST_ROWS) -
 
 
 def _fitting_pieces(cells: pd.DataFrame, width: int) -> list[pd.DataFrame]:
-    """As few as let every word stay whole."""
+    """Split a table into as few pieces as let every word stay whole."""
     for most_columns in range(max(len(cells.columns), _FEWEST_COLUMNS), _FEWEST_COLUMNS - 1, -1):
         pieces = report.in_pieces(cells, most_columns)
         if max(map(_least_width, pieces)) <= width:
@@ -85,7 +85,10 @@ def _fitting_pieces(cells: pd.DataFrame, width: int) -> list[pd.DataFrame]:
 
 
 def _least_width(cells: pd.DataFrame) -> int:
-    """Rich narrows the widest columns first, so any may end up no wider than the longest word of all."""
+    """Work out how narrow a table can be with no word broken.
+
+    Rich narrows the widest columns first, so any may end up no wider than the longest word of all.
+    """
     columns = [[str(name), *column] for name, column in cells.items()]
     longest_word = max(len(word) for column in columns for text in column for word in text.split())
     return sum(min(max(map(len, column)), longest_word) + _COLUMN_GAP for column in columns)

@@ -18,10 +18,25 @@ _EXHAUSTIVE_CANDIDATES = 24
 def first_introduction(
     onset: dt.date, cases: float, *, unreported_share: float, doubling_days: float, incubation_days: float
 ) -> dt.date:
-    """When one infection would have had to arrive, to grow into the `cases` reported with this date of onset.
+    """Estimate the date on which one infection would have had to arrive, to grow into the cases of a later day.
 
-    Buchwald et al. (2021), corrected: true cases are cases / (1 - unreported_share), and the time that they
-    took is their number of doublings times `doubling_days`.
+    The method is that of Buchwald et al. (2021), corrected: true cases are cases / (1 - unreported_share), and the time
+    that they took is their number of doublings times `doubling_days`.
+
+    Args:
+        onset: The date on which the cases' symptoms began.
+        cases: The number of cases that were reported with that date of onset.
+        unreported_share: The share of true cases that are never reported, from 0 to under 1.
+        doubling_days: The days in which the epidemic doubles.
+        incubation_days: The days from infection to onset.
+
+    Example:
+        Eight true cases are three doublings, which take 12 days, and the first was infected 5 days before that.
+
+        >>> import abm, datetime
+        >>> onset = datetime.date(2020, 3, 18)
+        >>> abm.first_introduction(onset, 4, unreported_share=0.5, doubling_days=4, incubation_days=5)
+        datetime.date(2020, 3, 1)
     """
     if not (cases > 0 and 0 <= unreported_share < 1):
         raise InputError("first_introduction needs cases above 0 and an unreported_share from 0 to under 1.")
@@ -32,7 +47,22 @@ def first_introduction(
 def cori_rt(
     daily_cases: pd.Series, *, serial_interval_mean: float, serial_interval_sd: float, window_days: int = 7
 ) -> pd.DataFrame:
-    """The reproduction number over the window that ends on each day (Cori et al. 2013): mean, lower and upper 95%."""
+    """Estimate the reproduction number over the window that ends on each day, by the method of Cori et al. (2013).
+
+    It returns a table by day, with the `mean` and the `lower` and `upper` ends of its 95% interval.
+
+    Args:
+        daily_cases: The new cases of each day, by date.
+        serial_interval_mean: The mean days from one case's onset to that of a person whom they infect; over 1.
+        serial_interval_sd: The standard deviation of those days.
+        window_days: The number of days over which the reproduction number is taken to be constant.
+
+    Example:
+        >>> import abm, pandas as pd
+        >>> steady = pd.Series(1000, pd.date_range("2020-03-01", periods=60))
+        >>> print(abm.cori_rt(steady, serial_interval_mean=5, serial_interval_sd=2)["mean"].iloc[-1].round(2))
+        1.0
+    """
     from scipy import special
 
     if serial_interval_mean <= 1:
@@ -61,7 +91,19 @@ def project_rt(rt: pd.Series, days_ahead: np.ndarray, *, trend_days: int = 10, f
 
 
 def joinpoints(daily_cases: pd.Series, count: int = 3) -> pd.Index:
-    """The days on which growth changes: the knots of the best continuous broken line through log cases."""
+    """Find the days on which growth changes: the knots of the best continuous broken line through log cases.
+
+    Args:
+        daily_cases: The new cases of each day, by date.
+        count: The number of such days to find. They are at least a week apart.
+
+    Example:
+        >>> import abm, pandas as pd
+        >>> rise_and_fall = [round(10_000 * 0.9 ** abs(day - 20)) for day in range(41)]
+        >>> cases = pd.Series(rise_and_fall, pd.date_range("2020-03-01", periods=41))
+        >>> print(abm.joinpoints(cases, count=1)[0].date())
+        2020-03-21
+    """
     daily_cases = daily_counts(daily_cases, "daily_cases")
     smoothed = np.log1p(daily_cases.rolling(7, center=True, min_periods=1).mean().to_numpy())
     days = np.arange(len(smoothed))
@@ -88,7 +130,7 @@ def joinpoints(daily_cases: pd.Series, count: int = 3) -> pd.Index:
 
 
 def falling_fatality(daily_cases: pd.Series, daily_deaths: pd.Series, *, lag_days: int = 16) -> tuple[float, float]:
-    """Deaths per case diagnosed `lag_days` before, as initial * factor ^ day. Returns the initial value and factor.
+    """Fit deaths per case diagnosed `lag_days` before as initial * factor ^ day, and return those two numbers.
 
     Day 0 is the first date of `daily_cases`. Both series are indexed by date.
     """

@@ -1,9 +1,7 @@
 """The interface of every model."""
 
 from abm.model._calendar import WEEKDAY_SHARE, CalendarSettings, OpenDays, OptionalCalendar
-from abm.model._model import Given, Model, Simulator
-from abm.model._outputs import Outputs
-from abm.model._own import Setup
+from abm.model._model import Given, Model, Outputs, Setup, Simulator
 
 __all__ = [
     "WEEKDAY_SHARE",

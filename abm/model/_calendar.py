@@ -35,7 +35,7 @@ def _terms(value: Any) -> tuple[Span, ...]:
 
 
 class OpenDays(NamedTuple):
-    """Whether each day of a run is one, of school or of work."""
+    """For each day, whether schools are open, whether workplaces are, and whether it is a holiday."""
 
     school: Array
     work: Array
@@ -43,20 +43,26 @@ class OpenDays(NamedTuple):
 
     @classmethod
     def weekdays(cls, context: Context) -> "OpenDays":
-        """Monday to Friday, all year."""
+        """Open schools and workplaces from Monday to Friday, all year."""
         is_weekday = (context.start.weekday() + np.arange(context.days)) % 7 <= FRIDAY
         return cls(is_weekday, is_weekday, np.zeros(context.days, bool))
 
 
 class CalendarSettings(Schema):
-    """What is not given follows the usual US year."""
+    """The keys of [calendar]: school terms, their breaks and public holidays.
+
+    What is not given follows the usual US year.
+    """
 
     terms: Annotated[tuple[Span, ...], PlainValidator(_terms)] | None = None
     school_breaks: Annotated[tuple[Span, ...], PlainValidator(_spans)] | None = None
     holidays: Annotated[tuple[Span, ...], PlainValidator(_spans)] | None = None
 
     def open_days(self, context: Context) -> OpenDays:
-        """Schools open on the weekdays of their terms, and workplaces on all weekdays, but neither on a holiday."""
+        """Work out which days are open.
+
+        Schools open on the weekdays of their terms, and workplaces on all weekdays, but neither on a holiday.
+        """
         years = range(context.start.year - 1, (context.start + dt.timedelta(context.days)).year + 1)
         terms, breaks = self.terms, self.school_breaks
         if terms is None:
@@ -109,7 +115,7 @@ def _us_school_year(year: int) -> Span:
 
 
 def _us_breaks(year: int) -> list[Span]:
-    """Of the school year that starts in this year."""
+    """List the usual breaks of the school year that starts in this year."""
     usual = shared_parameters("calendar")
     autumn = _first(WEDNESDAY, year, usual["thanksgiving_break"])
     winter_first, winter_last = usual["winter_break"]
