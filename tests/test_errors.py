@@ -1,6 +1,8 @@
+import pickle
+
 import pytest
 
-from abm._errors import suggestion
+from abm._errors import InputError, suggestion
 
 KNOWN = [
     *("first_day", "last_day", "min_days", "level", "r0", "days", "start_when", "initial_infections", "vaccinated"),
@@ -42,3 +44,12 @@ def test_a_slip_or_another_wording_is_put_right(name, meant):
 )
 def test_a_name_that_only_looks_alike_gets_the_choices(name):
     assert suggestion(name, KNOWN).startswith("Choose from")
+
+
+def test_an_error_reads_as_its_fields_in_order_and_keeps_them_through_a_pickle():
+    error = InputError("it is 0.", "Raise it.", about="days", source="a.toml", scenario="short")
+    for each in (error, pickle.loads(pickle.dumps(error))):
+        assert str(each) == "a.toml: scenarios.short.days: it is 0. Raise it."
+        assert (each.about, each.problem, each.remedy) == ("days", "it is 0.", "Raise it.")
+    assert str(error.unnamed().within("sweep")) == "sweep: days: it is 0. Raise it."
+    assert InputError("Only text.").args == ("Only text.",)

@@ -11,7 +11,7 @@ import pandas as pd
 from abm._api.experiment import ExperimentLike, PathLike, definition_of
 from abm._errors import InputError, suggestion
 from abm.agents import AgentSimulator, agents_table, transmission_tree
-from abm.experiment import Checkpoint, Definition, write_checkpoint
+from abm.experiment import Checkpoint, Definition, Plan, Task, write_checkpoint
 from abm.inputs import Store
 from abm.interventions import Today
 from abm.population import Population
@@ -243,8 +243,8 @@ class Simulation:
                     "a simulation has one set of values.",
                     "Remove `sweep` and `fitted`, and set the values that you want.",
                 )
-            self._scenario = definition.scenario(self._name, Store())
-            simulator = self._scenario.build(number, population)
+            plan, task = Plan(definition, Store()), Task(self._name, replicate=number)
+            self._scenario, simulator = plan.scenario(task), plan.simulator(task, population=population)
             if not isinstance(simulator, AgentSimulator):
                 raise InputError(
                     "only agent models can be stepped.",

@@ -23,7 +23,6 @@ class Evaluator:
 
     def __init__(self, problem: Problem, session: Session) -> None:
         self.problem, self._session, self._numbers_used = problem, session, 0
-        self._most_threads = problem.most_threads()
         self.tally = Tally()  # of all the tasks so far, whether they were run or read from the journal
         self.random = np.random.default_rng(problem.seed)
 
@@ -36,7 +35,7 @@ class Evaluator:
             for first in range(0, len(points), per_task)
         ]
         self._numbers_used += len(points)
-        self._session.complete(what, _run_points, self.problem, tasks, _key, self._most_threads)
+        self._session.complete(what, _run_points, self.problem, tasks, _key, self.problem.most_threads)
         rows = []
         for task in tasks:
             stream = io.BytesIO(self._session.folder.get(_key(task)))

@@ -12,7 +12,7 @@ from abm._compile import Array
 from abm._errors import InputError, is_refusal, suggestion
 from abm.calibration._priors import Space
 from abm.calibration._targets import SEROPREVALENCE, compare, defaults, observe
-from abm.experiment import Definition, Target, most_threads
+from abm.experiment import Definition, Plan, Target, Task, most_threads
 from abm.inputs import MAX_REPLICATES, Store, validate
 
 _FIRST_REPLICATE = MAX_REPLICATES  # a fit never uses the random numbers of the scenario runs that follow it
@@ -57,7 +57,7 @@ class Problem:
             )
         self.definition = definition
         self.store = store
-        self.as_of = as_of
+        self._plan = Plan(definition, store, as_of=as_of, as_written=True)
         self.tally = Tally()
         self.settings = definition.settings.fit
         self.scenario_name = self.settings.scenario or definition.baseline
@@ -65,7 +65,7 @@ class Problem:
         for key in sorted(self.settings.unused_keys()):
             store.note(f"fit.{key} is not used by the {self.settings.method} method.")
         with definition.naming(self.scenario_name):
-            scenario = definition.scenario(self.scenario_name, store, as_of=as_of)
+            scenario = self._plan.scenario(Task(self.scenario_name))
             definition.check_files(self.scenario_name, scenario)
             definition.refuse_overridden(self.settings.parameters, (self.scenario_name,))
             self.context = scenario.context
@@ -105,13 +105,8 @@ class Problem:
 
     def simulate(self, point: Array, replicates: range, days: int) -> list[dict[str, Array]]:
         """The daily measures of some runs at one point."""
-        scenario = self.definition.scenario(
-            self.scenario_name, self.store, self.space.values(point), self.as_of
-        ).lasting(days)
-        if scenario.settings.population.per_replicate:
-            return [scenario.build(replicate).simulate(replicate).daily for replicate in replicates]
-        model = scenario.build()
-        return [model.simulate(replicate).daily for replicate in replicates]
+        tasks, values = [Task(self.scenario_name, replicate=number) for number in replicates], self.space.values(point)
+        return [self._plan.simulate(task, values, days=days).daily for task in tasks]
 
     def evaluate(self, point: Array, number: int) -> tuple[float, Array]:
         """The score and the residuals. Evaluations of different `number` use different random numbers.
@@ -125,8 +120,8 @@ class Problem:
         except InputError as error:  # a combination that the model refuses, such as more cases than people
             if not is_refusal(error):
                 values = ", ".join(f"{path} = {value!r:.40}" for path, value in self.space.values(point).items())
-                raise InputError(f"{error} The fit was trying {values}.") from error.__cause__
-            self.tally.add(Tally(refused=1, first_reason=str(error)))
+                raise error.replace(remedy=f"{error.remedy} The fit was trying {values}.".lstrip()) from error.__cause__
+            self.tally.add(Tally(refused=1, first_reason=str(error.unnamed())))
             return -np.inf, np.full(sum(len(observed.values) for observed in self.observed), np.nan)
         scores, residuals = [], []
         for daily in runs:
@@ -149,13 +144,11 @@ class Problem:
         targets = self.definition.changed(values, self.store)["fit"]["targets"]
         return tuple(validate(Target, target, f"fit.targets.{index}") for index, target in enumerate(targets))
 
-    def most_threads(self) -> int:
-        """As many as fit in memory."""
-        return most_threads([self.definition.scenario(self.scenario_name, self.store, as_of=self.as_of).build()])
-
     def _check_at_the_extremes(self) -> None:
         """Refuse a wrong path, range or measure now. This also reads every file that workers will need."""
         centre = np.full(self.space.dimensions, 0.5)
+        # Trials make no notes, so the whole run is built first, for what must be said of its files.
+        self.most_threads = most_threads([self._plan.simulator(Task(self.scenario_name), self.space.values(centre))])
         daily = self.simulate(centre, range(1), self.days)[0]
         for index, target in enumerate(self.targets(centre)):
             if target.measure not in (*daily, SEROPREVALENCE):
@@ -187,4 +180,4 @@ class Problem:
             for share in (0.001, 0.999):
                 point = centre.copy()
                 point[own] = share
-                self.definition.scenario(self.scenario_name, self.store, self.space.values(point))
+                self._plan.scenario(Task(self.scenario_name), self.space.values(point))

@@ -13,13 +13,13 @@ _FEWEST_RUNS = 20
 
 def outbreak_tables(plan: Plan, replicates: pd.DataFrame, interval: float, folder: Path) -> dict[str, pd.DataFrame]:
     """By the name of their file. `folder` holds the tables of each replicate."""
-    tasks, tables = [Task(name, 0, 0) for name in plan.definition.scenario_names], {}
+    tasks, tables = [Task(name) for name in plan.definition.scenario_names], {}
     if min(plan.check().values()) >= _FEWEST_RUNS and all(_follows_a_few_cases(plan, task) for task in tasks):
         tables["outbreaks"] = outbreak_chances(replicates, interval)
     schools = {
         task.scenario: population.school_table
         for task in tasks
-        if (population := plan.model(task).population) and len(population.directory)
+        if (population := plan.simulator(task).population) and len(population.directory)
     }
     if schools and (path := folder / "by_school.parquet").exists():
         listed = pd.concat(schools, names=["scenario"]).reset_index()

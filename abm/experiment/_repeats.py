@@ -13,7 +13,7 @@ class Originals:
         self._first_points: dict[tuple[str, int], int] = {}
         first_with: dict[tuple[str, str], int] = {}
         for name, point in plan.check():
-            settings = _in_effect(plan.scenario(Task(name, point, 0)).document)
+            settings = _in_effect(plan.scenario(Task(name, point)).document)
             self._first_points[name, point] = first_with.setdefault((name, identity_of(settings)), point)
 
     def of(self, task: Task) -> Task:

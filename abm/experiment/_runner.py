@@ -16,15 +16,13 @@ from abm.experiment._definition import Definition
 from abm.experiment._designs import point_labels
 from abm.experiment._folder import JOURNAL
 from abm.experiment._outbreak_tables import outbreak_tables
-from abm.experiment._plan import Plan, Task
+from abm.experiment._plan import Plan, Task, most_threads
 from abm.experiment._repeats import Originals
 from abm.experiment._session import Destination, Session, open_session
 from abm.experiment._sweep_tables import sweep_tables
 from abm.experiment.sense._evidence import Evidence
 from abm.experiment.sense._review import review, tell
 from abm.inputs import Store
-from abm.model import Simulator
-from abm.population import available_bytes
 from abm.results import (
     Batch,
     Outcome,
@@ -38,13 +36,6 @@ from abm.results import (
 )
 
 DEFAULT_INTERVAL = 0.95
-_REPLICATE_BYTES_PER_AGENT = 12
-
-
-def most_threads(models: list[Simulator]) -> int:
-    """As many replicates of the largest model as fit in memory at once."""
-    agents = max((len(model.population) for model in models if model.population), default=1)
-    return max(1, available_bytes() // (agents * _REPLICATE_BYTES_PER_AGENT))
 
 
 def run_experiment(definition: Definition, destination: Destination) -> Path:
@@ -64,7 +55,7 @@ def run_plan(plan: Plan, session: Session, default_interval: float = DEFAULT_INT
     ]
     originals = Originals(plan)
     in_turn = sorted(dict.fromkeys(map(originals.of, tasks)), key=lambda task: (task.point, task.replicate))
-    threads = most_threads([plan.model(Task(name, 0, 0)) for name in plan.definition.scenario_names])
+    threads = most_threads([plan.simulator(Task(name)) for name in plan.definition.scenario_names])
     session.complete("Simulating", _simulate, plan, in_turn, _key, threads)
 
     definition, folder = plan.definition, session.folder
@@ -85,7 +76,7 @@ def run_plan(plan: Plan, session: Session, default_interval: float = DEFAULT_INT
     others = sweep_tables(plan, replicates, interval) | outbreak_tables(plan, replicates, interval, folder.path)
     for name, table in others.items():
         write_csv(table, folder.path / f"{name}.csv")
-    for name, table in plan.model(Task(definition.baseline, 0, 0)).own_tables().items():
+    for name, table in plan.simulator(Task(definition.baseline)).own_tables().items():
         write_parquet(table, folder.path / f"{name}.parquet")
     session.manifest |= {
         "baseline": definition.baseline,
@@ -97,7 +88,7 @@ def run_plan(plan: Plan, session: Session, default_interval: float = DEFAULT_INT
 
 
 def _simulate(plan: Plan, task: Task) -> bytes:
-    return plan.model(task).simulate(task.replicate).to_bytes()
+    return plan.simulate(task).to_bytes()
 
 
 def _key(task: Task) -> str:
@@ -133,7 +124,7 @@ def _measures_and_counts(session: Session, tasks: list[Task]) -> tuple[list[str]
 def _batches(plan: Plan, session: Session, originals: Originals, counts: list[str]) -> Iterator[Batch]:
     labels = point_labels(plan.points)
     for (name, point), count in plan.check().items():
-        scenario = plan.scenario(Task(name, point, 0))
+        scenario = plan.scenario(Task(name, point))
         start, capacity = scenario.settings.start, scenario.capacity()
         outcomes = (_stored_outcome(session, originals.of(Task(name, point, number))) for number in range(count))
         for replicates, own in in_batches(_with_counts(outcome, counts) for outcome in outcomes):
@@ -148,11 +139,11 @@ def _with_counts(outcome: Outcome, counts: list[str]) -> Outcome:
 
 def _details(plan: Plan, name: str) -> dict[str, Any]:
     """What was derived for a scenario, at its first point and replicate."""
-    scenario, model = plan.scenario(Task(name, 0, 0)), plan.model(Task(name, 0, 0))
+    scenario, simulator = plan.scenario(Task(name)), plan.simulator(Task(name))
     region = scenario.context.region
     details: dict[str, Any] = {
         "region": region.name if region else None,
         "replicates": plan.check()[name, 0],
         "capacity": scenario.capacity(),
     }
-    return details | model.details()
+    return details | simulator.details()

@@ -25,6 +25,7 @@ class Scenario:
     settings: ScenarioSettings
     parameters: Model
     context: Context
+    _shared: list[Simulator] = dataclasses.field(default_factory=list, init=False, repr=False, compare=False)
 
     @classmethod
     def from_document(cls, document: Document, store: Store, as_of: dt.date | None = None) -> "Scenario":
@@ -51,15 +52,24 @@ class Scenario:
         """Whether replicates differ."""
         return self.parameters.varies()
 
-    def lasting(self, days: int) -> "Scenario":
-        """Cut short, which changes none of the days that remain."""
-        return dataclasses.replace(self, context=dataclasses.replace(self.context, days=days))
+    def as_trial(self, days: int) -> "Scenario":
+        """Cut it short, which changes none of the days that remain. A trial makes no notes, as nobody asked for it."""
+        context = dataclasses.replace(self.context, days=days, store=self.context.store.silent())
+        return dataclasses.replace(self, context=context)
 
     def population(self, replicate: int = 0) -> Population:
         """Of an agent model or its twin."""
         if isinstance(self.parameters, AgentParameters):
             compile_beside(self.settings.model["preset"], self.parameters.disease_stage())
         return population_for(self.settings.population, self.context.region, self.context.store, replicate)
+
+    def simulator(self, replicate: int = 0, population: Population | None = None) -> Simulator:
+        """Give a replicate's simulator. All share one, except for those with people of their own."""
+        if population or self.settings.population.per_replicate:
+            return self.build(replicate, population)
+        if not self._shared:
+            self._shared.append(self.build())
+        return self._shared[0]
 
     def build(self, replicate: int = 0, population: Population | None = None) -> Simulator:
         """The model. The replicate matters only if each has a population of its own."""
@@ -78,7 +88,7 @@ class Scenario:
     def capacity(self) -> dict[str, float | None]:
         """Free beds: as stated, or else from data.capacity, or else the model's own."""
         found: dict[str, float | None] = {"beds": None, "icu_beds": None}
-        if not self.parameters.tables_used() and math.isfinite(icu_beds := self.build().icu_beds):
+        if not self.parameters.tables_used() and math.isfinite(icu_beds := self.simulator().icu_beds):
             found["icu_beds"] = icu_beds
         if "capacity" in self.context.data:
             found |= self.context.read(read_capacity, self.context.file("capacity"))

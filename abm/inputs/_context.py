@@ -88,7 +88,7 @@ class Store:
         self.notes: list[str] = []
         self.readings: list[Reading] = []
         self.data_asked_for: set[str] = set()  # keys of [data]
-        self._values = values or {}
+        self._values = {} if values is None else values
         self._local: dict[Hashable, Any] = {}
         self._recent: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
@@ -98,7 +98,9 @@ class Store:
 
     def silent(self) -> "Store":
         """Return a store of the same values whose notes go nowhere, for trials that the user did not ask for."""
-        return Store(self._values, silent=True)
+        silent = Store(self._values, silent=True)
+        silent._local, silent._recent, silent._lock = self._local, self._recent, self._lock
+        return silent
 
     def get(self, key: Hashable, make: Callable[[], _Value], *, travels: bool = True) -> _Value:
         """The value kept under `key`, made on first use. Workers rebuild those that do not travel."""

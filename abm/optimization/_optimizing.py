@@ -1,6 +1,5 @@
 """`abm optimize`: search, then run the winner on fresh random numbers beside the experiment's own scenarios."""
 
-import dataclasses
 import itertools
 import math
 import time
@@ -14,8 +13,6 @@ from abm.experiment import (
     Definition,
     Destination,
     Plan,
-    Scenario,
-    Task,
     as_cell,
     file_digest,
     files_in,
@@ -42,43 +39,29 @@ def optimize_experiment(definition: Definition, destination: Destination) -> Pat
         trials = Trials(problem, session)
         with definition.naming():
             policy = best_policy(trials)
-        plan = _PlanWithWinner(problem, policy)
+        plan, winner = _plan_with_winner(problem, policy)
         session.manifest["experiment"] = plan.definition.document
         session.manifest["scenarios"] = {
             name: plan.definition.scenario(name, store).resolved() for name in plan.definition.scenario_names
         }
         run_plan(plan, session)
         replicates = pd.read_parquet(session.folder.path / "replicates.parquet")
-        own = replicates[replicates["scenario"] == plan.winner]
-        fresh = {name: own[name].to_numpy(float) for name in problem.figure_names}
+        rows = replicates[replicates["scenario"] == winner]
+        fresh = {name: rows[name].to_numpy(float) for name in problem.figure_names}
         write_csv(_policies_table(trials, policy, fresh), session.folder.path / "policies.csv")
-        session.manifest["optimize"] = _record(trials, policy, fresh) | {"winner": plan.winner}
+        session.manifest["optimize"] = _record(trials, policy, fresh) | {"winner": winner}
         for note in _notes(trials, policy):
             store.note(note)
     return session.folder.path
 
 
-class _PlanWithWinner(Plan):
-    """The experiment's scenarios, and one more for the policy that was chosen."""
-
-    def __init__(self, problem: Problem, policy: Policy) -> None:
-        written, self._problem, self._policy = problem.definition, problem, policy
-        names = itertools.chain([_WINNER], (f"{_WINNER}_{number}" for number in itertools.count(2)))
-        self.winner = next(name for name in names if name not in written.scenario_names)
-        chosen = written.changed(problem.space.values_in(problem.scenario_name, policy), problem.store)
-        own = chosen["scenarios"][problem.scenario_name] | {"replicates": len(problem.check_replicates)}
-        scenarios = {name: written.settings.scenarios.get(name, {}) for name in written.scenario_names}
-        document = written.document | {"scenarios": scenarios | {self.winner: own}, "baseline": written.baseline}
-        super().__init__(
-            Definition(document, written.name, written.source, written.folder, written.set_keys), problem.store
-        )
-
-    def scenario(self, task: Task) -> Scenario:
-        """The winner is resolved as it was in the search, with any values that were fitted in that scenario."""
-        if task.scenario != self.winner:
-            return super().scenario(task)
-        scenario, count = self._problem.scenario(self._policy, task.replicate), len(self._problem.check_replicates)
-        return dataclasses.replace(scenario, settings=scenario.settings.model_copy(update={"replicates": count}))
+def _plan_with_winner(problem: Problem, policy: Policy) -> tuple[Plan, str]:
+    """Add a scenario for the candidate that was chosen, and return the plan with that scenario's name."""
+    names = itertools.chain([_WINNER], (f"{_WINNER}_{number}" for number in itertools.count(2)))
+    name = next(name for name in names if name not in problem.definition.scenario_names)
+    values = problem.space.values_in(problem.scenario_name, policy)
+    values[f'scenarios."{problem.scenario_name}".replicates'] = len(problem.check_replicates)
+    return problem.plan.with_variation(name, problem.scenario_name, values), name
 
 
 def _decisive(problem: Problem) -> list[Any]:

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from abm._errors import InputError, suggestion
-from abm.experiment import Definition, OptimizeSettings, Plan, Scenario, most_threads, split_path
+from abm.experiment import Definition, OptimizeSettings, Plan, Task, most_threads, split_path
 from abm.inputs import MAX_REPLICATES, Store, shared_parameters
+from abm.model import Simulator
 from abm.optimization._goal import Bound, Goal
 from abm.optimization._space import Policy, Space
 from abm.results import replicate_figures
@@ -33,34 +34,27 @@ class Problem:
             try:
                 self._example = self._check_the_space()
             except InputError as error:  # the scenario is sound as it is written
-                raise error.within("optimize.parameters") from None
+                raise error.unnamed().within("optimize.parameters") from None
             figures = self.figures(self._example, range(1))[0]
             self.goal.check_figures(figures)
         self.figure_names = [name for name, value in figures.items() if not math.isnan(value)]
 
-    def scenario(self, policy: Policy, replicate: int = 0) -> Scenario:
-        """With the policy's values, and the replicate's fitted set. Every policy meets the same sets."""
-        fitted = self.plan.fitted.for_replicate(replicate) if self.plan.fitted else {}
-        values = fitted | self.space.values_in(self.scenario_name, policy)
-        return self.definition.scenario(self.scenario_name, self.store, values)
-
     def figures(self, policy: Policy, replicates: range) -> list[dict[str, float]]:
-        """The figures of some runs, as in replicates.parquet."""
-        scenario, rows = self.scenario(policy), []
+        """Simulate a candidate, and give each replicate's figures as in replicates.parquet."""
+        values, rows = self.space.values_in(self.scenario_name, policy), []
         for replicate in replicates:
-            if self.plan.fitted or scenario.settings.population.per_replicate:
-                scenario = self.scenario(policy, replicate)
-                model = scenario.build(replicate)
-            else:
-                model = self.store.recent((id(self), "model", policy), scenario.build)
-            outcome = model.simulate(replicate)
+            task = Task(self.scenario_name, replicate=replicate)
+            scenario, outcome = self.plan.scenario(task, values), self.plan.simulate(task, values)
             daily = outcome.daily | outcome.full_scale
             rows.append(replicate_figures(daily, scenario.settings.start.weekday(), scenario.capacity()))
         return rows
 
     def most_threads(self) -> int:
         """As many as fit in memory."""
-        return most_threads([self.scenario(self._example).build()])
+        return most_threads([self._simulator(self._example)])
+
+    def _simulator(self, policy: Policy) -> Simulator:
+        return self.plan.simulator(Task(self.scenario_name), self.space.values_in(self.scenario_name, policy))
 
     def _size_the_stages(self, defaults: dict[str, Any]) -> None:
         settings = self.settings
@@ -86,13 +80,13 @@ class Problem:
         Some combinations may be invalid, such as a last day before the first. A value is wrong only if all are.
         """
         probes = self.space.spread(_PROBES, self.seed)
-        example = _first_valid(probes, lambda policy: self.scenario(policy).build())
+        example = _first_valid(probes, self._simulator)
         for index, parameter in enumerate(self.space.parameters):
             last = len(parameter.values) - 1
             for position in (0, last) if parameter.is_range else range(last + 1):
                 policies = [(*other[:index], position, *other[index + 1 :]) for other in (example, *probes)]
                 try:
-                    _first_valid(policies, lambda policy: self.scenario(policy).build())
+                    _first_valid(policies, self._simulator)
                 except InputError:
                     # An end of one range can clash with the whole of another, and the rest still be worth searching.
                     if not parameter.is_range or not self._is_valid_alone(index, position):
@@ -103,7 +97,7 @@ class Problem:
         parameter = self.space.parameters[index]
         path = f'scenarios."{self.scenario_name}".{parameter.path_in_scenario}'
         try:
-            self.definition.scenario(self.scenario_name, self.store, {path: parameter.values[position]})
+            self.plan.scenario(Task(self.scenario_name), {path: parameter.values[position]})
         except InputError as error:
             return error.about != parameter.path_in_scenario
         return True

@@ -81,5 +81,5 @@ def _run_policy(problem: Problem, task: tuple[Policy, range]) -> bytes:
     except InputError as error:  # a combination that makes no sense, such as a last day before the first
         if not is_refusal(error):
             raise
-        return json.dumps({"refused": str(error)}).encode()
+        return json.dumps({"refused": str(error.unnamed())}).encode()
     return json.dumps({"runs": runs}).encode()

@@ -30,7 +30,7 @@ def compare_experiment(definition: Definition, destination: Destination) -> Path
     definition, twin = plan.definition, _twin_of(plan.definition)
     Plan(twin, store).check()  # what the twin refuses should not wait for the agents
     with definition.naming():
-        comparable = comparable_models(definition.settings.compare.models, twin.scenario(twin.baseline, store), store)
+        comparable = comparable_models(definition.settings.compare.models, twin, store)
     with open_session(definition, store, destination, "compare", started) as session:
         run_plan(plan, session)
         session.folder.finish(session.manifest)  # so that its tables can be read
@@ -116,7 +116,7 @@ def _check_comparable(plan: Plan) -> None:
                 "it takes one set of values.", "Remove `sweep`, and set the values that you want.", about="compare"
             )
         for name in definition.scenario_names:
-            scenario = plan.scenario(Task(name, 0, 0))
+            scenario = plan.scenario(Task(name))
             if not (scenario.is_stochastic and isinstance(scenario.parameters, AgentParameters)):
                 raise InputError(
                     "compare starts from an agent model.", 'Give one, such as "fred".', about="model.preset"
@@ -133,7 +133,7 @@ def _check_comparable(plan: Plan) -> None:
 
 
 def _baseline_context(plan: Plan) -> Context:
-    return plan.scenario(Task(plan.definition.baseline, 0, 0)).context
+    return plan.scenario(Task(plan.definition.baseline)).context
 
 
 def _twin_of(definition: Definition) -> Definition:

@@ -13,7 +13,7 @@ from abm.calibration.comparison._facts import baseline_mean, measure_facts, prof
 from abm.calibration.comparison._fit import fit_unknowns, has_declined
 from abm.calibration.comparison._orders import cuts_of
 from abm.compartmental import Comparable, Unknown
-from abm.experiment import Definition, Document, Scenario
+from abm.experiment import Definition, Document, Plan, Scenario, Task
 from abm.inputs import Store
 from abm.results import RunTables, weekly_mean
 
@@ -54,10 +54,12 @@ class Fitter:
             tables = common | model.tables(self._facts, values) | {"scenarios": scenarios}
             return Definition(tables, name, f"{twin.source} ({name})", twin.folder)
 
+        trial_days = min(self._last_day + 4, self._baseline.context.days)  # with what the last weekly mean needs
+
         def simulate(values: dict[str, float]) -> Array:
-            trial = definition(values, {twin.baseline: scenarios[twin.baseline]}).scenario(twin.baseline, self._store)
+            trial = Plan(definition(values, {twin.baseline: scenarios[twin.baseline]}), self._store, as_written=True)
             try:
-                daily = trial.lasting(min(self._last_day + 4, trial.context.days)).build().simulate(0).daily
+                daily = trial.simulate(Task(twin.baseline), days=trial_days).daily
             except InputError as error:  # values that the model refuses, such as more cases than people of some age
                 if not is_refusal(error):
                     raise

@@ -8,7 +8,7 @@ import numpy as np
 
 from abm._compile import Array
 from abm.compartmental import Cuts, Twin
-from abm.experiment import Definition, Document
+from abm.experiment import Definition, Document, Plan, Task
 from abm.inputs import Store
 from abm.interventions import TIMING_KEYS
 from abm.results import FLOWS, RunTables
@@ -38,9 +38,9 @@ def _rounded(cuts: Array) -> Array:
 
 def _built(twin: Definition, name: str, document: Document, store: Store) -> Twin:
     definition = Definition(document, name, twin.source, twin.folder)
-    model = definition.scenario(definition.baseline, store).build()
-    assert isinstance(model, Twin)
-    return model
+    simulator = Plan(definition, store, as_written=True).simulator(Task(definition.baseline))
+    assert isinstance(simulator, Twin)
+    return simulator
 
 
 def _infections_by_age(model: Twin) -> Array:

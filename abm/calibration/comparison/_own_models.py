@@ -9,7 +9,7 @@ from abm._compile import Array
 from abm._errors import InputError
 from abm.calibration.comparison._fitted_models import SHARED_KEYS
 from abm.compartmental import COMPARABLE, AgentFacts, Comparable, Unknown, comparison_defaults
-from abm.experiment import Scenario
+from abm.experiment import Definition, Plan, Task
 from abm.inputs import Store, find_class
 from abm.interventions import Intervention
 from abm.model import Model
@@ -17,7 +17,7 @@ from abm.model import Model
 _TRIAL_SEED_SHARE = 1e-4
 
 
-def comparable_models(names: tuple[str, ...], baseline: Scenario, store: Store) -> dict[str, Comparable]:
+def comparable_models(names: tuple[str, ...], twin: Definition, store: Store) -> dict[str, Comparable]:
     """By the name under which each is reported."""
     models: dict[str, Comparable] = {}
     for name in dict.fromkeys(names):
@@ -27,16 +27,16 @@ def comparable_models(names: tuple[str, ...], baseline: Scenario, store: Store) 
         kind = find_class(name, dict.fromkeys(COMPARABLE, ""), Model, "compare.models", store)
         if kind.__name__.lower() in ("agents", "twin", *map(str.lower, models), *COMPARABLE):
             raise InputError(f"another model is named {kind.__name__}.", "Rename the class.", about="compare.models")
-        models[kind.__name__] = _OwnModel(name, kind, baseline)
+        models[kind.__name__] = _OwnModel(name, kind, twin, store)
     return models
 
 
 class _OwnModel(Comparable):
     """Its seeds are fitted, and each positive number among its keys that changes its infections."""
 
-    def __init__(self, reference: str, kind: type[Model], baseline: Scenario) -> None:
-        self._kind, self._baseline = kind, baseline
-        population = baseline.population()
+    def __init__(self, reference: str, kind: type[Model], twin: Definition, store: Store) -> None:
+        self._kind, self._twin, self._baseline = kind, twin, twin.scenario(twin.baseline, store)
+        population = self._baseline.population()
         self._people = float(len(population) * population.people_per_agent)
         self._table: dict[str, Any] = {"preset": reference}
         self._table |= {"population": self._people} if "population" in kind.model_fields else {}
@@ -71,8 +71,9 @@ class _OwnModel(Comparable):
         return super().cannot_represent(order) if "contact_reduction" in self._kind.honours else "a cut in contacts"
 
     def _infections(self, values: dict[str, float]) -> Array:
-        document = {key: value for key, value in self._baseline.document.items() if key in SHARED_KEYS}
+        baseline, twin = self._baseline, self._twin
+        document = {key: value for key, value in baseline.document.items() if key in SHARED_KEYS}
         document |= {"model": self._table | values, "seeding": {"initial_infections": _TRIAL_SEED_SHARE * self._people}}
-        return (
-            Scenario.from_document(document, self._baseline.context.store).build().simulate(0).daily["new_infections"]
-        )
+        trial = Definition(document, self._kind.__name__, twin.source, twin.folder)
+        plan = Plan(trial, baseline.context.store, as_written=True)
+        return plan.simulate(Task(trial.baseline)).daily["new_infections"]

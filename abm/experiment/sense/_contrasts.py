@@ -29,7 +29,7 @@ def alike_scenarios(plan: Plan, evidence: Evidence) -> Iterator[tuple[Row, Findi
     names = sorted(plan.definition.scenario_names, key=lambda name: name != plan.definition.baseline)
     for point in range(len(plan.points)):
         for name, first in _repeats({name: [evidence[Row(name, point)].digests] for name in names}):
-            documents = (plan.scenario(Task(own, point, 0)).resolved() for own in (first, name))
+            documents = (plan.scenario(Task(own, point)).resolved() for own in (first, name))
             if paths := [path for path in differences(*documents) if path != "replicates"]:
                 text = f"every run is the same as in {first}, although the two scenarios differ in {a_few(paths)}."
                 yield Row(name, point), Finding("same_results", text, first)

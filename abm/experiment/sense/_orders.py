@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from abm.experiment._documents import overlay
 from abm.experiment._plan import Plan, Task
 from abm.experiment._scenario import Scenario
 from abm.experiment.sense._evidence import Evidence, OrderRecord, Record, digest
@@ -76,11 +75,10 @@ class OrderChecks:
         """
         _, replicate, early_day = order.busiest
         task = Task(*row, replicate)
-        scenario, outcome = self._plan.scenario(task), self._outcome_of(task)
-        document = overlay(scenario.document, {"interventions": {name: {"level": 0}}})
-        without, days = Scenario.from_document(document, self._plan.store, self._plan.as_of), scenario.context.days
+        days, outcome = self._plan.scenario(task).context.days, self._outcome_of(task)
+        without = self._plan.in_scenario(row.scenario, {"interventions": {name: {"level": 0}}})
         return all(
-            digest(without.lasting(length).build(replicate).simulate(replicate), length) == digest(outcome, length)
+            digest(self._plan.simulate(task, without, days=length), length) == digest(outcome, length)
             for length in sorted({min(early_day + 7, days), days})
         )
 

@@ -48,7 +48,7 @@ def _of_each_row(
     orders, fit = OrderChecks(plan, evidence, outcome_of), FitChecks(plan, interval) if plan.fitted else None
     targets = settings.fit.targets if settings.fit and plan.fitted and not settings.fitted else ()
     for point in range(len(plan.points)):
-        scenarios = {name: plan.scenario(Task(name, point, 0)) for name in definition.scenario_names}
+        scenarios = {name: plan.scenario(Task(name, point)) for name in definition.scenario_names}
         yield from ((Row(name, point), finding) for name, finding in unused(scenarios))
         for name, scenario in scenarios.items():
             row = Row(name, point)
