@@ -95,7 +95,7 @@ class Days:
     def __init__(self, daily: Mapping[str, Array], first_weekday: int, capacity: Mapping[str, float | None]) -> None:
         self._daily, self._capacity = daily, capacity
         self._absent: Array = np.full(daily["susceptible"].shape, np.nan)
-        self._weekdays = np.flatnonzero((first_weekday + np.arange(self._absent.shape[-1])) % 7 < 5)
+        self._weekdays = np.flatnonzero((first_weekday + np.arange(daily["susceptible"].shape[-1])) % 7 < 5)
         self.people = sum(self.on_day(name, 0) for name in COMPARTMENTS if name in daily)
         self.smoothed_infections = weekly_mean(daily["new_infections"])
 

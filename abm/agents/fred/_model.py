@@ -178,7 +178,7 @@ def _whole_days(period: Period, upper_edge: float, path: str) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def day_probabilities(periods: Periods) -> tuple[Array, Array, Array]:
-    """Give the distributions of the incubation, infectious and symptomatic periods, rounded as the authors round them."""
+    """Give the distributions of the incubation, infectious and symptomatic periods, rounded as the authors do."""
     return (
         _whole_days(periods.incubation, 0, "incubation"),
         _whole_days(periods.infectious, -0.5, "infectious"),  # to the nearest day, plus one

@@ -239,7 +239,7 @@ def _refuse_a_fall(curves: Array, path: str) -> None:
 
 
 def _stride(agents: int) -> int:
-    """Find a step that visits everyone once, spread evenly over the region, so that no list need be stored or sorted."""
+    """Find a step that visits everyone once, spread evenly over the region, with no list to store or sort."""
     return next(step for step in range(int(agents * _GOLDEN_SECTION), 2 * agents + 2) if math.gcd(step, agents) == 1)
 
 

@@ -294,7 +294,7 @@ class AgentsToday(Today):
         return self._levels[self._population.county_of_area[areas]]
 
     def _acted_on(self, people: ArrayLike, by_unit: bool = True) -> Array:
-        """List those of these people whom the intervention covers and, unless the policy has seen to that, who comply."""
+        """List those whom the intervention covers and who, unless the policy has seen to that, comply."""
         persons, policy = self._persons(people), self._policy
         by_unit &= not self._applies_its_level and self._levels.min() < 1
         if by_unit or policy.ages or policy.who or not self._levels.all():
