@@ -7,7 +7,7 @@ from typing import Any
 
 from abm.agents import AgentParameters
 from abm.app._fields import Field, fields_of
-from abm.experiment import ScenarioSettings, get_value, load_preset, model_parameters
+from abm.experiment import DATA_KINDS, ScenarioSettings, get_value, load_preset, model_parameters
 from abm.inputs import DataFile, Store, county_name, county_table, shared_parameters, shipped_files, state_table
 from abm.interventions import TYPES, shipped_type
 from abm.results import FLOWS
@@ -20,7 +20,7 @@ _SCENARIO_PATHS = (
 )
 _SIGNALS = (*FLOWS, "hospitalized", "icu")
 # What a file of counts may hold: its key under [data], and the model's measure that it is drawn over.
-COUNTS = {"cases": "new_symptomatic", "admissions": "new_admissions", "deaths": "new_deaths"}
+COUNTS = {key: kind.flows[0] for key, kind in DATA_KINDS.items() if kind.flows}
 
 
 def settings() -> dict[str, Any]:

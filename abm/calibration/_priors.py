@@ -9,10 +9,9 @@ from scipy import special
 
 from abm._compile import Array
 from abm._errors import InputError
-from abm.experiment import Definition, Prior, numeric_range, split_path
-from abm.inputs import Store
+from abm.experiment import Definition, Prior, key_at, numeric_range, split_path
+from abm.inputs import Meaning, Store
 
-_NEVER_FITTED = ("seed", "replicates", "days", "start", "people_per_agent", "agents")
 _EDGE = 1e-9
 _FAR_TAIL = 1e-6  # of a normal's mass. With less in the range, the difference of two probabilities loses its digits
 _MOST_KNOTS = 100
@@ -109,7 +108,7 @@ def _parameter(
     definition: Definition, scenario: str, path: str, prior: Prior, last_day: int, store: Store
 ) -> Parameter:
     keys = split_path(path)
-    if keys[-1] in _NEVER_FITTED and "model" not in keys:
+    if Meaning.NEVER_FITTED in key_at(keys).marks:
         reason = "A fit to the seed would be a fit to noise." if keys[-1] == "seed" else "Give it one value."
         raise InputError(f"'{path}' is never fitted.", reason, about="fit.parameters")
     if keys[0] == "scenarios" and keys[1:2] != (scenario,):

@@ -9,20 +9,10 @@ from scipy import special
 
 from abm._compile import Array
 from abm._errors import InputError, suggestion
-from abm.experiment import Target
+from abm.experiment import DATA_KINDS, Target
 from abm.inputs import Context, DataFile, read_counts, read_series, read_serosurveys, shared_parameters
 from abm.results import COMPARTMENTS, RunTables, share_ever_infected
 
-# The quantity that a data file must give for each measure, and whether as daily counts or running totals.
-_COUNTED = {
-    **dict.fromkeys(("new_deaths", "expected_deaths"), ("deaths", "daily")),
-    **dict.fromkeys(
-        ("new_cases", "new_diagnoses", "new_positives", "new_symptomatic", "new_infections"), ("cases", "daily")
-    ),
-    **dict.fromkeys(("cumulative_cases", "cumulative_infections"), ("cases", "cumulative")),
-    "dead": ("deaths", "cumulative"),
-    "new_admissions": ("admissions", "daily"),
-}
 SEROPREVALENCE = "seroprevalence"  # a percentage, which follows from any model's measures
 _WITH_THE_SEEDS = ("new_infections", "new_imports", "cumulative_infections", "exposed", "infectious")
 _LEAST_MEAN = 0.05  # a run that predicts none where some were seen is unlikely, but not impossible
@@ -82,7 +72,7 @@ def observe(target: Target, context: Context, path: str, *, is_under_way: bool =
     last = min(context.days - 1, context.days if target.last_day is None else context.day_number(target.last_day))
     table = _spans(file, context, target, path, first, last)
     if target.likelihood == "binomial" and target.measure != SEROPREVALENCE:
-        if file.path.is_dir() or _COUNTED.get(target.measure) != ("cases", "daily"):
+        if file.path.is_dir() or target.measure not in DATA_KINDS["cases"].flows:
             raise InputError(
                 "binomial compares new_symptomatic or new_cases with a file of positive and total tests.",
                 about=f"{path}.likelihood",
@@ -132,12 +122,12 @@ def _spans(file: DataFile, context: Context, target: Target, path: str, first: i
     measure = target.measure
     if measure == SEROPREVALENCE:
         return _serosurveys(file, context, target, path)
+    quantity = next((key for key, kind in DATA_KINDS.items() if measure in kind.flows + kind.totals), None)
     if file.path.is_dir():
         values = context.read(read_run, file, measure)
-    elif measure in _COUNTED or measure.startswith("new_"):
-        quantity, form = _COUNTED.get(measure, ("value", "daily"))
-        counts = context.read(read_counts, file, quantity)
-        if form == "daily":
+    elif quantity or measure.startswith("new_"):
+        counts = context.read(read_counts, file, quantity or "value")
+        if not (quantity and measure in DATA_KINDS[quantity].totals):
             spans = counts.spans.rename(columns={"count": "value"})
             if counts.absent_are_zero:
                 return _with_quiet_ends(spans, context, first, _last_quiet_day(spans, context, target, path, last))

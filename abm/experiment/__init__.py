@@ -18,15 +18,17 @@ from abm.experiment._documents import (
 )
 from abm.experiment._fit_settings import ForecastSettings, Prior, Target
 from abm.experiment._folder import file_digest
+from abm.experiment._keys import key_at
 from abm.experiment._optimize_settings import Limit, OptimizeSettings, Options
 from abm.experiment._plan import Plan, Task, most_threads
 from abm.experiment._presets import load_preset, model_parameters
 from abm.experiment._runner import DEFAULT_INTERVAL, run_experiment, run_plan
 from abm.experiment._scenario import Scenario
 from abm.experiment._session import Destination, Progress, Session, open_session
-from abm.experiment._settings import ScenarioSettings
+from abm.experiment._settings import DATA_KINDS, ScenarioSettings
 
 __all__ = [
+    "DATA_KINDS",
     "DEFAULT_INTERVAL",
     "Checkpoint",
     "Definition",
@@ -51,6 +53,7 @@ __all__ = [
     "file_digest",
     "files_in",
     "get_value",
+    "key_at",
     "leaves",
     "load_preset",
     "map_files",

@@ -18,15 +18,13 @@ from abm.agents import Replicate, load_older
 from abm.experiment._definition import Definition
 from abm.experiment._documents import Document, as_json, classes_in, overlay
 from abm.experiment._scenario import Scenario
-from abm.inputs import Store, intact, open_archive, parse_manifest
-from abm.interventions import TIMING_KEYS, TYPES, Policy, intervention_from
+from abm.experiment._settings import ScenarioSettings
+from abm.inputs import Meaning, Store, intact, open_archive, parse_manifest
+from abm.interventions import TIMING_KEYS, TYPES, Policy, Seeding, intervention_from
 from abm.population import Population, load_population, save_population
 
 FORMAT_VERSION = 3
 _REMEDY = "Use another checkpoint, or run the simulation again."
-# Contacts are drawn when a case is infected, so a branch cannot change what they were drawn from.
-_FIXED_KEYS = ("start", "days", "seed", "model", "outputs", "calendar")
-_FIXED_SEEDING = ("initial_immune", "recent")
 _INERT = {"type": "contact_reduction"}
 
 
@@ -165,10 +163,10 @@ def _class_name(kind: Any) -> str:
 
 
 def _check_same_past(now: Document, saved: Document, path: Path) -> None:
-    for key in _FIXED_SEEDING:
+    for key in Meaning.FIXED.keys_of(Seeding):
         if saved.get("seeding", {}).get(key) != now.get("seeding", {}).get(key):
             raise InputError(f"it was saved with another `seeding.{key}`. A branch cannot change the past.", about=path)
-    for key in _FIXED_KEYS:
+    for key in Meaning.FIXED.keys_of(ScenarioSettings):
         before, after = saved.get(key), now.get(key)
         if key == "model":  # the preset's file may have moved, and a later release may add keys
             before, after = (

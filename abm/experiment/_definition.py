@@ -9,7 +9,6 @@ from typing import Any
 from abm._errors import InputError, suggestion
 from abm.experiment._documents import (
     Document,
-    Keys,
     anchored,
     get_value,
     is_file_name,
@@ -19,23 +18,13 @@ from abm.experiment._documents import (
     split_path,
     with_value,
 )
+from abm.experiment._keys import Keys
 from abm.experiment._presets import model_values
 from abm.experiment._scenario import Scenario
-from abm.experiment._settings import JobSettings, ScenarioSettings, TrackedSettings
+from abm.experiment._settings import DATA_KINDS, JobSettings, ScenarioSettings, TrackedSettings
 from abm.inputs import Store, check_exists, download_hint, read_toml, shipped_files, validate
 
 DEFAULT_SCENARIO = "baseline"
-_DATA_KEYS = (
-    "deaths",
-    "cases",
-    "admissions",
-    "hospital",
-    "mobility",
-    "policy",
-    "capacity",
-    "line_list",
-    "global_cases",
-)
 _SCENARIO_KEYS, _JOB_KEYS = frozenset(ScenarioSettings.model_fields), frozenset(JobSettings.model_fields)
 
 
@@ -163,7 +152,7 @@ class Definition:
             self.check_scenario_name(self.baseline, "baseline")
             if fit and fit.scenario:
                 self.check_scenario_name(fit.scenario, "fit.scenario")
-        known_data = {*_DATA_KEYS, *(target.data for target in (fit.targets if fit else ()))}
+        known_data = {*DATA_KINDS, *(target.data for target in (fit.targets if fit else ()))}
         for name in self.scenario_names:
             with self.naming(name):
                 if unused := set(self.scenario(name, store).settings.data) - known_data:

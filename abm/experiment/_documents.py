@@ -9,55 +9,17 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from abm._errors import InputError
+from abm.experiment._keys import Key, Keys, key_at
 from abm.inputs import GivenClass, names_code
 
 Document: TypeAlias = dict[str, Any]
-Keys: TypeAlias = tuple[str, ...]
-
-# Giving one key of a group withdraws the others that are inherited, except among the fields of a user's own class.
-_ALTERNATIVES = (
-    {"r0", "transmissibility", "beta"},
-    {"icu_beds", "icu_beds_per_million"},
-    {"agents", "people_per_agent"},
-    {"above", "below", "days_past_peak"},
-    {"coverage", "doses_per_day"},
-)
-_TRIGGER_KEYS = ("start_when", "stop_when")
-_TABLES_OF_FREE_NAMES = (
-    "capacity",
-    "data",
-    "scenarios",
-    "interventions",
-    "states",
-    "next",
-    "variants",
-    "vaccines",
-    "tests",
-)
-_CURVE_KEYS = (
-    "level",
-    "imports_per_day",
-    "admission_multiplier",
-    "fatality_multiplier",
-    "seasonality",
-    "doses_per_day",
-    "sensitivity",
-    "share",
-)
-_CURVE_KINDS = {"steps", "ramp", "sine", "file", "mobility"}
-_FILE_KEYS = (
-    *(("population", key) for key in ("path", "schools", "ages")),
-    ("model", "contact_matrix"),
-    ("model", "initial_state"),
-    ("fitted",),
-)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -114,36 +76,36 @@ def overlay(base: Any, changes: Any, keys: Keys = (), documents: tuple[Any, ...]
     """
     if not isinstance(changes, dict):
         return changes
-    if isinstance(base, str) and "path" not in changes:  # options for a file that was given as a bare path
-        return {"path": base} | changes
-    key, documents = keys[-1] if keys else "", documents or (changes, base)
+    key, documents = key_at(keys), documents or (changes, base)
+    if isinstance(base, str) and "path" not in changes and (key.is_file or not key.types):
+        return {"path": base} | changes  # options for a file that was given as a bare path
     if not isinstance(base, dict) or _is_another_kind(base, changes, key):
         return changes
-    withdrawn = {name for group in _ALTERNATIVES if not group.isdisjoint(changes) for name in group}
-    if withdrawn and key not in _TABLES_OF_FREE_NAMES and not _belongs_to_a_users_class(keys, documents):
+    withdrawn = {name for group in key.alternatives if not group.isdisjoint(changes) for name in group}
+    if withdrawn and not _is_a_users_class(keys, documents):
         base = {name: value for name, value in base.items() if name not in withdrawn}
     return base | {name: overlay(base.get(name), value, (*keys, name), documents) for name, value in changes.items()}
 
 
-def _belongs_to_a_users_class(keys: Keys, documents: tuple[Any, ...]) -> bool:
-    """Say whether the table at these keys is a user's model or policy, or lies inside one of its fields."""
+def _is_a_users_class(keys: Keys, documents: tuple[Any, ...]) -> bool:
+    """Say whether the table at these keys is a user's model or policy, whose fields are never alternatives."""
     keys = keys[2:] if keys[:2] in (("sweep", "parameters"), ("fit", "parameters")) else keys
     scenario, inner = (keys[:2], keys[2:]) if keys[:1] == ("scenarios",) else ((), keys)
-    if inner[:1] == ("model",):
+    if inner == ("model",):
         class_keys: Keys = ("model", "preset")
-    elif inner[:1] == ("interventions",) and inner[-1] not in _TRIGGER_KEYS:
-        class_keys = (*inner[:2], "type")
+    elif inner[:-1] == ("interventions",):
+        class_keys = (*inner, "type")
     else:
         return False
     names = (get_value(document, (*prefix, *class_keys)) for prefix in (scenario, ()) for document in documents)
     return names_code(next(filter(None, names), None))
 
 
-def _is_another_kind(base: Document, changes: Document, key: str) -> bool:
-    if key in _CURVE_KEYS:
-        return bool(_CURVE_KINDS.intersection(changes) - set(base))
-    if key in ("coverage", "initial_immune"):
-        return bool({"share", *_CURVE_KINDS}.intersection(changes) - set(base))
+def _is_another_kind(base: Document, changes: Document, key: Key) -> bool:
+    if key.has_free_names:
+        return False
+    if key.kinds.intersection(changes) - set(base):
+        return True
     return any(name in base and changes.get(name, base[name]) != base[name] for name in ("distribution", "preset"))
 
 
@@ -152,19 +114,6 @@ def leaves(value: Any, keys: Keys = ()) -> dict[Keys, Any]:
     if not isinstance(value, dict):
         return {keys: value}
     return {found: leaf for key, inner in value.items() for found, leaf in leaves(inner, (*keys, key)).items()}
-
-
-def by_dotted_path(parameters: Any, own_keys: Iterable[str]) -> Any:
-    """TOML reads an unquoted dotted key as nested tables. Join them up again, as far as a table with `own_keys`."""
-    if not isinstance(parameters, dict):
-        return parameters
-    flat: Document = {}
-    for key, value in parameters.items():
-        if isinstance(value, dict) and value and value.keys().isdisjoint(own_keys):
-            flat |= {f"{key}.{inner}": found for inner, found in by_dotted_path(value, own_keys).items()}
-        else:
-            flat[key] = value
-    return flat
 
 
 def get_value(document: Any, keys: Keys) -> Any:
@@ -234,8 +183,8 @@ def classes_in(document: Any, keys: Keys = ()) -> list[str]:
 def _names_a_file(keys: Keys, value: str) -> bool:
     if keys in (("model", "preset"), ("model", "extends")):
         return is_file_name(value)
-    holder = keys[:-1] if keys[-1:] == ("path",) and keys != ("population", "path") else keys
-    return holder in _FILE_KEYS or (len(holder) == 2 and holder[0] == "data") or keys[-1:] == ("file",)
+    key = key_at(keys)
+    return key.is_file if key.types else keys[-1:] == ("file",)  # as in a curve among a user's fields
 
 
 def is_file_name(name: str) -> bool:

@@ -1,10 +1,10 @@
 """The keys of [fit], [forecast] and [compare]. docs/calibration.md describes them."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
-from abm.experiment._documents import by_dotted_path
 from abm.inputs import (
     MAX_SWEEP_POINTS,
     Count,
@@ -35,6 +35,19 @@ _METHOD_KEYS = {
     "annealing": {"starts", "evaluations"},
 }
 _TRACKING_KEYS = {"data", "preset", "target", "samples", "peak", "unreliable", "parameters"}
+
+
+def by_dotted_path(parameters: Any, last_keys: Iterable[str]) -> Any:
+    """TOML reads an unquoted dotted key as nested tables. Join them up again, as far as a table with `last_keys`."""
+    if not isinstance(parameters, dict):
+        return parameters
+    flat: dict[str, Any] = {}
+    for key, value in parameters.items():
+        if isinstance(value, dict) and value and value.keys().isdisjoint(last_keys):
+            flat |= {f"{key}.{inner}": found for inner, found in by_dotted_path(value, last_keys).items()}
+        else:
+            flat[key] = value
+    return flat
 
 
 def flattened(parameters: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from abm.experiment._documents import by_dotted_path
+from abm.experiment._fit_settings import by_dotted_path
 from abm.inputs import MAX_REPLICATES, MAX_SWEEP_POINTS, Count, Number, Probability, Schema
 
 

@@ -5,18 +5,10 @@ from typing import Any
 
 from abm._errors import InputError, suggestion
 from abm.experiment._documents import Document, anchored, is_file_name, overlay, plain
+from abm.experiment._keys import FAMILIES
 from abm.inputs import Store, find_class, names_code, read_toml, shipped_files, validate
 from abm.model import Model
 
-# A preset names its family. A shipped model is found as a user's own is: by its module and class.
-_FAMILIES = {
-    "fred": "abm.agents.fred._model:FredModel",
-    "graph": "abm.agents.georgia._model:GeorgiaModel",
-    "places": "abm.agents.places._model:PlacesModel",
-    "minnesota": "abm.compartmental.minnesota._model:MinnesotaParameters",
-    "colorado": "abm.compartmental.colorado._model:ColoradoParameters",
-    "mgh": "abm.compartmental.mgh._model:MghParameters",
-}
 _DEEPEST_EXTENSION = 10
 _PLAIN = (int, float, str, list, tuple)  # defaults that can stand in an experiment file
 
@@ -51,9 +43,9 @@ def model_parameters(model: Document, store: Store) -> Model:
     if names_code(model.get("preset")):
         return validate(find_class(model["preset"], {}, Model, "model.preset", store), values, "model")
     family = str(values.get("family"))
-    if family not in _FAMILIES:
-        raise InputError("the preset needs one, or `extends`.", suggestion(family, _FAMILIES), about="model.family")
-    return validate(find_class(family, _FAMILIES, Model, "model.family", store), values, "model")
+    if family not in FAMILIES:
+        raise InputError("the preset needs one, or `extends`.", suggestion(family, FAMILIES), about="model.family")
+    return validate(find_class(family, FAMILIES, Model, "model.family", store), values, "model")
 
 
 def _read(name: str, depth: int) -> Document:
@@ -66,4 +58,4 @@ def _read(name: str, depth: int) -> Document:
     values = anchored(read_toml(path), path.parent, ("model",))
     if not isinstance(values.get("defaults", {}), dict):
         raise InputError("defaults should be a table, with start and days.", about=path)
-    return overlay(_read(str(values.pop("extends")), depth + 1), values) if "extends" in values else values
+    return overlay(_read(str(values.pop("extends")), depth + 1), values, ("model",)) if "extends" in values else values

@@ -1,7 +1,7 @@
 """The keys of an experiment file. docs/reference/experiment.md describes them."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -15,6 +15,7 @@ from abm.inputs import (
     Count,
     DataFile,
     Date,
+    Meaning,
     NonNegative,
     OneOrMore,
     Probability,
@@ -28,6 +29,24 @@ from abm.population import PopulationSettings
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
+class DataKind(NamedTuple):
+    """A kind of data says which of a model's measures a file under its key of [data] can be compared with."""
+
+    flows: tuple[str, ...] = ()  # with its counts. The first is the usual one
+    totals: tuple[str, ...] = ()  # with its running totals
+
+
+DATA_KINDS = {
+    "cases": DataKind(
+        flows=("new_symptomatic", "new_cases", "new_diagnoses", "new_positives", "new_infections"),
+        totals=("cumulative_cases", "cumulative_infections"),
+    ),
+    "admissions": DataKind(flows=("new_admissions",)),
+    "deaths": DataKind(flows=("new_deaths", "expected_deaths"), totals=("dead",)),
+    **dict.fromkeys(("hospital", "mobility", "policy", "capacity", "line_list", "global_cases"), DataKind()),
+}
+
+
 class Capacity(Schema):
     """The [capacity] table: beds that are free for this epidemic."""
 
@@ -36,21 +55,27 @@ class Capacity(Schema):
 
 
 class ScenarioSettings(Schema):
-    """What a scenario can override."""
+    """These are the keys that a scenario can override.
+
+    Contacts are drawn when a case is infected, so what they were drawn from is fixed. A search over any key that is
+    not searchable would make the epidemic smaller by changing the question, as by ending it sooner.
+    """
 
     region: RegionName | None = None
-    start: Date
-    days: Annotated[Count, Field(le=MAX_DAYS)]
-    replicates: Annotated[Count, Field(le=MAX_REPLICATES)] | None = None
-    seed: Annotated[Whole, Field(lt=2**63)] = 1
+    start: Annotated[Date, Meaning.FIXED, Meaning.NEVER_FITTED]
+    days: Annotated[Count, Field(le=MAX_DAYS), Meaning.FIXED, Meaning.NEVER_FITTED]
+    replicates: Annotated[Annotated[Count, Field(le=MAX_REPLICATES)] | None, Meaning.NEVER_FITTED] = None
+    seed: Annotated[Whole, Field(lt=2**63), Meaning.FIXED, Meaning.NEVER_FITTED] = 1
     population: PopulationSettings = Field(default_factory=PopulationSettings)
-    model: dict[str, Any]
-    seeding: Seeding = Field(default_factory=Seeding)
+    model: Annotated[dict[str, Any], Meaning.FIXED, Meaning.SEARCHABLE]
+    seeding: Annotated[Seeding, Meaning.SEARCHABLE] = Field(default_factory=Seeding)
     data: dict[Name, DataFile] = Field(default_factory=dict)
-    interventions: dict[Name, Intervention] = Field(default_factory=dict, max_length=MAX_INTERVENTIONS)
-    calendar: OptionalCalendar = None
-    outputs: Outputs = Field(default_factory=Outputs)
-    capacity: Capacity = Field(default_factory=Capacity)
+    interventions: Annotated[dict[Name, Intervention], Meaning.SEARCHABLE] = Field(
+        default_factory=dict, max_length=MAX_INTERVENTIONS
+    )
+    calendar: Annotated[OptionalCalendar, Meaning.FIXED] = None
+    outputs: Annotated[Outputs, Meaning.FIXED] = Field(default_factory=Outputs)
+    capacity: Annotated[Capacity, Meaning.SEARCHABLE] = Field(default_factory=Capacity)
 
 
 class TrackedSettings(Schema):

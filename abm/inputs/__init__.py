@@ -20,7 +20,19 @@ from abm.inputs._regions import (
     state_table,
 )
 from abm.inputs._resources import intact, parse_manifest, read_toml, shared_parameters, shipped, shipped_files
-from abm.inputs._schema import Count, NonNegative, Number, OneOrMore, Positive, Probability, Schema, Whole, validate
+from abm.inputs._schema import (
+    Alternative,
+    Count,
+    Meaning,
+    NonNegative,
+    Number,
+    OneOrMore,
+    Positive,
+    Probability,
+    Schema,
+    Whole,
+    validate,
+)
 from abm.inputs.counts._counts import Counts, read_counts, read_counts_by_state
 from abm.inputs.counts._dated_tables import dated_columns
 from abm.inputs.counts._series import read_county_cases, read_series, share_among_counties
@@ -39,6 +51,7 @@ __all__ = [
     "MAX_REPLICATES",
     "MAX_SWEEP_POINTS",
     "MAX_TASKS",
+    "Alternative",
     "Context",
     "Count",
     "Counts",
@@ -47,6 +60,7 @@ __all__ = [
     "Date",
     "Day",
     "GivenClass",
+    "Meaning",
     "NonNegative",
     "Number",
     "OneOrMore",

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,8 @@ _OPTIONS = {
 
 class Curve(Schema):
     """A number, or a table with one of `steps`, `ramp`, `sine`, `file` and `mobility`."""
+
+    kinds: ClassVar = frozenset(_OPTIONS)  # a curve has exactly one of these keys
 
     constant: NonNegative | None = None
     steps: tuple[tuple[Day, Number], ...] | None = Field(None, min_length=1)

@@ -1,5 +1,7 @@
 """Validate tables of settings into immutable objects, with errors that give the dotted path."""
 
+import dataclasses
+import enum
 import typing
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
@@ -30,6 +32,26 @@ class Schema(BaseModel):
     """A table of settings. It is immutable, and an unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Meaning(enum.Enum):
+    """A meaning marks a field, as in `seed: Annotated[int, Meaning.FIXED]`, with what its type does not show."""
+
+    FIXED = "a branch from a checkpoint cannot change it"
+    NEVER_FITTED = "a fit cannot choose it"
+    SEARCHABLE = "a search can choose the values under it"
+    TIMING = "it says when an intervention is in force, or how strongly"
+
+    def keys_of(self, schema: type[Schema]) -> tuple[str, ...]:
+        """List the keys of a table that have this meaning, in the order of its fields."""
+        return tuple(key for key, field in schema.model_fields.items() if self in field.metadata)
+
+
+@dataclasses.dataclass(frozen=True)
+class Alternative:
+    """This marks a field as one of several ways to state one thing. Giving it withdraws those that are inherited."""
+
+    states: str
 
 
 _Schema = TypeVar("_Schema", bound=Schema)

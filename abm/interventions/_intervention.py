@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from abm.biology import Biology
-from abm.inputs import MAX_DAYS, Count, Curve, Day, NonNegative, Positive, Schema, Whole
+from abm.inputs import MAX_DAYS, Alternative, Count, Curve, Day, Meaning, NonNegative, Positive, Schema, Whole
 from abm.interventions._effects import Campaign, Rule
 from abm.interventions._groups import Group
 
@@ -26,9 +26,9 @@ class Signal(Schema):
 class Trigger(Signal):
     """A condition on a signal."""
 
-    above: NonNegative | None = None
-    below: NonNegative | None = None
-    days_past_peak: Whole | None = None
+    above: Annotated[NonNegative | None, Alternative("condition")] = None
+    below: Annotated[NonNegative | None, Alternative("condition")] = None
+    days_past_peak: Annotated[Whole | None, Alternative("condition")] = None
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
@@ -44,10 +44,6 @@ class Reaction(Signal):
     fatigue_days: Positive | None = None  # so many days at level 1 halve the greatest level
 
 
-# The keys that say when an intervention is in force, and how strongly.
-TIMING_KEYS = ("level", "first_day", "last_day", "policy", "start_when", "stop_when", "min_days", "reacts_to")
-
-
 class Intervention(Group):
     """One entry of [interventions]. A type adds its own keys, and states its effect."""
 
@@ -57,14 +53,14 @@ class Intervention(Group):
     phrase: ClassVar[str] = ""
 
     type: str = ""
-    level: Curve = Field(default_factory=lambda: Curve(constant=1.0))
-    first_day: Day | None = None
-    last_day: Day | None = None
-    policy: str | None = None
-    start_when: Trigger | None = None
-    stop_when: Trigger | None = None
-    min_days: _Days = 0
-    reacts_to: Reaction | None = None
+    level: Annotated[Curve, Meaning.TIMING] = Field(default_factory=lambda: Curve(constant=1.0))
+    first_day: Annotated[Day | None, Meaning.TIMING] = None
+    last_day: Annotated[Day | None, Meaning.TIMING] = None
+    policy: Annotated[str | None, Meaning.TIMING] = None
+    start_when: Annotated[Trigger | None, Meaning.TIMING] = None
+    stop_when: Annotated[Trigger | None, Meaning.TIMING] = None
+    min_days: Annotated[_Days, Meaning.TIMING] = 0
+    reacts_to: Annotated[Reaction | None, Meaning.TIMING] = None
     places: tuple[Setting, ...] | None = Field(None, min_length=1)
 
     @model_validator(mode="after")
@@ -93,3 +89,7 @@ class Intervention(Group):
 
     def check_against(self, biology: Biology, others: dict[str, "Intervention"], path: str) -> None:
         """Raise InputError if it needs a vaccine, a test or another intervention that the scenario lacks."""
+
+
+# Their order is part of what seeds the draws of an intervention.
+TIMING_KEYS = Meaning.TIMING.keys_of(Intervention)

@@ -16,6 +16,7 @@ from abm.inputs import (
     Context,
     Curve,
     Day,
+    Meaning,
     NonNegative,
     Number,
     Schema,
@@ -102,8 +103,8 @@ class Seeding(Schema):
     county_cases_on: Day | None = None
     imports_by_county: CountyImports | None = None
     introductions: tuple[Introduction, ...] = ()
-    recent: Recent | None = None
-    initial_immune: Shares | None = None
+    recent: Annotated[Recent | None, Meaning.FIXED] = None
+    initial_immune: Annotated[Shares | None, Meaning.FIXED] = None
 
     @model_validator(mode="after")
     def _scale_has_imports(self) -> Self:

@@ -9,16 +9,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from abm._errors import InputError
-from abm.experiment import Definition, Options, anchored, numeric_range, sobol_points, split_path
-from abm.inputs import Store
+from abm.experiment import Definition, Options, ScenarioSettings, anchored, numeric_range, sobol_points, split_path
+from abm.inputs import Meaning, Store
 
 Policy: TypeAlias = tuple[int, ...]
 
 _FEWEST_STEPS = 500  # across a range. The step is a power of ten, so that the answer can be read out and typed in
 _FEWEST_WHOLE_STEPS = 20  # [0, 45] is a count, such as of beds, but [0, 1] is a share
 _MOST_WHOLE_STEPS = 10 * _FEWEST_STEPS
-# A search over any other key would make the epidemic smaller by changing the question, as by ending it sooner.
-_SEARCHABLE = ("interventions", "model", "seeding", "capacity")
 
 
 @dataclass(frozen=True)
@@ -74,10 +72,11 @@ def _parameter(definition: Definition, scenario: str, path: str, options: Option
             about="optimize.parameters",
         )
     keys = keys[2:] if keys[0] == "scenarios" else keys
-    if not keys or keys[0] not in _SEARCHABLE:
+    searchable = Meaning.SEARCHABLE.keys_of(ScenarioSettings)
+    if not keys or keys[0] not in searchable:
         raise InputError(
             f"'{path}' is not part of a policy.",
-            f"Search values under {', '.join(_SEARCHABLE)}.",
+            f"Search values under {', '.join(searchable)}.",
             about="optimize.parameters",
         )
     own_path = ".".join(f'"{key}"' if "." in key else key for key in keys)

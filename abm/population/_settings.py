@@ -10,7 +10,20 @@ import pandas as pd
 from pydantic import Field
 
 from abm._errors import InputError
-from abm.inputs import Count, DataFile, OneOrMore, Reading, Region, Schema, Store, Whole, county_table, find_region
+from abm.inputs import (
+    Alternative,
+    Count,
+    DataFile,
+    Meaning,
+    OneOrMore,
+    Reading,
+    Region,
+    Schema,
+    Store,
+    Whole,
+    county_table,
+    find_region,
+)
 from abm.population._memory import check_memory, release_memory
 from abm.population._population import Population, Roster
 from abm.population._storage import MANIFEST, load_population, read_manifest
@@ -34,10 +47,14 @@ class PopulationSettings(Schema):
     """The [population] table."""
 
     path: OneOrMore[DataFile] = ()
-    people_per_agent: Annotated[Count, Field(le=100_000)] | None = None  # by default 1, or as saved
-    agents: Count | None = None  # instead: about how many there should be, for a built-in population
+    people_per_agent: Annotated[
+        Annotated[Count, Field(le=100_000)] | None, Alternative("scale"), Meaning.NEVER_FITTED
+    ] = None  # by default 1, or as saved
+    agents: Annotated[Count | None, Alternative("scale"), Meaning.NEVER_FITTED] = (
+        None  # instead: about how many there should be, for a built-in population
+    )
     staff: bool | None = None  # by default true, or as saved
-    seed: Whole = 1
+    seed: Annotated[Whole, Meaning.NEVER_FITTED] = 1
     per_replicate: bool = False
     schools: DataFile | None = None  # a list of real schools
     ages: DataFile | None = None  # counties' own people by age, for a built-in population

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from abm._compile import Array
 from abm.agents.engine._engine import Disease
 from abm.biology import Biology
-from abm.inputs import MAX_AGE, Context, NonNegative, Positive, Whole
+from abm.inputs import MAX_AGE, Alternative, Context, NonNegative, Positive, Whole
 from abm.model import Model
 from abm.population import AGES, Population
 
@@ -18,8 +18,8 @@ from abm.population import AGES, Population
 class AgentParameters(Model, Biology):
     """The keys that every agent preset has."""
 
-    r0: Annotated[Positive, Field(le=50)] | None = None
-    transmissibility: Annotated[NonNegative, Field(le=50)] | None = None
+    r0: Annotated[Annotated[Positive, Field(le=50)] | None, Alternative("strength")] = None
+    transmissibility: Annotated[Annotated[NonNegative, Field(le=50)] | None, Alternative("strength")] = None
     compliance_by: Literal["household", "person"]
     pupils_shelter: bool
     age_bands: tuple[Annotated[Whole, Field(le=MAX_AGE)], ...] = Field(min_length=1)

@@ -19,7 +19,19 @@ from abm.compartmental._common import (
 from abm.compartmental.minnesota import _kernels as kernels
 from abm.compartmental.minnesota._inputs import derived_contacts, read_contacts, read_initial_state
 from abm.compartmental.minnesota._kernels import AGES, AI1, AI3, E1, E2, I1, I3, ICU, MEASURES, STATES, D, H, R, S
-from abm.inputs import MAX_AGE, Context, Count, Curve, DataFile, NonNegative, Positive, Probability, Schema, Whole
+from abm.inputs import (
+    MAX_AGE,
+    Alternative,
+    Context,
+    Count,
+    Curve,
+    DataFile,
+    NonNegative,
+    Positive,
+    Probability,
+    Schema,
+    Whole,
+)
 from abm.interventions import Abilities, Intervention, Seeding, build_schedule
 from abm.model import Given, Model, Simulator
 from abm.results import AGE_BAND_STARTS, Outcome
@@ -44,15 +56,15 @@ class MinnesotaParameters(Model):
     """The keys of params/minnesota.toml."""
 
     family: Literal["minnesota"]
-    beta: Probability | None = None
-    r0: Annotated[Positive, Field(gt=1, le=20)] | None = None
+    beta: Annotated[Probability | None, Alternative("strength")] = None
+    r0: Annotated[Annotated[Positive, Field(gt=1, le=20)] | None, Alternative("strength")] = None
     detected_share: Annotated[Probability, Field(gt=0)]
     asymptomatic_share: Probability
     p_hospital_80_plus: Probability
     p_death_at_home: Probability
     home_death_age: Whole
-    icu_beds: Annotated[NonNegative, Field(allow_inf_nan=True)] | None = None
-    icu_beds_per_million: NonNegative | None = None
+    icu_beds: Annotated[Annotated[NonNegative, Field(allow_inf_nan=True)] | None, Alternative("beds")] = None
+    icu_beds_per_million: Annotated[NonNegative | None, Alternative("beds")] = None
     exposed_days: Positive
     infectious_days: Positive
     ward_days: Positive

@@ -7,10 +7,10 @@ from abm.experiment._plan import Plan, Task
 from abm.experiment._scenario import Scenario
 from abm.experiment.sense._evidence import Evidence, OrderRecord, Record, digest
 from abm.experiment.sense._finding import Finding, Row, dated
+from abm.interventions import TIMING_KEYS
 from abm.results import Outcome
 
 NEVER_IN_FORCE = "never_in_force"
-_WHEN_AND_HOW_MUCH = {"type", "level", "first_day", "last_day", "policy", "start_when", "stop_when", "min_days"}
 _PLACE_OF_TYPE = {"school_closure": "new_infections_school", "workplace_closure": "new_infections_work"}
 _MOST_TRIALS = 20
 
@@ -55,7 +55,8 @@ class OrderChecks:
         if not record.totals["infections"] or (meets_no_infection and order.runs_in_force < record.replicates):
             return False
         kind = orders[name].type
-        narrowing = {key: getattr(orders[name], key) for key in orders[name].model_fields_set - _WHEN_AND_HOW_MUCH}
+        given = orders[name].model_fields_set - {"type", *TIMING_KEYS}
+        narrowing = {key: getattr(orders[name], key) for key in given}
         rivals = [other for key, other in orders.items() if key != name and other.type == kind]
         place_is_empty = record.totals.get(_PLACE_OF_TYPE.get(kind, "")) == 0
         doubt = repr((kind, sorted(narrowing.items()), rivals, place_is_empty, scenario.settings.population))

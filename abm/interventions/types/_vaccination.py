@@ -1,12 +1,12 @@
 """Vaccination: up to a coverage, or so many doses a day down a list of priorities."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from abm._errors import InputError
 from abm.biology import Biology
-from abm.inputs import Curve, Probability
+from abm.inputs import Alternative, Curve, Probability
 from abm.interventions._effects import Campaign
 from abm.interventions._groups import Group, Shares
 from abm.interventions._intervention import Intervention
@@ -21,8 +21,8 @@ class Vaccination(Intervention):
     phrase = "the {vaccine} vaccine reaches {level} of those it is meant for"
 
     vaccine: str
-    coverage: Shares | None = None
-    doses_per_day: Curve | None = None
+    coverage: Annotated[Shares | None, Alternative("doses")] = None
+    doses_per_day: Annotated[Curve | None, Alternative("doses")] = None
     priorities: tuple[Group, ...] = Field((Group(),), min_length=1)
     refusal: Probability = 0.0
     refusal_by: Literal["person", "household"] = "person"

@@ -1,0 +1,67 @@
+"""Overlays, dotted paths and files follow what each key's field says that it means."""
+
+from pathlib import Path
+
+import pytest
+
+from abm.experiment import anchored, files_in, get_value, key_at, overlay, split_path
+from abm.experiment._documents import with_value
+from abm.inputs import Meaning
+
+
+def nested(path, value):
+    return with_value({}, split_path(path), value, lambda keys: None)
+
+
+@pytest.mark.parametrize("prefix", ["", "scenarios.one."])
+@pytest.mark.parametrize(
+    ("path", "is_file"),
+    [
+        *[(f"data.{name}", True) for name in ("cases", "cases.path", "column", "7")],
+        *[(f"population.{key}", True) for key in ("path", "path.path", "schools", "ages.path")],
+        *[(f"model.{key}", True) for key in ("contact_matrix", "initial_state.path", "seasonality.file")],
+        *[(f"seeding.{key}.file", True) for key in ("imports_per_day", "imports_by_county", "initial_immune")],
+        *[(f"interventions.a.{key}.file", True) for key in ("level", "coverage", "coverage.share", "users_curve")],
+        *[(path, False) for path in ("region", "data.cases.column", "data.cases.member", "interventions.file.policy")],
+    ],
+)
+def test_files_and_nothing_else_are_anchored(tmp_path, prefix, path, is_file):
+    document = anchored(nested(prefix + path, "a.csv"), tmp_path)
+    assert files_in(document) == [tmp_path / "a.csv"] * is_file
+
+
+def test_a_presets_defaults_name_files_beside_the_preset():
+    preset = anchored({"defaults": {"data": {"cases": "a.csv"}}}, Path.cwd() / "presets", ("model",))
+    assert Path(preset["defaults"]["data"]["cases"]).parent.name == "presets"
+
+
+@pytest.mark.parametrize(
+    ("path", "base", "changes", "merges"),
+    [
+        ("model", {"r0": 2}, {"transmissibility": 1}, False),
+        ("model", {"beta": 0.1}, {"r0": 2}, False),
+        ("model", {"icu_beds": 1}, {"icu_beds_per_million": 1}, False),
+        ("population", {"agents": 9}, {"people_per_agent": 1}, False),
+        ("interventions.a", {"coverage": 0.5}, {"doses_per_day": 1}, False),
+        ("interventions.a.stop_when", {"below": 1}, {"days_past_peak": 1}, False),
+        ("sweep.parameters.model", {"r0": [2]}, {"transmissibility": [1]}, False),
+        ("interventions.a.level", {"ramp": [[0, 1]]}, {"steps": [[0, 1]]}, False),
+        ("interventions.a.coverage", {"file": "a.csv"}, {"share": 0.5}, False),
+        ("model.relative_exposure.3", {"ramp": [[0, 1]]}, {"steps": [[0, 1]]}, False),
+        ("interventions.a.level", {"file": "a.csv"}, {"column": "b"}, True),
+        ("interventions", {"above": {}}, {"below": {}}, True),
+        ("model.variants", {"beta": {}}, {"r0": {}}, True),
+    ],
+)
+def test_a_table_keeps_what_it_inherits_unless_that_is_an_alternative(path, base, changes, merges):
+    keys = split_path(path)
+    if keys[-1].isdecimal():
+        found = overlay(base, changes, keys)
+    else:
+        found = get_value(overlay(nested(path, base), nested(path, changes)), keys)
+    assert found == (base | changes if merges else changes)
+
+
+def test_a_key_is_never_fitted_for_its_place_and_not_for_its_name():
+    paths = ["days", "scenarios.a.seed", "population.agents", "interventions.a.days", "model.periods.days"]
+    assert [Meaning.NEVER_FITTED in key_at(split_path(path)).marks for path in paths] == [True] * 3 + [False] * 2
