@@ -8,7 +8,7 @@ import typer
 
 import abm
 from abm.cli._commands import app
-from abm.report._catalogue import _CHARTS
+from abm.report._contents import _CHARTS
 from tests.helpers import town
 
 OPTIONS = "out=None, set=None, workers=None, scheduler=None, overwrite=False, progress=True"

@@ -1,22 +1,17 @@
-"""Charts, maps and the HTML page, from results alone."""
+"""The charts, tables, sentences and HTML page of a run, which are made from its results alone."""
 
-from abm.report._catalogue import chart
-from abm.report._contents import finding
-from abm.report._footnotes import footnotes, other_notes
-from abm.report._implied import implied_table
-from abm.report._labels import label
-from abm.report._outcome_tables import effects_table, in_pieces, summary_table, upright
+from abm.report._contents import chart, finding
+from abm.report._finding import caveats
 from abm.report._page import chart_script, write_population_page, write_report
-from abm.report._progress_chart import progress_chart
-from abm.report._text_tables import (
-    comparison_table,
-    fit_size,
-    fit_table,
-    forecast_table,
-    population_table,
-)
-from abm.report._tracked_runs import is_tracked, tracked_finding, tracked_table
-from abm.report.words._finding import caveats
+from abm.report._section import footnotes, in_pieces, other_notes, upright
+from abm.report.sections._comparison import comparison_table
+from abm.report.sections._course import progress_chart
+from abm.report.sections._fit import fit_size, fit_table, implied_table
+from abm.report.sections._forecast import forecast_table
+from abm.report.sections._outcomes import effects_table, summary_table
+from abm.report.sections._population import population_table
+from abm.report.sections._tracking import is_tracked, tracked_finding, tracked_table
+from abm.report.words._labels import label
 
 __all__ = [
     "caveats",

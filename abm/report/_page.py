@@ -9,14 +9,13 @@ from markupsafe import Markup
 
 from abm._storage import vega_script, write_text
 from abm.population import Population
-from abm.report import _text_tables as text_tables, _tracked_runs as tracked_runs
 from abm.report._contents import finding, parts
-from abm.report._outcome_tables import in_pieces, upright
-from abm.report._population_charts import population_charts
-from abm.report._section import Section
+from abm.report._finding import caveats, question
+from abm.report._section import Section, in_pieces, upright
 from abm.report._specs import finished
-from abm.report.sections._limits import input_notes
-from abm.report.words._finding import caveats, question
+from abm.report.sections._population import population_charts, population_table
+from abm.report.sections._record import input_notes
+from abm.report.sections._tracking import is_tracked, tracked_caveats, tracked_finding, tracked_parts, tracked_title
 from abm.report.words._scenarios import common_sentence, end_date, scenario_sentences, start_date
 from abm.report.words._wording import long_date, plain_note, plain_value
 from abm.results import RunTables
@@ -25,10 +24,10 @@ _MOST_ROWS, _MOST_COLUMNS = 200, 6
 
 
 def write_report(run: RunTables, path: Path) -> None:
-    """A run's report.html."""
-    if tracked_runs.is_tracked(run):
-        answer = {"scenarios": [], "finding": tracked_runs.tracked_finding(run), "caveats": tracked_runs.caveats(run)}
-        _write(path, tracked_runs.title(run), [], tracked_runs.parts(run), answer)
+    """Write a run's report, as one HTML file."""
+    if is_tracked(run):
+        answer = {"scenarios": [], "finding": tracked_finding(run), "caveats": tracked_caveats(run)}
+        _write(path, tracked_title(run), [], tracked_parts(run), answer)
         return
     title, description = question(run), run.manifest["experiment"].get("description", "").strip()
     by_title = parts(run)
@@ -55,7 +54,7 @@ def write_report(run: RunTables, path: Path) -> None:
 
 
 def _facts(run: RunTables) -> str:
-    """Where, when, and by what model."""
+    """Say where, when, and by what model."""
     details, preset = run.manifest["details"][run.baseline], run.scenarios[run.baseline]["model"]["preset"]
     facts = [
         details["region"],
@@ -66,10 +65,10 @@ def _facts(run: RunTables) -> str:
 
 
 def write_population_page(population: Population, name: str, path: Path) -> None:
-    """The page of `abm population show`."""
+    """Write the page of `abm population show`."""
     guide = "Misplaced is the share that would have to change area or class to meet the target exactly."
-    sections = [Section("Fit to the targets", guide, text_tables.population_table(population))]
-    sections += [Section(title, chart=finished(spec)) for title, spec in population_charts(population).items()]
+    sections = [Section("Fit to the targets", guide, population_table(population))]
+    sections += [Section(title, chart=spec) for title, spec in population_charts(population).items()]
     lead = [
         f"{len(population):,} agents, each standing for {population.people_per_agent:,}",
         ", ".join(population.provenance.get("sources", [])),
@@ -85,7 +84,7 @@ def _write(
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("abm.report", "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"pieces": _pieces, "breakable": _breakable}
+    environment.filters |= {"pieces": _pieces, "breakable": _breakable, "finished": finished}
     page = environment.get_template("page.html").render(
         title=title,
         lead=filter(None, lead),
@@ -98,17 +97,17 @@ def _write(
 
 
 def _pieces(table: pd.DataFrame) -> list[pd.DataFrame]:
-    """As many as it takes for each to fit on paper."""
+    """Split a table into as many pieces as it takes for each to fit on paper."""
     return in_pieces(upright(table).head(_MOST_ROWS), _MOST_COLUMNS)
 
 
 def _breakable(text: str) -> Markup:
-    """Escaped, and free to wrap after the underscores and dots of a long name, or anywhere in a very long word."""
+    """Escape text, and let it wrap after the underscores and dots of a long name, or anywhere in a very long word."""
     pieces = re.split(r"(?<=[_.])(?=[^\W\d])", text)
     return Markup("<wbr>").join(part for piece in pieces for part in filter(None, re.split(r"(\S{16})(?=\S)", piece)))
 
 
 def chart_script() -> str:
-    """JavaScript that defines `drawChart(element, spec)`, and needs no network."""
-    own = Path(__file__).with_name("charts.js").read_text(encoding="utf-8")
-    return f"(() => {{{vega_script()}\n}})();\n{own}"  # the bundle's short names would clash with other scripts'
+    """Return the JavaScript that defines `drawChart(element, spec)`, and needs no network."""
+    drawing = Path(__file__).with_name("charts.js").read_text(encoding="utf-8")
+    return f"(() => {{{vega_script()}\n}})();\n{drawing}"  # the bundle's short names would clash with other scripts'

@@ -5,9 +5,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from abm.report._labels import label
-
-Spec: TypeAlias = dict[str, Any]
+from abm.report.words._labels import label
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -16,30 +14,36 @@ WIDTH, HEIGHT, PANEL_WIDTH, PANEL_HEIGHT = 720, 240, 380, 170
 INK = "#333333"
 
 
+Spec: TypeAlias = dict[str, Any]
+
+
 def data(table: pd.DataFrame) -> Spec:
-    """Inline CSV, which is a third of the size of JSON. Types are stated, so a scenario named 1 stays text."""
+    """Write a table as inline CSV, which is a third of the size of JSON.
+
+    Types are stated, so a scenario named 1 stays text.
+    """
     kinds = {name: {"f": "number", "i": "number", "M": "date"}.get(table[name].dtype.kind, "string") for name in table}
     text = table.to_csv(index=False, float_format="%.6g", date_format="%Y-%m-%d", lineterminator="\n")
     return {"values": text, "format": {"type": "csv", "parse": kinds}}
 
 
 def thinned(table: pd.DataFrame, line: list[str], most_points: int) -> pd.DataFrame:
-    """Every so many rows of each line, which these columns tell apart."""
+    """Keep every so many rows of each line of a chart. The columns in `line` tell the lines apart."""
     return table[table.groupby(line).cumcount() % (1 + len(table) // most_points) == 0].copy()
 
 
 def number(field: str, title: str | None = None, **options: Any) -> Spec:
-    """A quantitative channel."""
+    """Make a channel for a column of numbers."""
     return {"field": field, "type": "quantitative", "title": title, **options}
 
 
 def category(field: str, order: Sequence[str] | None = None, **options: Any) -> Spec:
-    """A nominal channel."""
+    """Make a channel for a column of names."""
     return {"field": field, "type": "nominal", "title": None, "sort": None if order is None else list(order), **options}
 
 
 def date(field: str = "date") -> Spec:
-    """A date axis. Dates are in UTC, so they read the same in every time zone."""
+    """Make an axis of dates. They are in UTC, so they read the same in every time zone."""
     return {
         "field": field,
         "type": "temporal",
@@ -50,13 +54,13 @@ def date(field: str = "date") -> Spec:
 
 
 def colour(field: str, names: Sequence[str]) -> Spec:
-    """The same name has the same colour in every chart."""
+    """Make a channel that colours by name. The same name has the same colour in every chart."""
     colours = [COLOURS[index % len(COLOURS)] for index in range(len(names))]
     return category(field, names, scale={"domain": list(names), "range": colours})
 
 
 def tooltip(*fields: str) -> list[Spec]:
-    """Numbers are those named mean, lower, upper, median, observed or value."""
+    """Make a tooltip of these columns. Those named mean, lower, upper, median, observed or value are numbers."""
     numbers = ("mean", "lower", "upper", "median", "observed", "value")
     kinds = {"date": {"type": "temporal", "timeUnit": "utcyearmonthdate"}} | {
         name: {"type": "quantitative", "format": ",.4~r"} for name in numbers
@@ -65,12 +69,12 @@ def tooltip(*fields: str) -> list[Spec]:
 
 
 def mark(kind: str, encoding: Spec, table: pd.DataFrame | None = None, **style: Any) -> Spec:
-    """One layer, with data of its own if `table` is given."""
+    """Make one layer of a chart, with data of its own if `table` is given."""
     return {"mark": {"type": kind, **style}, "encoding": encoding} | ({} if table is None else {"data": data(table)})
 
 
 def band_and_line(title: str, field: str, names: Sequence[str], **y_options: Any) -> list[Spec]:
-    """Layers for columns date, mean, lower and upper, with a colour for each value of `field`."""
+    """Make the layers for columns date, mean, lower and upper, with a colour for each value of `field`."""
     shared = {"x": date(), "color": colour(field, names)}
     line = shared | {"y": number("mean", title, **y_options)}
     if len(names) > len(COLOURS):
@@ -85,17 +89,17 @@ def band_and_line(title: str, field: str, names: Sequence[str], **y_options: Any
 def panel(
     title: str, table: pd.DataFrame, layers: list[Spec], width: int = PANEL_WIDTH, height: Any = PANEL_HEIGHT
 ) -> Spec:
-    """Layers over one table."""
+    """Put layers over one table, under a title."""
     return {"title": title, "data": data(table), "layer": layers, "width": width, "height": height}
 
 
 def grid(panels: list[Spec], columns: int = 2) -> Spec:
-    """Panels side by side, sharing a legend."""
+    """Set panels side by side, sharing a legend."""
     return {"concat": panels, "columns": columns, "spacing": 28}
 
 
 def finished(spec: Spec) -> Spec:
-    """With the house style."""
+    """Give a chart the house style."""
     style = {
         "font": "Helvetica, Arial, sans-serif",
         "view": {"stroke": None},
@@ -111,3 +115,21 @@ def finished(spec: Spec) -> Spec:
         "legend": {"orient": "top", "labelFontSize": 12, "labelLimit": 260, "symbolOpacity": 1, "columns": 5},
     }
     return spec | {"config": style}
+
+
+def band_between(lower: str, upper: str, title: str, opacity: float) -> Spec:
+    """Make a layer that shades the dates between two columns."""
+    return mark(
+        "area", {"x": date(), "y": number(lower, title), "y2": {"field": upper}}, color=COLOURS[0], opacity=opacity
+    )
+
+
+def observed_dots(title: str) -> Spec:
+    """Make a layer with a dot for each date's value in the column `observed`."""
+    return mark(
+        "circle",
+        {"x": date(), "y": number("observed", title), "tooltip": tooltip("date", "observed")},
+        color=INK,
+        size=18,
+        opacity=0.8,
+    )

@@ -80,7 +80,7 @@ def test_eight_scenarios_and_a_daily_switch_fit_a_phone_and_paper(browser, tmp_p
 def test_the_pages_of_a_comparison_and_a_population_draw(browser, compared, tmp_path):
     assert headings_once_drawn(browser, compared.folder / "report.html")[0] == "Do agents change the answer?"
     population = abm.build_population(region="DE", people_per_agent=50, out=tmp_path)
-    assert "Who shares a place with whom" in headings_once_drawn(browser, population.show())
+    assert "Who meets whom in each setting" in headings_once_drawn(browser, population.show())
 
 
 def test_the_page_of_a_swept_forecast_draws(browser, tmp_path):

@@ -1,1 +1,1 @@
-"""One file for each topic of the report. `_contents.py` puts them in order."""
+"""One file for each topic of the report, with its sections, tables and charts. `_contents.py` puts them in order."""

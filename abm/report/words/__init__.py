@@ -1,1 +1,1 @@
-"""Sentences computed from a run's record: what each scenario is, and what was found."""
+"""Plain words for names, numbers, interventions and scenarios."""

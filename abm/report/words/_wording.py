@@ -5,15 +5,18 @@ import math
 import re
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from abm.experiment import split_path
-from abm.report._labels import noun
+from abm.report.words._labels import noun
 
 FEWER_OR_MORE = ("fewer", "more")
 _LEAST = 0.005  # of people or days: less is a solver's rounding
 
 
 def rounded(value: float, digits: int = 3) -> str:
-    """To so many significant figures, but never to hundredths of a person when there is a whole one."""
+    """Write a number to so many significant figures, but never to hundredths of a person when there is a whole one."""
     size = abs(value)
     if size < _LEAST:
         return "0"
@@ -25,7 +28,7 @@ def rounded(value: float, digits: int = 3) -> str:
 
 
 def percent(share: float, digits: int = 2) -> str:
-    """Only all is 100%, and only none is 0%."""
+    """Write a share as a percentage. Only all is 100%, and only none is 0%."""
     text = f"{float(f'{100 * share:.{digits}g}'):g}"
     if 0 < share < 1e-4:
         return "under 0.01%"
@@ -33,20 +36,20 @@ def percent(share: float, digits: int = 2) -> str:
 
 
 def difference(value: float, digits: int = 3, ways: tuple[str, str] = FEWER_OR_MORE) -> str:
-    """As in "1,200 fewer"."""
+    """Write a signed difference in words, as in "1,200 fewer"."""
     size = rounded(abs(value), digits)
     way = ways[int(value > 0)]
     return size if size == "0" else f"{size} {way.replace('days', 'day') if size == '1' else way}"
 
 
 def digits_to_part(lower: float, upper: float, digits: int) -> int:
-    """At least `digits`, and up to two more if a range's ends would read alike. Its mean must have as many."""
+    """Choose the digits for a range and its mean: `digits`, or up to two more if its ends would read alike."""
     parting = (more for more in range(digits, digits + 3) if rounded(lower, more) != rounded(upper, more))
     return next(parting, digits) if upper > lower else digits
 
 
 def span(lower: float, upper: float, digits: int = 3, ways: tuple[str, str] = FEWER_OR_MORE) -> str:
-    """As in "900 to 1,500 fewer", or "30 fewer to 20 more"."""
+    """Write a range of differences, as in "900 to 1,500 fewer", or "30 fewer to 20 more"."""
     if lower < -_LEAST and upper > _LEAST:
         return f"{difference(lower, digits, ways)} to {difference(upper, digits, ways)}"
     near, far = sorted((lower, upper), key=abs)
@@ -54,44 +57,44 @@ def span(lower: float, upper: float, digits: int = 3, ways: tuple[str, str] = FE
 
 
 def difference_and_span(mean: float, lower: float, upper: float, ways: tuple[str, str] = FEWER_OR_MORE) -> str:
-    """As in "1,200 fewer (900 to 1,500 fewer)"."""
+    """Write a difference with its range, as in "1,200 fewer (900 to 1,500 fewer)"."""
     digits = digits_to_part(lower, upper, 3)
     size, interval = difference(mean, digits, ways), f" ({span(lower, upper, digits, ways)})" if upper > lower else ""
     return ("no change" if size == "0" else size) + interval
 
 
 def with_range(middle: str, lower: str, upper: str) -> str:
-    """As in "12 (9 to 15)", unless the ends read alike."""
+    """Follow a value with its range, as in "12 (9 to 15)", unless the ends read alike."""
     return f"{middle} ({lower} to {upper})" if lower != upper else middle
 
 
 def short_date(date: dt.date) -> str:
-    """As in "17 Nov 2020"."""
+    """Write a date for a table, as in "17 Nov 2020"."""
     return f"{date.day} {date:%b %Y}"
 
 
 def long_date(date: dt.date, known_year: int | None = None) -> str:
-    """As in "17 May 2020", without the year if the reader has it in mind."""
+    """Write a date for a sentence, as in "17 May 2020", without the year if the reader has it in mind."""
     return f"{date.day} {date:%B}" + ("" if date.year == known_year else f" {date.year}")
 
 
 def sentence(text: str) -> str:
-    """With a capital and a full stop."""
+    """Give some text a capital and a full stop."""
     cut = 2 if text.startswith("“") else 1
     return f"{text[:cut].upper()}{text[cut:]}."
 
 
 def plain_path(path: str) -> str:
-    """As in "level of shelter", or "fatality multiplier (value 2 of its curve)"."""
+    """Put a dotted path in words, as in "level of shelter", or "fatality multiplier (value 2 of its curve)"."""
     keys = list(split_path(path))
-    place = f" in {keys[1]}" if keys[0] == "scenarios" and len(keys) > 2 else ""
-    keys = keys[2:] if place else keys
+    owner = f" in {keys[1]}" if keys[0] == "scenarios" and len(keys) > 2 else ""
+    keys = keys[2:] if owner else keys
     if keys[0] == "interventions" and len(keys) > 2:
-        keys, place = keys[2:], f" of {keys[1]}{place}"
+        keys, owner = keys[2:], f" of {keys[1]}{owner}"
     elif keys[0] in ("model", "seeding", "population") and len(keys) > 1:
         keys = keys[1:]
     elif keys[:2] == ["fit", "targets"] and len(keys) > 3 and keys[2].isdecimal():
-        keys, place = keys[3:], f" of target {int(keys[2]) + 1}"
+        keys, owner = keys[3:], f" of target {int(keys[2]) + 1}"
     if keys == ["level", "peak"]:
         keys = ["peak", "level"]
     elif keys[0] == "reacts_to" and len(keys) > 1:  # its own keys say enough
@@ -99,7 +102,7 @@ def plain_path(path: str) -> str:
     item = ""
     if len(keys) > 3 and keys[-3] in ("steps", "ramp") and keys[-2].isdecimal():
         keys, item = keys[:-3], f" ({'date' if keys[-1] == '0' else 'value'} {int(keys[-2]) + 1} of its curve)"
-    return " ".join(str(int(key) + 1) if key.isdecimal() else noun(key) for key in keys) + place + item
+    return " ".join(str(int(key) + 1) if key.isdecimal() else noun(key) for key in keys) + owner + item
 
 
 def plain_note(text: str) -> str:
@@ -108,18 +111,18 @@ def plain_note(text: str) -> str:
 
 
 def with_plain_paths(text: str) -> str:
-    """With the dotted paths of values in words."""
+    """Put the dotted paths in some text into words."""
 
     def words(path: re.Match[str]) -> str:
-        is_measure = path[0].startswith("interventions.") and path[0].count(".") == 1
-        name = f"measure {path[0].partition('.')[2]}" if is_measure else plain_path(path[0])
+        is_intervention = path[0].startswith("interventions.") and path[0].count(".") == 1
+        name = f"intervention {path[0].partition('.')[2]}" if is_intervention else plain_path(path[0])
         return f"{'the' if path.start() else 'The'} {name}"
 
     return re.sub(r"(?<![\w./])(?:scenarios|interventions|model|seeding)(?:\.\w+)+", words, text)
 
 
 def plain_value(value: Any) -> str:
-    """Any value of an experiment file, without its brackets and quotation marks."""
+    """Write any value of an experiment file without its brackets and quotation marks."""
     if isinstance(value, dict):
         names = [inner for inner in value.values() if isinstance(inner, str)]
         rest = ", ".join(
@@ -138,3 +141,17 @@ def plain_value(value: Any) -> str:
     if isinstance(value, int | float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return str(value).replace("\\", "/").rpartition("/")[2]  # a file by its name alone
+
+
+def formatted(value: Any, name: str = "") -> str:
+    """Write a cell of the column `name`. A number gets about three significant figures, all that a model can claim."""
+    if pd.isna(value):
+        return ""
+    if name.endswith("date"):
+        return short_date(pd.Timestamp(value))
+    if name == "attack_rate":
+        return f"{value:.1%}"
+    if not isinstance(value, int | float | np.number):
+        return str(value)
+    value = float(value)
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}" if abs(value) >= 1e-3 or name == "" else "0"

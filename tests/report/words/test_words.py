@@ -10,14 +10,13 @@ import abm
 from abm import report
 from abm.cli._display import print_results
 from abm.interventions import TYPES
-from abm.report._differences import troughs
-from abm.report.words._finding import _range_of_effects
-from abm.report.words._measures import Measure
+from abm.report._finding import _range_of_effects, troughs
+from abm.report.words._interventions import WordedIntervention
 from abm.report.words._scenarios import common_sentence, scenario_sentences
 from abm.report.words._wording import difference, digits_to_part, percent, plain_note, plain_path, rounded, span
 from tests.helpers import MONDAY, town
 
-ORDER = {"type": "shelter_in_place", "level": 0.8, "first_day": 10}
+SHELTER = {"type": "shelter_in_place", "level": 0.8, "first_day": 10}
 
 
 def smooth(scenarios, days=400, **settings):
@@ -28,7 +27,7 @@ def smooth(scenarios, days=400, **settings):
 
 
 def with_order(**keys):
-    return {"interventions": {"order": ORDER | {"type": "contact_reduction"} | keys}}
+    return {"interventions": {"order": SHELTER | {"type": "contact_reduction"} | keys}}
 
 
 def number(text):
@@ -118,7 +117,7 @@ def test_a_swept_level_is_not_given_as_the_one_that_was_written():
     assert re.search(r"[\d,]+ to [\d,]+ fewer deaths .* depending on the values in the sweep", report.finding(run)[0])
 
 
-def test_shared_measures_are_said_once_and_other_settings_by_name():
+def test_shared_interventions_are_said_once_and_other_values_by_name():
     scenarios = {"a": {}, "b": {"model": {"r0": 3.5}}}
     run = smooth(scenarios, days=30, **with_order(level=1, first_day=0))._run
     assert common_sentence(run) == "In every scenario, all contacts are avoided from the start."
@@ -143,18 +142,18 @@ def test_shared_measures_are_said_once_and_other_settings_by_name():
         ),
         (
             {"type": "/no/such/leave.py:Leave", "days": 14},
-            "the measure Leave is in force at a level of 80% from 12 March (days: 14)",
+            "the intervention Leave is in force at a level of 80% from 12 March (days: 14)",
         ),
         ({"type": "curfew", "level": 1}, "the curfew is in force from 12 March"),
     ],
 )
-def test_a_measure_is_worded_from_its_table_alone(keys, clause):
-    assert Measure(ORDER | keys, MONDAY, {}).clause() == clause
+def test_an_intervention_is_worded_from_its_table_alone(keys, clause):
+    assert WordedIntervention(SHELTER | keys, MONDAY, {}).clause() == clause
 
 
 @pytest.mark.parametrize("name", TYPES)
 def test_every_shipped_type_has_a_clause_with_its_level(name):
-    assert "37%" in Measure({"type": name, "level": 0.37}, MONDAY, {}).clause()
+    assert "37%" in WordedIntervention({"type": name, "level": 0.37}, MONDAY, {}).clause()
 
 
 @given(st.floats(10, 1e9), st.floats(1e-3, 1))

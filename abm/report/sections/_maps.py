@@ -18,12 +18,12 @@ _VERTICES_ACROSS = 600
 
 
 def has_map(run: RunTables) -> bool:
-    """Whether there are at least two areas with shapes."""
+    """Say whether the run has at least two areas with shapes."""
     return run.has("by_area") and run.manifest["details"][run.baseline].get("mapped_areas", 0) > 1
 
 
 def county_map(run: RunTables) -> Spec:
-    """New infections a day per 100,000 people, in each week (or longer period), with a panel for each scenario."""
+    """Map new infections a day per 100,000 people in each week, or longer period, with a panel for each scenario."""
     if not has_map(run):
         raise InputError(
             "a map needs an agent model with at least two counties, or areas with shapes.", about=run.folder
@@ -90,14 +90,14 @@ def _panel(name: str, index: int, scale: Spec, projection: str) -> Spec:
 
 
 def _shapes(run: RunTables) -> pd.Series:
-    """Well-known binary by area: the population's own, or the counties'."""
+    """Return each area's shape as well-known binary: the population's own, or the counties'."""
     if run.has("shapes"):
         return run.read("shapes").set_index("area")["geometry"]
     return county_shapes()
 
 
 def county_shapes() -> pd.Series:
-    """Well-known binary by county."""
+    """Read each county's shape, as well-known binary."""
     shapes = pq.read_table(shipped("populations") / "county_shapes.parquet", use_threads=False).to_pandas()
     return shapes.set_index("county")["geometry"].reindex(county_table().index)
 

@@ -9,10 +9,10 @@ from typing import Any
 from abm._errors import listed
 from abm.inputs import to_day
 from abm.interventions import Intervention, shipped_type
-from abm.report._labels import noun
+from abm.report.words._labels import noun
 from abm.report.words._wording import long_date, percent, plain_value
 
-_PLACES = {"household": "at home", "community": "in the community", "school": "at school", "work": "at work"}
+_SETTINGS_IN_WORDS = {"household": "at home", "community": "in the community", "school": "at school", "work": "at work"}
 # Beside one of these the level only scales an amount, so a phrase that takes it for a share of people would mislead.
 _AMOUNT_KEYS = {"coverage", "doses_per_day"}
 # Those that the clause puts in words of its own. Any other key that is given follows in brackets.
@@ -23,8 +23,8 @@ _WORDED_KEYS = {
 
 
 @dataclass(frozen=True)
-class Measure:
-    """An entry of a scenario's [interventions]."""
+class WordedIntervention:
+    """An entry of a scenario's [interventions], which can say in words what it does."""
 
     table: Mapping[str, Any]
     start: dt.date
@@ -32,17 +32,17 @@ class Measure:
 
     @property
     def _kind(self) -> type[Intervention] | None:
-        """None for a user's own class, which a report never loads, and for a type from a later release."""
+        """Its class. That is None for a user's own, which a report never loads, and for a type from a later release."""
         return shipped_type(self.table["type"])
 
     @property
     def name(self) -> str:
-        """As in "the stay-at-home order"."""
-        _, is_own, name = self.table["type"].rpartition(":")
-        return f"the measure {name}" if is_own else f"the {(self._kind and self._kind.noun) or noun(name)}"
+        """What to call it in a sentence, as in "the stay-at-home order"."""
+        _, is_users, name = self.table["type"].rpartition(":")
+        return f"the intervention {name}" if is_users else f"the {(self._kind and self._kind.noun) or noun(name)}"
 
     def clause(self) -> str:
-        """As in "40% of households stay at home from 25 March to 17 May"."""
+        """Say what it does, as in "40% of households stay at home from 25 March to 17 May"."""
         level, course = self._level()
         phrase = self._kind.phrase if self._kind and _AMOUNT_KEYS.isdisjoint(self.table) else ""
         keys = {key for _, key, _, _ in string.Formatter().parse(phrase) if key}
@@ -54,13 +54,13 @@ class Measure:
         others = [f"{noun(key)}: {self._value(key)}" for key in self.table if key not in _WORDED_KEYS | keys]
         if rest := sorted(self.varied.keys() & _WORDED_KEYS - {"level", "first_day", "last_day"}):
             others.append(f"{listed(map(noun, rest))} as set by the {self.varied[rest[0]]}")
-        if places := self.table.get("places"):
-            others.insert(0, f"with effect {listed(_PLACES.get(place, place) for place in places)}")
+        if settings := self.table.get("places"):
+            others.insert(0, f"with effect {listed(_SETTINGS_IN_WORDS.get(setting, setting) for setting in settings)}")
         text = " ".join(filter(None, [text, *self._scope(), self._dates(), f"({'; '.join(others)})" * bool(others)]))
         return ", ".join(filter(None, [text, course, *self._reactions()]))
 
-    def change_from(self, other: "Measure") -> str:
-        """As in "ending the stay-at-home order on 17 May"."""
+    def change_from(self, other: "WordedIntervention") -> str:
+        """Say how it differs from another, as in "ending the stay-at-home order on 17 May"."""
         keys = {key for key in {*self.table, *other.table} if self.table.get(key) != other.table.get(key)}
         level, other_level = self.table.get("level", 1), other.table.get("level", 1)
         if keys == {"last_day"}:
@@ -95,7 +95,7 @@ class Measure:
         return level.get("steps") or level.get("ramp") or [] if isinstance(level, dict) else []
 
     def _level(self) -> tuple[str, str]:
-        """The share, and how it changes."""
+        """Word its level, and how that changes."""
         level, points = self.table.get("level", 1), self._points()
         level = level.get("constant", level) if isinstance(level, dict) else level
         if "level" in self.varied:

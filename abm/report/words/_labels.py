@@ -27,11 +27,11 @@ _LABELS = LABELS | {
 
 
 def label(name: str) -> str:
-    """A column's name in words."""
+    """Put a column's name in words."""
     return _LABELS.get(name, name.replace("_", " ").capitalize())
 
 
 def noun(name: str) -> str:
-    """The same, for the middle of a sentence. An abbreviation keeps its capitals."""
+    """Put a column's name in words for the middle of a sentence. An abbreviation keeps its capitals."""
     text = label(name)
     return text if text[:2].isupper() and len(text) > 1 else text[:1].lower() + text[1:]

@@ -1,12 +1,14 @@
-"""The question that a run answers, the answer in two or three sentences, and what qualifies it."""
+"""The question that a run answers, the answer in a few sentences, and the scenarios' differences on which it rests."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from abm.report._differences import differences
-from abm.report._labels import noun
+from abm._compile import Array
+from abm.report.words._labels import noun
 from abm.report.words._scenarios import change, end_date
 from abm.report.words._wording import (
     difference,
@@ -18,30 +20,34 @@ from abm.report.words._wording import (
     sentence,
     span,
 )
-from abm.results import RunTables
+from abm.results import EFFECTS, RunTables, weekly_mean
 
 _HARMS = ("deaths", "admissions", "infections")  # the gravest first
 _FEWEST = 10  # below this many, a harm is too rare to tell scenarios apart
 _DIGITS = 2
 _LONGEST_TITLE = 160
+_FALL, _RISE = 0.9, 1.4  # a new wave: infections fall to this share of a peak, and then rise by this factor
+_SMALLEST_WAVE = 0.01  # of the highest peak
+_MOST_REPLICATES = 0.9  # the share that must peak in one wave
+_WEEK = 7
 
 
 def question(run: RunTables) -> str:
-    """The experiment's description, if it has a short one, without a shipped one's list of files."""
+    """Give the report's title: the experiment's description if that is short, without a shipped one's list of files."""
     description = run.manifest["experiment"].get("description", "").partition(" Needs data.")[0].strip()
     if 0 < len(description) <= _LONGEST_TITLE:
         return description
     region = run.manifest["details"][run.baseline].get("region")
-    place = f" in {'the ' * (region == 'United States')}{region}" if region else ""
+    where = f" in {'the ' * (region == 'United States')}{region}" if region else ""
     if run.has("forecast"):
-        return f"What do the coming weeks hold{place}?"
+        return f"What do the coming weeks hold{where}?"
     if len(run.scenarios) == 1:
-        return f"How might the epidemic unfold{place}?"
-    return f"What difference do these scenarios make to {noun(main_harm(run))}{place}?"
+        return f"How might the epidemic unfold{where}?"
+    return f"What difference do these scenarios make to {noun(main_harm(run))}{where}?"
 
 
 def main_harm(run: RunTables) -> str:
-    """The gravest harm that the model counts, and counts enough of."""
+    """Name the gravest harm that the model counts, and counts enough of."""
     scarce = {
         note.figures[0]
         for note in run.notes
@@ -52,7 +58,7 @@ def main_harm(run: RunTables) -> str:
 
 
 def scenario_finding(run: RunTables) -> Iterator[str]:
-    """What the other scenarios change, then the size of the baseline's epidemic."""
+    """Say what the other scenarios change, and then how large the baseline's epidemic is."""
     harm, table = main_harm(run), differences(run)
     rows = table[table["figure"] == harm]
     names = list(rows["scenario"].unique())
@@ -67,7 +73,7 @@ def scenario_finding(run: RunTables) -> Iterator[str]:
 
 
 def caveats(run: RunTables) -> list[str]:
-    """What the intervals hold, then the notes on the figures that the finding quotes."""
+    """Say what the intervals hold, and then give the notes on the figures that the finding quotes."""
     if run.has("forecast"):
         basis = "A forecast cannot foresee changes in behaviour or in reporting, and its intervals can miss."
     elif run.is_fitted:
@@ -86,18 +92,18 @@ def caveats(run: RunTables) -> list[str]:
 
 
 def _effect(run: RunTables, rows: pd.DataFrame, harm: str) -> str:
-    """The predicate for one scenario, from its differences in every figure."""
-    own = rows[rows["figure"] == harm]
-    until = f"by {long_date(end_date(run, own['scenario'].iloc[0]))}"
-    if "point" in own:
-        if rounded(own["mean"].abs().max()) == "0":
+    """Word one scenario's effect as the predicate of a sentence, from its differences in every figure."""
+    of_harm = rows[rows["figure"] == harm]
+    until = f"by {long_date(end_date(run, of_harm['scenario'].iloc[0]))}"
+    if "point" in of_harm:
+        if rounded(of_harm["mean"].abs().max()) == "0":
             return f"makes no difference to {noun(harm)} {until} at any point of the sweep"
-        ends = own["mean"].min(), own["mean"].max()
+        ends = of_harm["mean"].min(), of_harm["mean"].max()
         sizes = span(*ends, digits_to_part(*ends, _DIGITS))
-        unclear = (~own["is_clear"]).sum()
-        doubt = f" (no clear difference at {unclear:,} of its {len(own):,} points)" * bool(unclear)
+        unclear = (~of_harm["is_clear"]).sum()
+        doubt = f" (no clear difference at {unclear:,} of its {len(of_harm):,} points)" * bool(unclear)
         return f"leads to {sizes} {noun(harm)} {until}, depending on the values in the sweep{doubt}"
-    row = own.iloc[0]
+    row = of_harm.iloc[0]
     if row["is_clear"]:
         return f"leads to about {_size(row)} {noun(harm)} {until}{_interval(run, row)}"
     text = f"makes no {'clear ' * bool(_interval(run, row))}difference to {noun(harm)} {until}{_interval(run, row)}"
@@ -121,7 +127,7 @@ def _interval(run: RunTables, row: Any, opening: str = "") -> str:
 
 
 def _range_of_effects(run: RunTables, rows: pd.DataFrame, harm: str) -> str:
-    """The two extremes, with no claim that either differs from its neighbours."""
+    """Word the two extreme effects, with no claim that either differs from its neighbours."""
     others = f"the other {rows['scenario'].nunique():,} scenarios"
     until = f"by {long_date(end_date(run, run.baseline))}"
     if not rows["is_clear"].any():
@@ -184,3 +190,75 @@ def _peaks(run: RunTables) -> Iterator[str]:
     if row.get("days_over_capacity", 0) >= 1:
         text += f", which is over capacity for about {rounded(row['days_over_capacity'], _DIGITS)} days"
     yield sentence(text)
+
+
+@functools.lru_cache(maxsize=1)
+def differences(run: RunTables) -> pd.DataFrame:
+    """Return the effects as the scenario less the baseline, with columns figure, mean, lower, upper and is_clear."""
+    if len(run.scenarios) == 1:
+        return pd.DataFrame(columns=["scenario", "figure", "mean", "lower", "upper", "is_clear"])
+    effects, kind = run.effects(), run.quoted_interval
+    effects = effects[effects["effect"].isin(EFFECTS)]
+    sign = effects["effect"].map({effect: sign for effect, (_, sign) in EFFECTS.items()}).astype(float)
+    ends = effects[[f"{kind}_lower", f"{kind}_upper"]].mul(sign, axis=0)
+    table = effects.assign(
+        figure=effects["effect"].map({effect: figure for effect, (figure, _) in EFFECTS.items()}),
+        mean=sign * effects["mean"],
+        lower=ends.min(axis=1),
+        upper=ends.max(axis=1),
+    )
+    spans_zero = (table["lower"] <= 0) & (table["upper"] >= 0)
+    table["is_clear"] = ~spans_zero & (table["mean"].map(rounded) != "0")
+    shifts = table[table["figure"] == "peak_day"]
+    is_one_wave = [_is_one_wave(run, name, days) for name, days in zip(shifts["scenario"], shifts["mean"], strict=True)]
+    return table.drop(shifts.index[~np.array(is_one_wave, bool)])
+
+
+def _is_one_wave(run: RunTables, name: str, shift_days: float) -> bool:
+    waves = peak_waves(run)
+    if waves.get(name) is None or waves[name] != waves[run.baseline]:
+        return False
+    curve, baseline = _curves(run)[name], _curves(run)[run.baseline]
+    first, last = sorted((weekly_mean(curve).argmax(), weekly_mean(baseline).argmax()))
+    # A peak that is past before the scenarios part is in both of them, so a later one cannot be that peak delayed.
+    is_shared = np.allclose(curve[: first + _WEEK], baseline[: first + _WEEK], rtol=1e-9)
+    return bool(last < len(curve) - 1 and not (is_shared and abs(shift_days) >= _WEEK))  # the last day is no peak
+
+
+@functools.lru_cache(maxsize=1)
+def _curves(run: RunTables) -> dict[str, Array]:
+    """Return each scenario's mean new infections a day."""
+    means = run.means("daily", ["scenario", "day"], ["new_infections"])
+    return {name: rows["new_infections"].to_numpy() for name, rows in means.groupby("scenario")}
+
+
+@functools.lru_cache(maxsize=1)
+def peak_waves(run: RunTables) -> dict[str, int | None]:
+    """Find, for each scenario, the wave that holds its replicates' peaks, from 0.
+
+    It is None if they differ, and a sweep has no entries.
+    """
+    if "point" in run.summary:
+        return {}
+    peaks = run.read("replicates", ["scenario", "peak_day"]).groupby("scenario")["peak_day"]
+    waves: dict[str, int | None] = {}
+    for name, curve in _curves(run).items():
+        counts = np.bincount(np.searchsorted(troughs(curve), peaks.get_group(name)))
+        waves[name] = int(counts.argmax()) if counts.max() >= _MOST_REPLICATES * counts.sum() else None
+    return waves
+
+
+def troughs(infections: Array) -> list[int]:
+    """Find the days that part one wave from the next."""
+    curve = weekly_mean(infections[1:]) if len(infections) > 1 else infections  # day 0 holds the seeds
+    found, top, bottom, smallest = [], 0, 0, _SMALLEST_WAVE * curve.max()
+    for day, value in enumerate(curve):
+        has_fallen = curve[bottom] < _FALL * curve[top] and curve[top] > smallest
+        if has_fallen and value > max(_RISE * curve[bottom], smallest):
+            found.append(bottom + 1)
+            top = bottom = day
+        elif value > curve[top] and not has_fallen:
+            top = bottom = day
+        elif value < curve[bottom]:
+            bottom = day
+    return found

@@ -1,4 +1,4 @@
-"""Charts of a population."""
+"""A population's fit to its targets, and its charts."""
 
 import itertools
 
@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from abm._compile import Array
-from abm.population import Population, age_pyramid, contact_matrices, place_sizes, travel_distances_km
+from abm.population import Population, age_pyramid, contact_matrices, fit_to_targets, place_sizes, travel_distances_km
 from abm.report._specs import COLOURS, Spec, category, grid, mark, number, panel, tooltip
+from abm.report.words._wording import formatted
 
 _SIZE_EDGES = {
     "household": (1, 2, 3, 4, 5, 6, 7),
@@ -17,12 +18,24 @@ _SIZE_EDGES = {
 _DISTANCE_EDGES_KM = (0, 1, 2, 5, 10, 20, 50, 100)
 
 
+def population_table(population: Population) -> pd.DataFrame:
+    """Tabulate each target that the population was built to, and how nearly it was met."""
+    fit = fit_to_targets(population)
+    misplaced = fit["misplaced"].map(lambda share: "" if pd.isna(share) else f"{share:.2%}")
+    columns = {
+        "Quantity": fit["quantity"].str.capitalize(),
+        "Target": fit["target"].map(formatted),
+        "Built": fit["built"].map(formatted),
+    }
+    return pd.DataFrame(columns | {"Misplaced": misplaced})
+
+
 def population_charts(population: Population) -> dict[str, Spec]:
-    """By title."""
+    """Draw the population's ages, sizes of sites, distances and contacts, by title."""
     sizes, distances = place_sizes(population), travel_distances_km(population)
     return {
         "Ages": _age_pyramid(population),
-        "Sizes of places": grid(
+        "Sizes of households, schools and workplaces": grid(
             [
                 _histogram(sizes[name], edges, f"{name.capitalize()}s", "Members", 1)
                 for name, edges in _SIZE_EDGES.items()
@@ -32,7 +45,7 @@ def population_charts(population: Population) -> dict[str, Spec]:
         "Distances travelled": grid(
             [_histogram(km, _DISTANCE_EDGES_KM, f"Home to {name}", "Kilometres", 0) for name, km in distances.items()]
         ),
-        "Who shares a place with whom": _contact_matrices(population),
+        "Who meets whom in each setting": _contact_matrices(population),
     }
 
 
@@ -46,7 +59,7 @@ def _age_pyramid(population: Population) -> Spec:
 
 
 def _histogram(values: Array, edges: tuple[int, ...], title: str, unit: str, gap: int) -> Spec:
-    """`gap` is 1 for whole numbers, whose classes end one short of the next."""
+    """Draw the share of values in each class. `gap` is 1 for whole numbers, whose classes end one short of the next."""
     closed = [str(low) if high - gap == low else f"{low}-{high - gap}" for low, high in itertools.pairwise(edges)]
     shares = np.histogram(values, [*edges, np.inf])[0] / max(len(values), 1)
     table = pd.DataFrame({"range": [*closed, f"{edges[-1]}+"], "value": shares})
