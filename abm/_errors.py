@@ -1,4 +1,4 @@
-"""The error for bad input, and the wording that messages share."""
+"""Define the error for bad input, and the wording that messages share."""
 
 import re
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ _LETTERS_FOR_A_WRONG_ONE, _LETTERS_FOR_TWO_SLIPS = 4, 8
 
 
 class InputError(ValueError):
-    """Something that the user gave cannot be used. Its message reads "source: about: problem remedy".
+    """This error says that something the user gave cannot be used. It reads "source: about: problem remedy".
 
     `problem` says what is wrong and `remedy` what to do. `about` is the dotted path, option or file at fault.
     `source` is the experiment that holds that path, and `scenario` is set if the value is one scenario's.
@@ -36,12 +36,12 @@ class InputError(ValueError):
 
     @property
     def path(self) -> str:
-        """What it is about, as the experiment's document has it: under its scenario, if it has one."""
+        """Give what it is about, as the experiment's document has it: under its scenario, if it has one."""
         return f"scenarios.{self.scenario}.{self.about}" if self.scenario else self.about
 
     @property
     def explanation(self) -> str:
-        """The problem and then the remedy."""
+        """Give the problem and then the remedy."""
         return " ".join(filter(None, (self.problem, self.remedy)))
 
     def replace(self, **changes: Any) -> "InputError":
@@ -67,7 +67,7 @@ def is_refusal(error: InputError) -> bool:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The remedy for an unknown name: a known one that it misspells or rewords, or else the choices.
+    """Give the remedy for an unknown name: a known one that it misspells or rewords, or else the choices.
 
     Looking alike is not enough. Whoever takes `last_day` for `start_day` gets a run, and a wrong one.
     """
@@ -133,18 +133,18 @@ def _is_within(word: str, other: str, slips: int) -> bool:
 
 
 def percentage_hint(value: float) -> str:
-    """For a share that is out of range, and may have been written as a percentage."""
+    """Word a hint for a share that is out of range, and may have been written as a percentage."""
     return f" For {value:g}%, write {value / 100:g}." if 2 <= value <= 100 else ""
 
 
 def listed(parts: Iterable[str], separator: str = ", ", last: str = " and ") -> str:
-    """As in "a, b and c"."""
+    """Join some words, as in "a, b and c"."""
     *first, final = parts
     return f"{separator.join(first)}{last}{final}" if first else final
 
 
 def examples(values: Iterable[object], most: int = 3) -> str:
-    """The first few values, for a message."""
+    """Name the first few values, for a message."""
     texts = [str(value) for value in values]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest

@@ -1,4 +1,4 @@
-"""Fit any model to any targets; forecast; score."""
+"""Fit any model to any targets, forecast from a fit, compare models, and score forecasts."""
 
 from abm.calibration._fitting import fit_experiment
 from abm.calibration._forecasting import forecast_experiment

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from abm._compile import Array
-from abm.calibration._evaluation import Evaluator
 from abm.calibration._priors import Parameter
-from abm.calibration._problem import Fitted, Problem
+from abm.calibration._problem import Evaluator, Fitted, Problem
 from abm.calibration._targets import SEROPREVALENCE, Observed, compare
 from abm.experiment import Target, effective_sample_size
 
@@ -35,7 +34,7 @@ _ROUNDING = 1e-6  # of a residual: the error of a model's solver
 
 
 def warnings_about(problem: Problem, fitted: Fitted, without_effect: list[str]) -> list[str]:
-    """Too few draws, parameters that the data do not settle, and fits that press on a bound."""
+    """Warn of too few draws, parameters that the data do not settle, and fits that press on a bound."""
     found = [
         f"No target informs {path}: its fitted values are arbitrary, and so is any result that depends on it. "
         "Add a target that it affects, or give it one value."
@@ -130,7 +129,7 @@ def _shown(value: float) -> str:
 
 
 def uninformed(evaluator: Evaluator, best: Array) -> list[str]:
-    """The parameters that can be moved across their range without changing any prediction of a target."""
+    """Find the parameters that can be moved across their range without changing any prediction of a target."""
     scalars = evaluator.problem.space.scalars()
     paths = [path for path in scalars if not path.startswith("fit.")]
     if not paths:
@@ -157,7 +156,10 @@ def _changes(problem: Problem, point: Array, number: int, axes: list[int]) -> Ar
 
 
 def collinearity_index(sensitivities: Array) -> float:
-    """One over the least singular value of the columns scaled to length 1. Infinite if a column is zero."""
+    """Compute one over the least singular value of the columns scaled to length 1.
+
+    It is infinite if a column is zero.
+    """
     lengths = np.linalg.norm(sensitivities, axis=0)
     if not (lengths > 0).all() or len(sensitivities) < len(lengths):
         return np.inf
@@ -165,7 +167,7 @@ def collinearity_index(sensitivities: Array) -> float:
 
 
 def collinearity(evaluator: Evaluator, best: Array) -> pd.DataFrame:
-    """The index of every subset of the parameters at the best fit; of pairs and the whole, if there are many."""
+    """Tabulate the index of each subset of the parameters at the best fit; if they are many, of pairs and all."""
     space = evaluator.problem.space
     scalars = space.scalars()
     whole = {parameter.path: 1 / (parameter.high - parameter.low) for parameter in space.parameters if parameter.whole}

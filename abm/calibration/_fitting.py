@@ -1,4 +1,4 @@
-"""`abm fit`: fit, write the fitted sets, then run every scenario with them."""
+"""`abm fit` fits, writes the fitted sets, and then runs every scenario with them."""
 
 import dataclasses
 import datetime as dt
@@ -13,10 +13,9 @@ import pandas as pd
 
 from abm._compile import Array
 from abm._errors import InputError
-from abm.calibration import _optimisers as optimisers, _samplers as samplers
 from abm.calibration._diagnostics import COLLINEARITY_LIMIT, collinearity, missed_targets, uninformed, warnings_about
-from abm.calibration._evaluation import Evaluator
-from abm.calibration._problem import Fitted, Problem, Tally
+from abm.calibration._methods import METHODS
+from abm.calibration._problem import Evaluator, Fitted, Problem, Tally
 from abm.experiment import (
     DEFAULT_INTERVAL,
     Definition,
@@ -32,18 +31,11 @@ from abm.experiment import (
 from abm.inputs import Store
 from abm.results import write_csv, write_parquet
 
-_METHODS = {
-    "sobol": samplers.sobol,
-    "smc": samplers.smc,
-    "ensemble": samplers.ensemble,
-    "nelder-mead": optimisers.nelder_mead,
-    "annealing": optimisers.annealing,
-}
 _DRAWS_FOR_CURVES = 64
 
 
 def fit_experiment(definition: Definition, destination: Destination) -> Path:
-    """Returns the folder."""
+    """Fit an experiment's parameters to its targets, run its scenarios with the fitted sets, and return the folder."""
     with fitting(definition, destination, "fit") as (session, _, _):
         return session.folder.path
 
@@ -63,7 +55,7 @@ def fitting(
     Plan(definition, store, centre, as_of).check()  # a fault in another scenario should not wait for the fit
     with open_session(definition, store, destination, command, started, (definition.document["fit"], as_of)) as session:
         evaluator = Evaluator(problem, session)
-        fitted = _best_first(_METHODS[problem.settings.method](evaluator), evaluator)
+        fitted = _best_first(METHODS[problem.settings.method](evaluator), evaluator)
         tally = dataclasses.replace(evaluator.tally)  # without the checks that follow
         interval = definition.settings.interval or problem.option("interval") or DEFAULT_INTERVAL
         fits = _fits_table(problem, fitted)
@@ -77,7 +69,7 @@ def fitting(
 
 
 def draws(fitted: Fitted, count: int) -> Array:
-    """Points in proportion to their weights."""
+    """Draw points in proportion to their weights."""
     marks = (np.arange(count) + 0.5) / count
     return fitted.points[np.searchsorted(fitted.weights.cumsum(), marks).clip(max=len(fitted.points) - 1)]
 

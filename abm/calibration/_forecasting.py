@@ -1,4 +1,4 @@
-"""`abm forecast`: fit to what was known before a date, and forecast reported deaths for the weeks after it."""
+"""`abm forecast` fits to what was known before a date, and forecasts reported deaths for the weeks after it."""
 
 import datetime as dt
 from calendar import SATURDAY
@@ -28,26 +28,29 @@ _REVISION_SHAPE = 0.25  # of a gamma distribution with a mean of 1. Revisions ar
 
 @dataclass(frozen=True)
 class Reported:
-    """The deaths known on the forecast date."""
+    """These are the deaths known on the forecast date."""
 
     daily: Array  # from day 0 to the last reported day, mended
     total: float
 
     @classmethod
     def since(cls, start: dt.date, counts: Counts) -> "Reported":
-        """From the counts of a deaths file."""
+        """Take them from the counts of a deaths file."""
         daily = counts.daily.reindex(pd.date_range(start, counts.daily.index[-1]), fill_value=0)
         return cls(daily.to_numpy(), counts.reported_total)
 
 
 def target_end_dates(as_of: dt.date, weeks: int) -> list[dt.date]:
-    """The Forecast Hub's rule: week 1 ends on the coming Saturday from a Sunday or Monday, else on the one after."""
+    """List the last day of each week ahead.
+
+    By the Forecast Hub's rule, week 1 ends on the coming Saturday from a Sunday or Monday, and else on the one after.
+    """
     first = on_or_after(SATURDAY, as_of + dt.timedelta(_FEWEST_DAYS_AHEAD))
     return [first + dt.timedelta(weeks=week) for week in range(weeks)]
 
 
 def forecast_experiment(definition: Definition, destination: Destination, as_of: dt.date) -> Path:
-    """Returns the folder."""
+    """Fit an experiment to the data before a date, forecast its deaths, and return the folder."""
     settings = definition.settings.forecast
     ends = target_end_dates(as_of, settings.weeks)
     with definition.naming():
@@ -102,7 +105,10 @@ def _reported_counts(context: Context) -> Counts:
 
 
 def _expected_deaths(problem: Problem, point: Array, number: int) -> Array:
-    """Given a run's infections. In a scaled population the deaths themselves are far noisier."""
+    """Give the deaths that a replicate's infections imply.
+
+    In a scaled population the deaths themselves are far noisier.
+    """
     daily = problem.simulate(point, problem.replicates_of(number)[:1], problem.context.days)[0]
     measure = "expected_deaths" if "expected_deaths" in daily else "new_deaths"
     for target, observed in zip(problem.targets(point), problem.observed, strict=True):
@@ -114,7 +120,7 @@ def _expected_deaths(problem: Problem, point: Array, number: int) -> Array:
 def death_quantiles(
     trajectories: Array, reported: Reported, end_days: list[int], noise: dict[str, float], random: np.random.Generator
 ) -> dict[str, Array]:
-    """[week, quantile] for each target, from fitted daily deaths [trajectory, day] and the errors of reporting."""
+    """Give each target's [week, quantile], from fitted daily deaths [trajectory, day] and the errors of reporting."""
     today, weeks = len(reported.daily), len(end_days)
     # The stretches still to be reported: up to the Saturday before week 1, then each week.
     edges = np.maximum([today, end_days[0] - 6, *np.add(end_days, 1)], today)
@@ -162,7 +168,7 @@ def _hubverse_table(quantiles: dict[str, Array], as_of: dt.date, ends: list[dt.d
 
 
 def legacy_layout(table: pd.DataFrame) -> pd.DataFrame:
-    """As the COVID-19 Forecast Hub took it, with the median as the point forecast."""
+    """Lay a forecast out as the COVID-19 Forecast Hub took it, with the median as the point forecast."""
     legacy = table.rename(
         columns={"reference_date": "forecast_date", "output_type": "type", "output_type_id": "quantile"}
     )

@@ -1,4 +1,4 @@
-"""The space that a fit searches. Every method works in the unit cube, where the prior is uniform."""
+"""Priors define the space that a fit searches. Every method works in the unit cube, where the prior is uniform."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _MOST_KNOTS = 100
 
 @dataclass(frozen=True)
 class Parameter:
-    """One dotted path. A walk takes a coordinate for each of its knots, and anything else takes one."""
+    """A parameter is one dotted path. A walk takes a coordinate for each of its knots, and anything else takes one."""
 
     path: str
     prior: Prior
@@ -30,16 +30,17 @@ class Parameter:
 
     @property
     def size(self) -> int:
+        """Count its coordinates."""
         return len(self.knot_days) or 1
 
     @property
     def limits(self) -> tuple[float, float]:
-        """The ends of the range that it was given. A lognormal prior has no end at 0 that could be moved."""
+        """Give the ends of the range that it was given. A lognormal prior has no end at 0 that could be moved."""
         is_open_below = self.prior.distribution == "lognormal" and self.low <= 0
         return -np.inf if is_open_below else self.low, self.high
 
     def value(self, shares: Array) -> Any:
-        """The value at these quantiles of the prior."""
+        """Give the value at these quantiles of the prior."""
         shares = np.clip(shares, _EDGE, 1 - _EDGE)
         if self.knot_days:
             steps = special.ndtri(shares) * [1, *[self.prior.step_sd] * (self.size - 1)]
@@ -76,7 +77,7 @@ def _truncated_normal(share: float, mean: float, sd: float, low: float, high: fl
 
 
 class Space:
-    """All of a fit's parameters."""
+    """A space holds all of a fit's parameters."""
 
     def __init__(
         self, definition: Definition, scenario: str, priors: Mapping[str, Prior], last_day: int, store: Store
@@ -89,17 +90,17 @@ class Space:
         self.dimensions = int(ends[-1])
 
     def values(self, point: Array) -> dict[str, Any]:
-        """A point of the unit cube, as values by dotted path."""
+        """Turn a point of the unit cube into values by dotted path."""
         return {
-            parameter.path: parameter.value(point[own])
-            for parameter, own in zip(self.parameters, self.slices, strict=True)
+            parameter.path: parameter.value(point[axes])
+            for parameter, axes in zip(self.parameters, self.slices, strict=True)
         }
 
     def scalars(self) -> dict[str, int]:
-        """The coordinate of each parameter that is a single number."""
+        """Give the coordinate of each parameter that is a single number."""
         return {
-            parameter.path: own.start
-            for parameter, own in zip(self.parameters, self.slices, strict=True)
+            parameter.path: axes.start
+            for parameter, axes in zip(self.parameters, self.slices, strict=True)
             if not parameter.knot_days
         }
 

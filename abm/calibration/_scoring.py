@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from abm._errors import InputError, examples
-from abm.calibration._observed import matched
 from abm.inputs import running_totals
 
 HUB_QUANTILES = (0.01, 0.025, *(round(0.05 * step, 2) for step in range(1, 20)), 0.975, 0.99)
@@ -26,6 +25,7 @@ _LEGACY_NAMES = {"forecast_date": "reference_date", "type": "output_type", "quan
 _KEYS = ["reference_date", "location", "target", "target_end_date"]
 _MODEL_COLUMNS = ("model", "model_id", "team", "scenario", "scenario_id")
 _note = logging.getLogger("abm").warning
+_OTHER_NAMES = {"target_end_date": "date", "observation": "value"}
 
 
 def score(
@@ -77,7 +77,7 @@ def score(
 
 
 def quantile_table(forecast: pd.DataFrame) -> pd.DataFrame:
-    """The forecasts, with a row for each model, location and target, and a column a quantile."""
+    """Tabulate the forecasts, with a row for each model, location and target, and a column a quantile."""
     table = forecast.rename(columns={old: new for old, new in _LEGACY_NAMES.items() if new not in forecast})
     if missing := {*_KEYS, "output_type", "output_type_id", "value"} - set(table):
         raise InputError(
@@ -100,7 +100,7 @@ def quantile_table(forecast: pd.DataFrame) -> pd.DataFrame:
 
 
 def score_quantiles(values: pd.DataFrame, truth: np.ndarray) -> pd.DataFrame:
-    """The scores of each row of a `quantile_table` whose truth is not NaN."""
+    """Compute the scores of each row of a `quantile_table` whose truth is not NaN."""
     errors, shares = truth[:, None] - values.to_numpy(), values.columns.to_numpy(dtype=float)
     if (values.isna().to_numpy() != values.reindex(columns=(1 - shares).round(3)).isna().to_numpy()).any():
         _note("score: some quantiles lack their opposite, so `wis` is not comparable with that of a full set.")
@@ -129,3 +129,51 @@ def _days_counted(targets: pd.Index, ends: pd.DatetimeIndex) -> np.ndarray:
         gaps = np.diff(ends[targets == target].unique().sort_values())
         daily |= (targets == target) & (gaps == np.timedelta64(1, "D")).any()
     return np.where(daily, 1, 7)
+
+
+def matched(values: pd.DataFrame, observed: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, np.ndarray]:
+    """Give the rows of a `quantile_table` that have a date, and the observation of each, or NaN."""
+    dated = pd.to_datetime(values.index.get_level_values("target_end_date"), errors="coerce").notna()
+    if undated := examples(values.index.get_level_values("target")[~dated].unique()):
+        _note("score: targets without a date are left out (%s).", undated)
+    values = values[dated]
+    wanted = values.index.to_frame(index=False).rename(columns=_OTHER_NAMES)
+    if isinstance(observed, pd.Series):
+        observed = pd.DataFrame({"date": observed.index, "value": observed.to_numpy()})
+        keys = ["date"]
+    else:
+        keys = ["location", "date"]
+    table = _tidied(observed, keys)
+    if "target" in table:
+        keys.append("target")
+    elif len(targets := wanted["target"].str.replace(r"^\d+ \w+ ahead ", "", regex=True).unique()) > 1:
+        raise InputError(
+            f"the forecast has several targets ({examples(targets)}).", "Keep one, or name them in observed."
+        )
+    if "as_of" in table:  # versions are stacked, and the last is the truth
+        table = table.sort_values("as_of", kind="stable").drop_duplicates(keys, keep="last")
+    if table.duplicated(keys).any():
+        raise InputError("it has two values for one place and date.", "Keep one.", about="observed")
+    truth = _tidied(wanted.assign(value=0), keys)[keys].merge(table, how="left", on=keys)["value"].to_numpy()
+    if unobserved := int(np.isnan(truth).sum()):
+        _note("score: %d of %d targets are left out, as they have not been observed.", unobserved, len(truth))
+    return values, truth
+
+
+def _tidied(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError("give a pandas table or series, such as pandas.read_csv(FILE).", about="observed")
+    table = table.rename(columns={old: new for old, new in _OTHER_NAMES.items() if new not in table})
+    if missing := [column for column in (*keys, "value") if column not in table]:
+        raise InputError(
+            f"it has no column '{missing[0]}'.", "Give a table with location, date and value.", about="observed"
+        )
+    try:
+        dates = pd.to_datetime(table["date"].astype(str), format="ISO8601").astype("datetime64[ns]")
+        table = table.assign(date=dates, value=table["value"].astype(float))
+    except (ValueError, TypeError):
+        raise InputError(
+            "its dates must be like 2025-01-04, and its values numbers.", "Correct them.", about="observed"
+        ) from None
+    # pandas reads the code 01 as the number 1.
+    return table.assign(location=table["location"].astype(str).str.zfill(2)) if "location" in keys else table

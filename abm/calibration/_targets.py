@@ -1,4 +1,4 @@
-"""Observations lined up with the model's days, by date, and the likelihoods that compare the two."""
+"""Line observations up with the model's days, by date, and compare the two by a likelihood."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,17 +15,20 @@ from abm.results import COMPARTMENTS, RunTables, share_ever_infected
 
 SEROPREVALENCE = "seroprevalence"  # a percentage, which follows from any model's measures
 _WITH_THE_SEEDS = ("new_infections", "new_imports", "cumulative_infections", "exposed", "infectious")
-_LEAST_MEAN = 0.05  # a run that predicts none where some were seen is unlikely, but not impossible
+_LEAST_MEAN = 0.05  # a replicate that predicts none where some were seen is unlikely, but not impossible
 
 
 def defaults() -> dict[str, Any]:
-    """params/common/calibration.toml."""
+    """Read params/common/calibration.toml."""
     return shared_parameters("calibration")
 
 
 @dataclass(frozen=True)
 class Observed:
-    """One target's data. An observation is one day's value, or the sum over a block of whole spans of days."""
+    """These are one target's data.
+
+    An observation is one day's value, or the sum over a block of whole spans of days.
+    """
 
     days: Array
     block: Array  # of each day
@@ -36,13 +39,13 @@ class Observed:
     is_under_way: bool = False  # whether the epidemic began before day 0
 
     def predicted(self, target: Target, daily: dict[str, Array]) -> Array:
-        """The model's value for each observation."""
+        """Give the model's value for each observation."""
         sums = np.bincount(self.block, as_reported(target, target.measure, daily, self.is_under_way)[self.days])
         return sums / np.bincount(self.block) if target.measure == SEROPREVALENCE else sums
 
 
 def as_reported(target: Target, measure: str, daily: dict[str, Array], is_under_way: bool) -> Array:
-    """A measure as surveillance would see it: in part, and late."""
+    """Give a measure as surveillance would see it: in part, and late."""
     values = 100 * share_ever_infected(daily) if measure == SEROPREVALENCE else daily[measure]
     if target.delay_days:
         days, earlier = np.arange(-1, len(values)), _before_day_0(measure, values[0], daily, is_under_way)
@@ -184,7 +187,7 @@ def _with_quiet_ends(spans: pd.DataFrame, context: Context, first: int, last: in
 
 
 def read_run(file: DataFile, context: Context, measure: str) -> pd.Series:
-    """The mean over an earlier run's replicates, of its baseline or of the scenario named by `member`."""
+    """Read the mean over an earlier run's replicates, of its baseline or of the scenario named by `member`."""
     run = RunTables(file.path)
     scenario, column = file.member or run.baseline, file.column or measure
     if scenario not in run.scenarios:
@@ -197,7 +200,7 @@ def read_run(file: DataFile, context: Context, measure: str) -> pd.Series:
 
 
 def compare(target: Target, likelihood: str, observed: Observed, predicted: Array) -> tuple[float, Array]:
-    """The log-likelihood, and residuals on a scale where the noise is about standard normal.
+    """Compute the log-likelihood, and residuals on a scale where the noise is about standard normal.
 
     For least squares and relative error the "log-likelihood" is minus the misfit.
     """

@@ -1,4 +1,4 @@
-"""The experiment file, its scenarios and sweeps, and the running of them."""
+"""Read an experiment file, settle its scenarios and sweeps, and run them."""
 
 from abm.experiment._checkpoints import Checkpoint, write_checkpoint
 from abm.experiment._definition import Definition
@@ -16,16 +16,21 @@ from abm.experiment._documents import (
     plain,
     split_path,
 )
-from abm.experiment._fit_settings import ForecastSettings, Prior, Target
-from abm.experiment._folder import file_digest
 from abm.experiment._keys import key_at
-from abm.experiment._optimize_settings import Limit, OptimizeSettings, Options
 from abm.experiment._plan import Plan, Task, most_threads
-from abm.experiment._presets import load_preset, model_parameters
 from abm.experiment._runner import DEFAULT_INTERVAL, run_experiment, run_plan
-from abm.experiment._scenario import Scenario
-from abm.experiment._session import Destination, Progress, Session, open_session
-from abm.experiment._settings import DATA_KINDS, ScenarioSettings
+from abm.experiment._scenario import Scenario, load_preset, model_parameters
+from abm.experiment._session import Destination, Progress, Session, file_digest, open_session
+from abm.experiment._settings import (
+    DATA_KINDS,
+    ForecastSettings,
+    Limit,
+    OptimizeSettings,
+    Options,
+    Prior,
+    ScenarioSettings,
+    Target,
+)
 
 __all__ = [
     "DATA_KINDS",

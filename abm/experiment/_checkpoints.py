@@ -48,7 +48,7 @@ def write_checkpoint(
 
 
 class Sequel(NamedTuple):
-    """The scenario under which a checkpoint goes on."""
+    """A sequel is the scenario under which a checkpoint goes on."""
 
     definition: Definition
     scenario_name: str
@@ -59,7 +59,7 @@ class Sequel(NamedTuple):
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A checkpoint that has been read."""
+    """This is a checkpoint that has been read."""
 
     path: Path
     manifest: dict[str, Any]
@@ -144,7 +144,7 @@ def _ended_interventions(asked: Document, saved: Document, day: int, path: Path)
     ended = {}
     for key, before in saved.get("interventions", {}).items():
         if key not in going_on:
-            # A policy's past is in the tallies, so an order that does nothing can stand for it.
+            # A policy's past is in the tallies, so an intervention that does nothing can stand for it.
             is_policy = before["type"] not in TYPES or isinstance(intervention_from(before, key, Store()), Policy)
             kept = {option: value for option, value in before.items() if option not in TIMING_KEYS}
             ended[key] = (_INERT if is_policy else kept) | {"level": 0}

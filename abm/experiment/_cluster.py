@@ -17,7 +17,9 @@ _CONNECT_SECONDS = 10
 
 
 class _JobHolder(WorkerPlugin):
-    """Dask gives a plugin to every worker once, those that join or restart later included.
+    """This holds a job on each worker.
+
+    Dask gives a plugin to every worker once, those that join or restart later included.
 
     The job carries the tables read from the user's files. A worker builds any built-in population on first
     use, and keeps it in the job. Like every Dask task, the job travels as a pickle; none is ever stored.
@@ -27,6 +29,7 @@ class _JobHolder(WorkerPlugin):
         self._pickled = cloudpickle.dumps(job)  # so that the scheduler need not unpack a population, or a class
 
     def setup(self, worker: Any) -> None:
+        """Unpack the job on a worker."""
         self.job = pickle.loads(self._pickled)
 
 
@@ -35,7 +38,7 @@ def _run_task(function: Callable[..., bytes], holder_name: str, argument: Any) -
 
 
 def connect(scheduler: Any, stack: ExitStack) -> Client:
-    """The user's client, or a new one that `stack` will close."""
+    """Give the user's client, or a new one that `stack` will close."""
     if isinstance(scheduler, Client):
         return scheduler
     try:
@@ -49,7 +52,7 @@ def connect(scheduler: Any, stack: ExitStack) -> Client:
 
 
 def share(client: Client, job: Any, stack: ExitStack) -> str:
-    """Send the job to all workers, until `stack` closes. Returns the name under which they hold it."""
+    """Send the job to all workers until `stack` closes, and return the name under which they hold it."""
     name = f"abm-{uuid.uuid4().hex}"
     client.register_plugin(_JobHolder(job), name=name)
     stack.callback(client.unregister_worker_plugin, name)
@@ -59,7 +62,10 @@ def share(client: Client, job: Any, stack: ExitStack) -> str:
 def run_tasks(
     client: Client, holder_name: str, function: Callable[..., bytes], arguments: Iterator[Any]
 ) -> Iterator[tuple[Any, bytes]]:
-    """Dask reruns the tasks of a worker that is lost, and keyed draws make them give the same bytes."""
+    """Yield each argument with its result.
+
+    Dask reruns the tasks of a worker that is lost, and keyed draws make them give the same bytes.
+    """
     running: dict[Any, Any] = {}
     finishing = as_completed(loop=client.loop)
 

@@ -1,4 +1,4 @@
-"""An experiment's document, checked, from which any of its scenarios can be resolved."""
+"""A definition is an experiment's document, from which any of its scenarios can be settled."""
 
 import datetime as dt
 from collections.abc import Iterator, Mapping
@@ -19,8 +19,7 @@ from abm.experiment._documents import (
     with_value,
 )
 from abm.experiment._keys import Keys
-from abm.experiment._presets import model_values
-from abm.experiment._scenario import Scenario
+from abm.experiment._scenario import Scenario, model_values
 from abm.experiment._settings import DATA_KINDS, JobSettings, ScenarioSettings, TrackedSettings
 from abm.inputs import Store, check_exists, download_hint, read_toml, shipped_files, validate
 
@@ -29,7 +28,7 @@ _SCENARIO_KEYS, _JOB_KEYS = frozenset(ScenarioSettings.model_fields), frozenset(
 
 
 def find_experiment(name: str | Path) -> Path:
-    """The file at this path, or the shipped experiment of this name."""
+    """Find the file at this path, or the shipped experiment of this name."""
     shipped = shipped_files("experiments")
     if Path(name).is_file() or is_file_name(str(name)):
         return Path(name)
@@ -44,7 +43,7 @@ def _overlaid(document: Document, scenario: str) -> Document:
 
 
 class Definition:
-    """A document with its paths made absolute, and where it came from."""
+    """A definition holds a document with its paths made absolute, and knows where it came from."""
 
     def __init__(
         self, document: Document, name: str, source: str, folder: Path, set_keys: tuple[Keys, ...] = ()
@@ -62,13 +61,16 @@ class Definition:
 
     @classmethod
     def read(cls, name: str | Path) -> "Definition":
-        """From a file or a shipped experiment."""
+        """Read a file or a shipped experiment."""
         path = find_experiment(name)
         folder = path.absolute().parent
         return cls(anchored(read_toml(path), folder), path.stem, str(name), folder)
 
     def with_values(self, values: Mapping[str, Any]) -> "Definition":
-        """With these dotted paths set. Their files are relative to the current folder."""
+        """Make a definition with these dotted paths set, as by --set.
+
+        Their files are relative to the current folder.
+        """
         with self.naming():
             values = {path: anchored(plain(value), Path.cwd(), split_path(path)) for path, value in values.items()}
             changed = self.changed(values, Store())
@@ -78,15 +80,15 @@ class Definition:
         return definition
 
     def changed(self, values: Mapping[str, Any], store: Store) -> Document:
-        """The document with these dotted paths set, unchecked."""
+        """Give the document with these dotted paths set, unchecked."""
         document = self.document
 
         def inherited(keys: Keys) -> Any:
-            own = keys[2:] if keys[0] == "scenarios" else keys
-            found = get_value(document, own)
-            if found is None and own[:1] == ("model",):
+            inner = keys[2:] if keys[0] == "scenarios" else keys
+            found = get_value(document, inner)
+            if found is None and inner[:1] == ("model",):
                 model = (_overlaid(document, keys[1]) if keys[0] == "scenarios" else document).get("model", {})
-                return get_value(model_values(model, store), own[1:])
+                return get_value(model_values(model, store), inner[1:])
             return found
 
         for path, value in values.items():
@@ -94,13 +96,13 @@ class Definition:
         return document
 
     def would_undo_a_set_value(self, path: str, store: Store) -> bool:
-        """Whether a value at this path would replace one given by --set: itself, a part of it or an alternative."""
+        """Say whether a value at this path would replace one given by --set: itself, a part of it or an alternative."""
         keys = split_path(path)
         candidates = [keys, keys[2:]] if keys[0] == "scenarios" and len(keys) > 2 else [keys]
-        for own in candidates if self.set_keys else ():
-            if any(own[: len(given)] == given for given in self.set_keys):
+        for spelling in candidates if self.set_keys else ():
+            if any(spelling[: len(given)] == given for given in self.set_keys):
                 return True
-            changed = self.changed({".".join(f'"{key}"' for key in own): object()}, store)
+            changed = self.changed({".".join(f'"{key}"' for key in spelling): object()}, store)
             if any(get_value(changed, given) != get_value(self.document, given) for given in self.set_keys):
                 return True
         return False
@@ -108,7 +110,7 @@ class Definition:
     def scenario(
         self, name: str, store: Store, values: Mapping[str, Any] | None = None, as_of: dt.date | None = None
     ) -> Scenario:
-        """One scenario, perhaps with the values of a sweep's point or a fitted set."""
+        """Settle one scenario, perhaps with some values changed. To simulate it, use a `Plan`."""
         if self.is_tracking:
             forecast = self.settings.forecast
             is_given = get_value(self.document, ("data", forecast.data)) is not None
@@ -122,16 +124,16 @@ class Definition:
 
     @property
     def is_tracking(self) -> bool:
-        """Whether it forecasts counts with the tracking model, rather than describing scenarios."""
+        """Say whether it forecasts counts with the tracking model, rather than describing scenarios."""
         return self.settings.forecast.method == "tracking"
 
     def tracked(self) -> TrackedSettings:
-        """Its other keys, if it `is_tracking`."""
-        own = {key: value for key, value in self.document.items() if key != "forecast"}
+        """Check and give its other keys, if it `is_tracking`."""
+        others = {key: value for key, value in self.document.items() if key != "forecast"}
         with self.naming():
-            if unused := set(own) - set(TrackedSettings.model_fields):
+            if unused := set(others) - set(TrackedSettings.model_fields):
                 raise InputError('forecast.method = "tracking" does not use this.', "Remove it.", about=min(unused))
-            settings, known = validate(TrackedSettings, own), [self.settings.forecast.data, "tasks", "truth"]
+            settings, known = validate(TrackedSettings, others), [self.settings.forecast.data, "tasks", "truth"]
             if unused := set(settings.data) - set(known):
                 raise InputError(
                     f"this forecast reads only {', '.join(known)}.", "Set forecast.data.", about=f"data.{min(unused)}"
@@ -139,11 +141,11 @@ class Definition:
         return settings
 
     def scenario_document(self, name: str) -> Document:
-        """One scenario as it is written: unchecked, and without its preset's values."""
+        """Give one scenario as it is written: unchecked, and without its preset's values."""
         return _overlaid(self.document, name)
 
     def check(self) -> None:
-        """Everything that can be checked without reading data."""
+        """Check everything that can be checked without reading data."""
         if self.is_tracking:
             self.tracked()
             return
@@ -164,7 +166,7 @@ class Definition:
                     )
 
     def check_files(self, name: str, scenario: Scenario) -> None:
-        """A scenario's files must exist, whether or not this command will read them."""
+        """Refuse a scenario with a file that does not exist, whether or not this command will read it."""
         files = {f"data.{key}": file for key, file in scenario.settings.data.items()}
         for key, file in [*files.items(), *(("population.path", file) for file in scenario.settings.population.path)]:
             with self.naming(name):
@@ -176,13 +178,13 @@ class Definition:
             raise InputError(f"there is no scenario '{name}'.", suggestion(name, self.scenario_names), about=key)
 
     def refuse_overridden(self, paths: Mapping[str, Any], scenarios: tuple[str, ...] | None = None) -> None:
-        """A value that every scenario overrides would be silently ignored."""
+        """Refuse a value that every scenario overrides, as it would be silently ignored."""
         overlays = [self.settings.scenarios.get(name, {}) for name in scenarios or self.scenario_names]
         for path in paths:
             if all(
-                get_value(own, split_path(path)) not in (None, {})
-                and not isinstance(get_value(own, split_path(path)), dict)
-                for own in overlays
+                get_value(table, split_path(path)) not in (None, {})
+                and not isinstance(get_value(table, split_path(path)), dict)
+                for table in overlays
             ):
                 with self.naming():
                     example = f"scenarios.{(scenarios or self.scenario_names)[0]}.{path}"

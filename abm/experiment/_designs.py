@@ -1,4 +1,4 @@
-"""The parameter sets that a run goes through: a sweep's points, and draws from a fit."""
+"""Make the parameter sets that a run goes through: a sweep's points, and draws from a fit."""
 
 import datetime as dt
 import itertools
@@ -26,7 +26,7 @@ _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
 def sobol_points(samples: int, dimensions: int, seed: int) -> Array:
-    """A scrambled Sobol design in the unit cube."""
+    """Draw a scrambled Sobol design in the unit cube."""
     from scipy.stats import qmc
 
     with warnings.catch_warnings(action="ignore"):  # powers of two balance best, but any number is valid
@@ -36,7 +36,7 @@ def sobol_points(samples: int, dimensions: int, seed: int) -> Array:
 def numeric_range(
     definition: Definition, scenario: str, path: str, bounds: Any, store: Store
 ) -> tuple[float, float, bool]:
-    """A path's lowest and highest value, dates as day numbers, and whether it takes whole numbers only."""
+    """Give a path's lowest and highest value, dates as day numbers, and whether it takes whole numbers only."""
     context = definition.scenario(scenario, store).context
     if len(bounds) != 2:
         raise InputError("give its range as [lowest, highest].", about=path)
@@ -52,7 +52,7 @@ def numeric_range(
 
 
 def sweep_points(definition: Definition, store: Store) -> list[dict[str, Any]]:
-    """The values at each point. Without a sweep there is one point, with none."""
+    """List the values at each point. Without a sweep there is one point, with none."""
     sweep = definition.settings.sweep
     if sweep is None:
         return [{}]
@@ -90,7 +90,7 @@ def sweep_points(definition: Definition, store: Store) -> list[dict[str, Any]]:
 
 
 def point_labels(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Each point's columns in the result tables: numbers if a path's values all are, and otherwise text."""
+    """Give each point's columns in the result tables: numbers if a path's values all are, and otherwise text."""
     if not points[0]:
         return [{}]
     numeric = {path: all(type(point[path]) in (int, float) for point in points) for path in points[0]}
@@ -109,25 +109,25 @@ def point_labels(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def fit_folder(path: Path) -> Path:
-    """`fitted` names a fit's folder, or the fits.csv in it."""
+    """Find the folder of `fitted`, which names a fit's folder or the fits.csv in it."""
     return path.parent if path.suffix == ".csv" else path
 
 
 def effective_sample_size(weights: Array) -> float:
-    """How many equally weighted draws these are worth (Kish)."""
+    """Estimate how many equally weighted draws these are worth (Kish)."""
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
 @dataclass(frozen=True)
 class FittedSets:
-    """Weighted parameter sets, of which each replicate takes one."""
+    """These are weighted parameter sets, of which each replicate takes one."""
 
     values: list[dict[str, Any]]
     cumulative_weight: Array
 
     @classmethod
     def from_table(cls, fits: pd.DataFrame) -> "FittedSets":
-        """From the rows of fits.csv. The values of the likelihoods' own parameters are left out."""
+        """Make them from the rows of fits.csv. The values of the likelihoods' own parameters are left out."""
         paths = [path for path in fits if path not in FIT_COLUMNS and not path.startswith("fit.")]
         rows = fits[paths].to_dict("records") or [{}] * len(fits)
         values = [
@@ -138,7 +138,7 @@ class FittedSets:
 
     @classmethod
     def read(cls, path: Path) -> "FittedSets":
-        """From the folder of a fit, or the fits.csv in it."""
+        """Read them from the folder of a fit, or the fits.csv in it."""
         folder = fit_folder(path)
         fits = RunTables(folder).read("fits")
         if "weight" not in fits or not pd.to_numeric(fits["weight"], errors="coerce").sum() > 0:
@@ -147,20 +147,23 @@ class FittedSets:
 
     @property
     def paths(self) -> list[str]:
-        """Those that were fitted."""
+        """List the dotted paths that were fitted."""
         return list(self.values[0])
 
     @property
     def weights(self) -> Array:
-        """They add up to 1."""
+        """Give the sets' weights, which add up to 1."""
         return np.diff(self.cumulative_weight, prepend=0)
 
     def without(self, paths: Collection[str]) -> "FittedSets":
-        """The same sets, less their values at these paths."""
+        """Give the same sets, less their values at these paths."""
         kept = [{path: value for path, value in row.items() if path not in paths} for row in self.values]
         return FittedSets(kept, self.cumulative_weight)
 
     def for_replicate(self, replicate: int) -> dict[str, Any]:
-        """Any first few replicates cover the weights evenly, so adding more leaves the earlier ones as they are."""
+        """Choose a replicate's set.
+
+        Any first few replicates cover the weights evenly, so adding more leaves the earlier ones as they are.
+        """
         index = np.searchsorted(self.cumulative_weight, (0.5 + replicate * _GOLDEN_RATIO) % 1)
         return self.values[min(int(index), len(self.values) - 1)]

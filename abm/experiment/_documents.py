@@ -1,4 +1,4 @@
-"""An experiment as nested tables: dotted paths into it, overlays on it, and the files that it names.
+"""A document is an experiment as nested tables. Follow dotted paths into it, overlay it, and find its files.
 
 Nothing here changes its arguments, so documents can share their unchanged parts.
 """
@@ -24,7 +24,7 @@ Document: TypeAlias = dict[str, Any]
 
 @functools.lru_cache(maxsize=4096)
 def split_path(path: str) -> Keys:
-    """The keys of a dotted path. A key that has a dot in it is written in quotation marks, as in TOML."""
+    """Give the keys of a dotted path. A key that has a dot in it is written in quotation marks, as in TOML."""
     if not re.fullmatch(r'("[^"]+"|[^."]+)(\.("[^"]+"|[^."]+))*', path):
         raise InputError(f"'{path}' is not a dotted path.", "Write it like model.transmissibility.")
     return tuple(key.strip().strip('"') for key in re.findall(r'"[^"]+"|[^."]+', path))
@@ -39,7 +39,7 @@ def parse_value(text: str) -> Any:
 
 
 def as_cell(value: Any) -> Any:
-    """For a table of results. Lists and tables become TOML, which `parse_value` and so --set read."""
+    """Prepare a value for a table of results. Lists and tables become TOML, which `parse_value` and so --set read."""
     return _as_toml(value) if isinstance(value, list | dict) else value
 
 
@@ -52,12 +52,12 @@ def _as_toml(value: Any) -> str:
 
 
 def as_json(value: Any) -> Any:
-    """As a manifest holds it, with dates as text."""
+    """Give a value as a manifest holds it, with dates as text."""
     return json.loads(json.dumps(value, default=str))
 
 
 def plain(value: Any) -> Any:
-    """A copy made only of what TOML has: paths become text, and tuples and arrays become lists."""
+    """Make a copy made only of what TOML has: paths become text, and tuples and arrays become lists."""
     if isinstance(value, Mapping):
         return {str(key): plain(inner) for key, inner in value.items() if inner is not None}
     if isinstance(value, list | tuple | range | np.ndarray):
@@ -110,14 +110,14 @@ def _is_another_kind(base: Document, changes: Document, key: Key) -> bool:
 
 
 def leaves(value: Any, keys: Keys = ()) -> dict[Keys, Any]:
-    """Every value in nested tables that is not itself a table, by its keys."""
+    """Give every value in nested tables that is not itself a table, by its keys."""
     if not isinstance(value, dict):
         return {keys: value}
     return {found: leaf for key, inner in value.items() for found, leaf in leaves(inner, (*keys, key)).items()}
 
 
 def get_value(document: Any, keys: Keys) -> Any:
-    """The value at a path; None if there is none."""
+    """Give the value at a path, or None if there is none."""
     for key in keys:
         if isinstance(document, list) and key.isdecimal() and int(key) < len(document):
             document = document[int(key)]
@@ -152,18 +152,18 @@ def with_value(document: Any, keys: Keys, value: Any, inherited: Callable[[Keys]
 
 
 def map_files(document: Any, change: Callable[[str], str], keys: Keys = ()) -> Any:
-    """The document with `change` applied to every path of a file in it."""
-    own = keys[2:] if keys[:1] == ("scenarios",) else keys
-    if own[:1] in (("sweep",), ("fit",), ("optimize",)):
+    """Give the document with `change` applied to every path of a file in it."""
+    inner = keys[2:] if keys[:1] == ("scenarios",) else keys
+    if inner[:1] in (("sweep",), ("fit",), ("optimize",)):
         return document
     if isinstance(document, list):
         return [map_files(item, change, keys) for item in document]
     if isinstance(document, dict):
         return {key: map_files(value, change, (*keys, key)) for key, value in document.items()}
-    if _names_a_class(own, document):
+    if _names_a_class(inner, document):
         home, _, name = document.rpartition(":")
         return f"{change(home)}:{name}" if home.endswith(".py") and type(document) is str else document
-    return change(document) if isinstance(document, str) and _names_a_file(own, document) else document
+    return change(document) if isinstance(document, str) and _names_a_file(inner, document) else document
 
 
 def _names_a_class(keys: Keys, value: Any) -> bool:
@@ -172,7 +172,7 @@ def _names_a_class(keys: Keys, value: Any) -> bool:
 
 
 def classes_in(document: Any, keys: Keys = ()) -> list[str]:
-    """Every class of a user's own that the document names. Finding them runs nothing."""
+    """List every class of a user's own that the document names. Finding them runs nothing."""
     if isinstance(document, dict):
         return [found for key, value in document.items() for found in classes_in(value, (*keys, key))]
     if isinstance(document, list):
@@ -188,12 +188,12 @@ def _names_a_file(keys: Keys, value: str) -> bool:
 
 
 def is_file_name(name: str) -> bool:
-    """Whether this is a path, rather than the name of something shipped."""
+    """Say whether this is a path, rather than the name of something shipped."""
     return name.lower().endswith(".toml") or "/" in name or os.sep in name
 
 
 def anchored(document: Any, folder: Path, keys: Keys = ()) -> Any:
-    """The document with its paths made absolute, so that they mean the same wherever it is used."""
+    """Give the document with its paths made absolute, so that they mean the same wherever it is used."""
 
     def absolute(path: str) -> str:
         # A file written on Windows should work for a colleague elsewhere.
@@ -203,7 +203,7 @@ def anchored(document: Any, folder: Path, keys: Keys = ()) -> Any:
 
 
 def files_in(document: Any, keys: Keys = ()) -> list[Path]:
-    """Every file that the document names."""
+    """List every file that the document names."""
     found: dict[str, str] = {}
     map_files(document, lambda path: found.setdefault(path, path), keys)
     return [Path(path) for path in found]

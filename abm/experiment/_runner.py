@@ -1,4 +1,4 @@
-"""Run every replicate of every scenario and sweep point, and write the tables."""
+"""`abm run` simulates every replicate of every scenario at every point of the sweep, and writes the tables."""
 
 import dataclasses
 import json
@@ -10,17 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from abm._errors import InputError
 from abm.experiment._definition import Definition
 from abm.experiment._designs import point_labels
-from abm.experiment._folder import JOURNAL
-from abm.experiment._outbreak_tables import outbreak_tables
 from abm.experiment._plan import Plan, Task, most_threads
-from abm.experiment._repeats import Originals
-from abm.experiment._session import Destination, Session, open_session
-from abm.experiment._sweep_tables import sweep_tables
-from abm.experiment.sense._evidence import Evidence
+from abm.experiment._session import JOURNAL, Destination, Session, identity_of, open_session
+from abm.experiment.sense._findings import Evidence
 from abm.experiment.sense._review import review, tell
 from abm.inputs import Store
 from abm.results import (
@@ -28,7 +25,12 @@ from abm.results import (
     Outcome,
     as_published,
     in_batches,
+    outbreak_chances,
     paired_effects,
+    points_for_indices,
+    ranking,
+    school_risks,
+    sensitivity_indices,
     summarise,
     write_csv,
     write_parquet,
@@ -36,10 +38,27 @@ from abm.results import (
 )
 
 DEFAULT_INTERVAL = 0.95
+_MOST_INTRODUCED = 20  # people; with more, an outbreak is no longer a matter of chance
+_FEWEST_REPLICATES = 20
+
+
+class Originals:
+    """This maps each task to the one whose result it shares, so that what a sweep leaves alone is simulated once."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._first_points: dict[tuple[str, int], int] = {}
+        first_with: dict[tuple[str, str], int] = {}
+        for name, point in plan.check():
+            settings = _in_effect(plan.scenario(Task(name, point)).document)
+            self._first_points[name, point] = first_with.setdefault((name, identity_of(settings)), point)
+
+    def of(self, task: Task) -> Task:
+        """Give the same replicate, at the first point where its scenario has these settings."""
+        return task._replace(point=self._first_points[task.scenario, task.point])
 
 
 def run_experiment(definition: Definition, destination: Destination) -> Path:
-    """`abm run`. Returns the folder."""
+    """Run every scenario of an experiment, and return the folder of results."""
     started, store = time.perf_counter(), Store()
     plan = Plan(definition, store)
     plan.check()  # bad input is refused before the folder is touched
@@ -127,8 +146,8 @@ def _batches(plan: Plan, session: Session, originals: Originals, counts: list[st
         scenario = plan.scenario(Task(name, point))
         start, capacity = scenario.settings.start, scenario.capacity()
         outcomes = (_stored_outcome(session, originals.of(Task(name, point, number))) for number in range(count))
-        for replicates, own in in_batches(_with_counts(outcome, counts) for outcome in outcomes):
-            yield Batch(name, labels[point], start, capacity, replicates, own)
+        for replicates, outcomes_in_batch in in_batches(_with_counts(outcome, counts) for outcome in outcomes):
+            yield Batch(name, labels[point], start, capacity, replicates, outcomes_in_batch)
 
 
 def _with_counts(outcome: Outcome, counts: list[str]) -> Outcome:
@@ -147,3 +166,54 @@ def _details(plan: Plan, name: str) -> dict[str, Any]:
         "capacity": scenario.capacity(),
     }
     return details | simulator.details()
+
+
+def _in_effect(document: dict[str, Any]) -> dict[str, Any]:
+    """A level of 0 switches an inherited intervention off, and then its dates and triggers change nothing."""
+    interventions = document.get("interventions", {})
+    return document | {
+        "interventions": {
+            name: table.get("type") if table.get("level") == 0 else table for name, table in interventions.items()
+        }
+    }
+
+
+def sweep_tables(plan: Plan, replicates: pd.DataFrame, interval: float) -> dict[str, pd.DataFrame]:
+    """Tabulate which swept values matter most, and whether the scenarios keep their order, by the name of each file."""
+    definition, tables = plan.definition, dict[str, pd.DataFrame]()
+    if definition.settings.sweep is None:
+        return tables
+    paths = [name for name in point_labels(plan.points[:1])[0] if name != "point"]
+    if len(definition.scenario_names) > 1:
+        tables["ranking"] = ranking(replicates, paths, interval)
+    if definition.settings.sweep.method == "sobol":
+        if len(plan.points) >= (needed := points_for_indices(len(paths))):
+            tables["sensitivity"] = sensitivity_indices(replicates, paths, definition.baseline)
+        else:
+            plan.store.note(f"sweep.samples: sensitivity indices for these paths need at least {needed} points.")
+    return tables
+
+
+def outbreak_tables(plan: Plan, replicates: pd.DataFrame, interval: float, folder: Path) -> dict[str, pd.DataFrame]:
+    """Tabulate outbreaks from a few introduced cases, and real schools, by the name of each file.
+
+    `folder` holds the tables of each replicate.
+    """
+    tasks, tables = [Task(name) for name in plan.definition.scenario_names], {}
+    if min(plan.check().values()) >= _FEWEST_REPLICATES and all(_follows_a_few_cases(plan, task) for task in tasks):
+        tables["outbreaks"] = outbreak_chances(replicates, interval)
+    schools = {
+        task.scenario: population.school_table
+        for task in tasks
+        if (population := plan.simulator(task).population) and len(population.directory)
+    }
+    if schools and (path := folder / "by_school.parquet").exists():
+        listed = pd.concat(schools, names=["scenario"]).reset_index()
+        tables["schools"] = school_risks(pd.read_parquet(path), replicates, listed)
+    return tables
+
+
+def _follows_a_few_cases(plan: Plan, task: Task) -> bool:
+    seeding = plan.scenario(task).settings.seeding
+    has_no_others = seeding.model_fields_set <= {"introductions", "initial_immune"}
+    return has_no_others and 0 < sum(each.people for each in seeding.introductions) <= _MOST_INTRODUCED

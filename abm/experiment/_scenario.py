@@ -1,25 +1,40 @@
-"""One scenario with all its values settled, and the model that runs it."""
+"""A scenario is an experiment's keys laid over those of its model's preset, checked and ready to be built."""
 
 import dataclasses
 import datetime as dt
 import math
+from pathlib import Path
 from typing import Any
 
-from abm._errors import InputError
+from abm._errors import InputError, suggestion
 from abm.agents import AgentParameters
-from abm.experiment._documents import Document, overlay
-from abm.experiment._presets import load_preset, model_parameters, model_values
+from abm.experiment._documents import Document, anchored, is_file_name, overlay, plain
+from abm.experiment._keys import FAMILIES
 from abm.experiment._rehearsal import compile_beside
 from abm.experiment._settings import ScenarioSettings
-from abm.inputs import Context, Store, check_range, find_region, read_capacity, validate
+from abm.inputs import (
+    Context,
+    Store,
+    check_range,
+    find_class,
+    find_region,
+    names_code,
+    read_capacity,
+    read_toml,
+    shipped_files,
+    validate,
+)
 from abm.interventions import intervention_from
 from abm.model import Given, Model, Simulator
 from abm.population import Population, population_for
 
+_DEEPEST_EXTENSION = 10
+_PLAIN = (int, float, str, list, tuple)  # defaults that can stand in an experiment file
+
 
 @dataclasses.dataclass(frozen=True)
 class Scenario:
-    """Checked, but with no file read and nothing built yet."""
+    """A scenario has its values checked, but reads no file and builds nothing until it is asked to."""
 
     document: Document
     settings: ScenarioSettings
@@ -29,7 +44,7 @@ class Scenario:
 
     @classmethod
     def from_document(cls, document: Document, store: Store, as_of: dt.date | None = None) -> "Scenario":
-        """From the top-level keys with the scenario's own laid over them."""
+        """Check the top-level keys with the scenario's own laid over them."""
         document = overlay(load_preset(document.get("model"), store).get("defaults", {}), document)
         settings = validate(ScenarioSettings, document | _typed_interventions(document, store))
         for name, intervention in settings.interventions.items():
@@ -49,7 +64,7 @@ class Scenario:
 
     @property
     def is_stochastic(self) -> bool:
-        """Whether replicates differ."""
+        """Say whether replicates differ."""
         return self.parameters.varies()
 
     def as_trial(self, days: int) -> "Scenario":
@@ -58,7 +73,7 @@ class Scenario:
         return dataclasses.replace(self, context=context)
 
     def population(self, replicate: int = 0) -> Population:
-        """Of an agent model or its twin."""
+        """Build or load the people of an agent model or its twin."""
         if isinstance(self.parameters, AgentParameters):
             compile_beside(self.settings.model["preset"], self.parameters.disease_stage())
         return population_for(self.settings.population, self.context.region, self.context.store, replicate)
@@ -72,7 +87,7 @@ class Scenario:
         return self._shared[0]
 
     def build(self, replicate: int = 0, population: Population | None = None) -> Simulator:
-        """The model. The replicate matters only if each has a population of its own."""
+        """Build a new simulator. The replicate matters only if each has a population of its own."""
         settings = self.settings
         given = Given(
             interventions=settings.interventions,
@@ -86,7 +101,7 @@ class Scenario:
         return self.parameters.build(given)
 
     def capacity(self) -> dict[str, float | None]:
-        """Free beds: as stated, or else from data.capacity, or else the model's own."""
+        """Give the free beds: as stated, or else from data.capacity, or else the model's own."""
         found: dict[str, float | None] = {"beds": None, "icu_beds": None}
         if not self.parameters.tables_used() and math.isfinite(icu_beds := self.simulator().icu_beds):
             found["icu_beds"] = icu_beds
@@ -95,7 +110,7 @@ class Scenario:
         return found | self.settings.capacity.model_dump(exclude_none=True)
 
     def resolved(self) -> dict[str, Any]:
-        """Every value in force, the preset's included."""
+        """Give every value in force, the preset's included."""
         model = {"preset": self.settings.model["preset"]} | model_values(self.settings.model, self.context.store)
         return {"seed": self.settings.seed} | self.document | {"model": model}
 
@@ -106,8 +121,56 @@ def _typed_interventions(document: Document, store: Store) -> Document:
     if not isinstance(tables, dict):
         return {}
     typed = {
-        name: intervention_from(own, f"interventions.{name}", store)
-        for name, own in tables.items()
-        if isinstance(own, dict)
+        name: intervention_from(table, f"interventions.{name}", store)
+        for name, table in tables.items()
+        if isinstance(table, dict)
     }
     return {"interventions": tables | typed}
+
+
+def load_preset(model: Any, store: Store) -> Document:
+    """Read the values of the preset that a [model] table names, its [defaults] included."""
+    name = model.get("preset") if isinstance(model, dict) else None
+    if not isinstance(name, str):
+        raise InputError(
+            'name the model under [model], as in preset = "fred".',
+            suggestion("", shipped_files("params")),
+            about="model.preset",
+        )
+    if names_code(name):
+        fields = find_class(name, {}, Model, "model.preset", store).model_fields
+        return {key: plain(field.default) for key, field in fields.items() if isinstance(field.default, _PLAIN)}
+    return store.get(("preset", name), lambda: _read(name, 0))
+
+
+def model_values(model: Document, store: Store) -> Document:
+    """Give the preset's values, overridden. A table with its own `family`, such as a checkpoint's, inherits none."""
+    preset = {} if "family" in model else load_preset(model, store)
+    values = {key: value for key, value in preset.items() if key != "defaults"}
+    return overlay(
+        values, {key: value for key, value in model.items() if key != "preset"}, ("model",), ({"model": model},)
+    )
+
+
+def model_parameters(model: Document, store: Store) -> Model:
+    """Make the model of a [model] table: the preset's values, overridden and checked."""
+    values = model_values(model, store)
+    if names_code(model.get("preset")):
+        return validate(find_class(model["preset"], {}, Model, "model.preset", store), values, "model")
+    family = str(values.get("family"))
+    if family not in FAMILIES:
+        raise InputError("the preset needs one, or `extends`.", suggestion(family, FAMILIES), about="model.family")
+    return validate(find_class(family, FAMILIES, Model, "model.family", store), values, "model")
+
+
+def _read(name: str, depth: int) -> Document:
+    presets = shipped_files("params")
+    if not is_file_name(name) and name.lower() not in presets:
+        raise InputError(f"there is no preset '{name}'.", suggestion(name, presets), about="model.preset")
+    path = Path(name) if is_file_name(name) else presets[name.lower()]
+    if depth > _DEEPEST_EXTENSION:
+        raise InputError("`extends` goes round in a circle.", "Make one preset extend a shipped one.", about=path)
+    values = anchored(read_toml(path), path.parent, ("model",))
+    if not isinstance(values.get("defaults", {}), dict):
+        raise InputError("defaults should be a table, with start and days.", about=path)
+    return overlay(_read(str(values.pop("extends")), depth + 1), values, ("model",)) if "extends" in values else values

@@ -1,26 +1,36 @@
-"""One command's work in one folder: what it is, where its tasks run, and its record in run.json."""
+"""A session is one command's work in one folder: its identity, its lock, its journal of tasks and its run.json."""
 
 import datetime as dt
+import errno
+import hashlib
 import itertools
+import json
 import platform
+import sqlite3
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
+from abm._errors import InputError
+from abm._storage import write_text
 from abm.downloads import download_record
 from abm.experiment._definition import Definition
 from abm.experiment._designs import sweep_points
 from abm.experiment._documents import Document, classes_in, files_in, map_files, split_path
-from abm.experiment._folder import RunFolder, default_folder, file_digest, identity_of, open_folder
 from abm.experiment._workers import Workers
-from abm.inputs import Store, code_digest, names_code
+from abm.inputs import Store, code_digest, names_code, reading
+from abm.results import MANIFEST, TABLES, manifest_text, read_manifest
 
+JOURNAL = "progress.sqlite"
+_LOCK = ".lock"
+_OUTPUTS = (*(f"{name}.{suffix}" for name, suffix in TABLES.items()), "report.html")
 Progress: TypeAlias = Callable[[str, int, int], None]  # what, how many are done, of how many
 Listener: TypeAlias = Callable[[Any, bytes], None]  # a task that has just finished, and its result
 _Argument = TypeVar("_Argument")
@@ -28,9 +38,133 @@ _Argument = TypeVar("_Argument")
 _NOT_IDENTIFYING = ("replicates", "capacity")
 
 
+def file_digest(path: Path) -> str:
+    """Compute the SHA-256 of a file, or of a folder's files.
+
+    In a run's folder, only those that another run can read count.
+    """
+    digest = hashlib.sha256()
+    files = sorted(path.rglob("*")) if path.is_dir() else [path]
+    if (path / MANIFEST).exists():
+        files = [file for file in files if file.name in ("daily.parquet", "fits.csv")]
+    for file in files:
+        if not file.is_dir() and file.suffix != ".html":
+            with reading(file), file.open("rb") as stream:
+                while block := stream.read(2**20):
+                    digest.update(block)
+    return digest.hexdigest()
+
+
+def identity_of(description: Any) -> str:
+    """Make a short name for everything that decides a run's numbers."""
+    return hashlib.sha256(json.dumps(description, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+def default_folder(stem: Path, identity: str) -> Path:
+    """Choose `stem`, or else stem-2, stem-3 and so on: the first that is new or holds this same experiment."""
+    folders = (stem.with_name(f"{stem.name}-{number}") if number > 1 else stem for number in itertools.count(1))
+    return next(folder for folder in folders if not folder.exists() or _holds(folder, identity))
+
+
+def _holds(folder: Path, identity: str) -> bool:
+    try:
+        return read_manifest(folder).get("identity") == identity
+    except InputError:
+        return False
+
+
+class RunFolder:
+    """This is a run's folder while it is being written.
+
+    Each finished task is one transaction in the journal, so a kill or a full disk loses only unfinished ones.
+    """
+
+    def __init__(self, path: Path, identity: str, journal: sqlite3.Connection) -> None:
+        self.path, self._identity, self._journal = path, identity, journal
+
+    def has(self, key: str) -> bool:
+        """Say whether this task is finished."""
+        return self._journal.execute("SELECT 1 FROM tasks WHERE key = ?", (key,)).fetchone() is not None
+
+    def get(self, key: str) -> bytes:
+        """Read a finished task's result."""
+        return self._journal.execute("SELECT result FROM tasks WHERE key = ?", (key,)).fetchone()[0]
+
+    def put(self, key: str, result: bytes) -> None:
+        """Record a finished task."""
+        self._journal.execute("INSERT OR REPLACE INTO tasks VALUES (?, ?)", (key, result))
+
+    def start_writing(self) -> None:
+        """Tell readers, from here until `finish`, that the run is incomplete."""
+        write_text(self.path / MANIFEST, manifest_text({"identity": self._identity, "complete": False}))
+
+    def finish(self, manifest: dict[str, Any]) -> None:
+        """Declare the tables complete."""
+        tables = [name for name, suffix in TABLES.items() if (self.path / f"{name}.{suffix}").exists()]
+        write_text(
+            self.path / MANIFEST,
+            manifest_text({"identity": self._identity, "complete": True, "tables": tables} | manifest),
+        )
+
+
+@contextmanager
+def open_folder(path: Path, identity: str, overwrite: bool) -> Iterator[RunFolder]:
+    """Take the folder for one run, creating it or going on with what it holds."""
+    with ExitStack() as stack:
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path / _LOCK, timeout=0))  # the system frees it even after a kill
+        except Timeout:
+            raise InputError(
+                "another run is using this folder.", "Wait for it, or choose another with --out.", about=path
+            ) from None
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise InputError(
+                f"cannot write a folder there ({error.strerror}).", "Choose another with --out.", about=path
+            ) from None
+        _claim(path, identity, overwrite)
+        try:
+            journal = stack.enter_context(closing(sqlite3.connect(path / JOURNAL, isolation_level=None)))
+            # With an exclusive lock the write-ahead log needs no shared memory, which network disks lack.
+            for setting in ("locking_mode = EXCLUSIVE", "journal_mode = WAL", "synchronous = NORMAL"):
+                journal.execute(f"PRAGMA {setting}")
+            journal.execute("CREATE TABLE IF NOT EXISTS tasks (key TEXT PRIMARY KEY, result BLOB)")
+            yield RunFolder(path, identity, journal)
+        except sqlite3.OperationalError as error:
+            raise OSError(errno.EIO, str(error), str(path / JOURNAL)) from None
+        except sqlite3.DatabaseError as error:
+            raise InputError(
+                f"truncated or corrupt ({error}).", "Delete it, and the run starts again.", about=path / JOURNAL
+            ) from None
+
+
+def _claim(path: Path, identity: str, overwrite: bool) -> None:
+    ours = [path / name for name in (*_OUTPUTS, JOURNAL, f"{JOURNAL}-wal", MANIFEST) if (path / name).exists()]
+    for scratch in path.glob(".*.partial.*"):  # left by a kill
+        scratch.unlink()
+    if _holds(path, identity):
+        return
+    if ours and not overwrite:
+        if not (path / MANIFEST).exists():
+            raise InputError(
+                "a run would replace this file.", "Choose another folder with --out, or add --overwrite.", about=ours[0]
+            )
+        read_manifest(path)  # says so if it is damaged or newer
+        raise InputError(
+            "it holds a different experiment, or this one with other inputs or another release.",
+            "Choose another folder with --out, or add --overwrite.",
+            about=path,
+        )
+    for file in ours:
+        file.unlink()
+    write_text(path / MANIFEST, manifest_text({"identity": identity, "complete": False}))
+
+
 @dataclass(frozen=True)
 class Destination:
-    """Where and how the user asked for a command to run."""
+    """A destination says where and how the user asked for a command to run."""
 
     folder: Path
     is_default: bool = False  # if so, a folder that is taken is passed over rather than refused
@@ -43,7 +177,7 @@ class Destination:
 
 @dataclass
 class Session:
-    """An open folder and its workers."""
+    """A session has an open folder and its workers."""
 
     folder: RunFolder
     workers: Workers
@@ -96,7 +230,10 @@ def open_session(
     files = [*files_in({"scenarios": scenarios} | whole), *_swept_files(definition)]
     digests = {str(path): file_digest(path.parent if path.name == "fits.csv" else path) for path in files}
     digests |= {str(name): code_digest(name) for name in classes_in({"scenarios": scenarios})}
-    decisive = {name: {key: own[key] for key in own if key not in _NOT_IDENTIFYING} for name, own in scenarios.items()}
+    decisive = {
+        name: {key: document[key] for key in document if key not in _NOT_IDENTIFYING}
+        for name, document in scenarios.items()
+    }
     by_content = map_files({"scenarios": decisive} | whole, digests.__getitem__)
     description = [command, metadata.version("census-abm"), by_content, sorted(digests.values()), also_decisive]
     if classes_in({"scenarios": scenarios}):

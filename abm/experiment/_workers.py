@@ -18,7 +18,7 @@ _MOST_THREADS = 1024
 
 
 class Workers:
-    """Where tasks run: on `scheduler` (an address or a distributed.Client) if there is one, else on threads."""
+    """Workers run tasks: on `scheduler` (an address or a distributed.Client) if there is one, and else on threads."""
 
     def __init__(self, threads: int | None = None, scheduler: Any = None) -> None:
         if threads is not None and not (isinstance(threads, int) and 1 <= threads <= _MOST_THREADS):

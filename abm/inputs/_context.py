@@ -1,4 +1,4 @@
-"""What a model needs to know besides its own parameters: where, when, and which data files."""
+"""A context is what a model needs to know besides its own parameters: where, when, and which data files."""
 
 import datetime as dt
 import logging
@@ -26,7 +26,7 @@ _LINE_LIST = "the line list from https://github.com/midas-network/COVID-19"
 
 
 def to_date(value: Any) -> dt.date:
-    """A TOML date, or one written as ISO text."""
+    """Check a TOML date, or one written as ISO text."""
     try:
         date = dt.date.fromisoformat(value) if isinstance(value, str) else value
     except ValueError:
@@ -37,7 +37,7 @@ def to_date(value: Any) -> dt.date:
 
 
 def to_day(value: Any) -> int | dt.date:
-    """A day number or a date."""
+    """Check a day number or a date."""
     if isinstance(value, int | np.integer) and not isinstance(value, bool) and abs(int(value)) <= 10 * MAX_DAYS:
         return int(value)
     if isinstance(value, str | dt.date):
@@ -50,17 +50,19 @@ Day = Annotated[int | dt.date, PlainValidator(to_day)]
 
 
 def download_hint(name: str, preset: str | None = None) -> str:
-    """Where to get the file that usually stands under this key of [data], in a forecast by this preset if any."""
+    """Say where to get the file that usually stands under this key of [data], in a forecast by this preset if any."""
     files = shared_parameters("downloads")["files"]
     usual = [short_name for short_name, file in files.items() if file.get("data") == name]
-    own = [short_name for short_name, file in files.items() if file.get("instead") == {"data": name, "preset": preset}]
-    if found := own or usual:
+    of_preset = [
+        short_name for short_name, file in files.items() if file.get("instead") == {"data": name, "preset": preset}
+    ]
+    if found := of_preset or usual:
         return f" Download {files[found[0]]['url']}, as `abm download {found[0]}` does."
     return f" Download {_LINE_LIST}." if name == "line_list" else ""
 
 
 def data_file(data: Mapping[str, DataFile], name: str, preset: str | None = None) -> DataFile:
-    """The file under this key of [data], which must be given."""
+    """Give the file under this key of [data], which must be given."""
     if name not in data:
         raise InputError(
             f"data.{name} is needed but not given.{download_hint(name, preset)} "
@@ -77,7 +79,7 @@ def check_exists(file: DataFile, key: str, preset: str | None = None) -> None:
 
 
 class Store:
-    """What has been read or built for one job, and what the user was told about it.
+    """A store holds what has been read or built for one job, and what the user was told about it.
 
     Each file is read once however many parameter sets are tried. A store is also what travels to a
     cluster's workers, which therefore need none of the files.
@@ -103,7 +105,7 @@ class Store:
         return silent
 
     def get(self, key: Hashable, make: Callable[[], _Value], *, travels: bool = True) -> _Value:
-        """The value kept under `key`, made on first use. Workers rebuild those that do not travel."""
+        """Give the value kept under `key`, made on first use. Workers rebuild those that do not travel."""
         values = self._values if travels else self._local
         if key not in values:
             with self._lock:
@@ -112,7 +114,7 @@ class Store:
         return values[key]
 
     def recent(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
-        """Like `get`, but only the latest few values are kept, and threads do not wait for each other."""
+        """Do as `get` does, but keep only the latest few values, and let no thread wait for another."""
         value = self._recent.get(key)
         if value is None:
             value = make()
@@ -139,7 +141,7 @@ class Store:
 
 @dataclass(frozen=True)
 class Context:
-    """The place, calendar and data of one scenario. Data dated `as_of` or later are never seen."""
+    """A context is the place, calendar and data of one scenario. Data dated `as_of` or later are never seen."""
 
     start: dt.date
     days: int
@@ -149,29 +151,29 @@ class Context:
     store: Store = field(default_factory=Store)
 
     def day_number(self, day: int | dt.date) -> int:
-        """Days since day 0."""
+        """Count the days since day 0."""
         return day if isinstance(day, int) else day.toordinal() - self.start.toordinal()
 
     def day_numbers(self, dates: pd.Index) -> np.ndarray:
-        """Days since day 0, for an index of timestamps."""
+        """Count the days since day 0, for an index of timestamps."""
         return (dates.to_numpy().astype("datetime64[D]") - np.datetime64(self.start)).astype(np.int64)
 
     @property
     def first_unseen_date(self) -> pd.Timestamp:
-        """`as_of`, or else a date later than any data."""
+        """Give `as_of`, or else a date later than any data."""
         return pd.Timestamp(self.as_of or dt.date(_LAST_YEAR, 1, 1))
 
     def known(self, dated: Any) -> Any:
-        """The rows of a series or frame, indexed by date, that are older than `as_of`."""
+        """Keep the rows of a series or frame, indexed by date, that are older than `as_of`."""
         return dated if self.as_of is None else dated[dated.index < pd.Timestamp(self.as_of)]
 
     def file(self, name: str) -> DataFile:
-        """The file under this key of [data]."""
+        """Give the file under this key of [data]."""
         self.store.data_asked_for.add(name)
         return data_file(self.data, name)
 
     def read(self, reader: Callable[..., _Value], file: DataFile, *options: Hashable) -> _Value:
-        """reader(file, self, *options), called only the first time. Readers may use region and as_of."""
+        """Call reader(file, self, *options) the first time, and keep its value. Readers may use region and as_of."""
         key = (reader.__qualname__, file, self.region, self.as_of, options)
         return self.store.get(key, lambda: self._accounted_for(reader(file, self, *options), file, *options))
 

@@ -1,4 +1,4 @@
-"""Limits that turn a slip of the keyboard into a quick refusal. docs/reference/experiment.md lists them."""
+"""These limits turn a slip of the keyboard into a quick refusal. docs/reference/experiment.md lists them."""
 
 MAX_DAYS = 3_650  # the engine stores times of eight slots a day in 16 bits
 MAX_REPLICATES = 100_000

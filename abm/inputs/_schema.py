@@ -29,7 +29,7 @@ OneOrMore = Annotated[tuple[_Item, ...], BeforeValidator(_as_list)]  # one value
 
 
 class Schema(BaseModel):
-    """A table of settings. It is immutable, and an unknown key is an error."""
+    """A schema is a table of settings. It is immutable, and an unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 

@@ -1,4 +1,4 @@
-"""Search for the cheapest policy that keeps to some limits, and confirm it on fresh random numbers."""
+"""Search for the cheapest candidate that keeps to some limits, and confirm it on fresh random numbers."""
 
 from abm.optimization._optimizing import optimize_experiment
 

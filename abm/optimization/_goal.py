@@ -1,4 +1,4 @@
-"""What is wanted of a policy, and how a policy's runs measure up to it."""
+"""A goal says what is wanted of a candidate, and how far its replicates meet that."""
 
 import math
 from collections.abc import Mapping
@@ -13,12 +13,12 @@ from abm._errors import InputError, suggestion
 from abm.experiment import Limit
 from abm.results import FIGURES
 
-Runs: TypeAlias = Mapping[str, Array]  # each figure's value in each run of one policy
+Figures: TypeAlias = Mapping[str, Array]  # each figure's value in each replicate of one candidate
 
 
 @dataclass(frozen=True)
 class Bound:
-    """A limit, with its defaults filled in."""
+    """A bound is a limit, with its defaults filled in."""
 
     figure: str
     side: str  # "below" or "above", both strict, as in a trigger
@@ -27,7 +27,7 @@ class Bound:
 
     @classmethod
     def of(cls, limit: Limit, default_probability: float) -> "Bound":
-        """From an entry of `subject_to`."""
+        """Make one from an entry of `subject_to`."""
         side = "above" if limit.below is None else "below"
         return cls(limit.figure, side, getattr(limit, side), limit.probability or default_probability)
 
@@ -35,70 +35,79 @@ class Bound:
     def _sign(self) -> int:
         return 1 if self.side == "below" else -1
 
-    def kept(self, runs: Runs) -> Array:
-        """Whether each run keeps to it."""
-        return self._sign * runs[self.figure] < self._sign * self.value
+    def kept(self, figures: Figures) -> Array:
+        """Say whether each replicate keeps to it."""
+        return self._sign * figures[self.figure] < self._sign * self.value
 
-    def reached(self, runs: Runs, share: float | None = None) -> float:
-        """The level that a share of runs keep to: by default, the limit's probability.
+    def reached(self, figures: Figures, share: float | None = None) -> float:
+        """Estimate the level that a share of replicates keep to: by default, the limit's probability.
 
-        This is Harrell and Davis's (1982) quantile, a weighted mean of all the runs. It changes smoothly with the
-        policy, where a count of failures would show the search only steps and plateaus.
+        This is Harrell and Davis's (1982) quantile, a weighted mean of all the replicates. It changes smoothly with
+        the candidate, where a count of failures would show the search only steps and plateaus.
         """
-        ordered, share = np.sort(self._sign * runs[self.figure]), min(share or self.probability, 1 - 1e-9)
+        ordered, share = np.sort(self._sign * figures[self.figure]), min(share or self.probability, 1 - 1e-9)
         count = len(ordered)
         weights = np.diff(special.betainc((count + 1) * share, (count + 1) * (1 - share), np.arange(count + 1) / count))
-        return self._sign * float(ordered[0] + weights @ (ordered - ordered[0]))  # exact when the runs are alike
+        return self._sign * float(ordered[0] + weights @ (ordered - ordered[0]))  # exact when the replicates are alike
 
-    def excess(self, runs: Runs, share: float) -> float:
-        """How far that level is past the limit, as a share of the limit. At most 0 if it keeps to it."""
+    def excess(self, figures: Figures, share: float) -> float:
+        """Say how far that level is past the limit, as a share of the limit. It is at most 0 if it keeps to it."""
         last_allowed = np.nextafter(self._sign * self.value, -np.inf)
-        return (self._sign * self.reached(runs, share) - last_allowed) / (abs(self.value) or 1)
+        return (self._sign * self.reached(figures, share) - last_allowed) / (abs(self.value) or 1)
 
 
 class Goal:
-    """A cost to minimise, and limits that must be shown to hold in a number of runs."""
+    """A goal is a cost to minimise, and limits that must be shown to hold in a number of replicates."""
 
-    def __init__(self, weights: Mapping[str, float], bounds: list[Bound], run_count: int, confidence: float) -> None:
-        self.weights, self.bounds, self.run_count, self.confidence = dict(weights), bounds, run_count, confidence
-        # The fewest runs that must keep to each limit for the exact interval of its probability to clear it.
+    def __init__(
+        self, weights: Mapping[str, float], bounds: list[Bound], replicate_count: int, confidence: float
+    ) -> None:
+        self.weights, self.bounds, self.replicate_count, self.confidence = (
+            dict(weights),
+            bounds,
+            replicate_count,
+            confidence,
+        )
+        # The fewest replicates that must keep to each limit for the exact interval of its probability to clear it.
         self._needed = [
-            int(stats.binom.ppf((1 + confidence) / 2, run_count, bound.probability)) + 1 for bound in bounds
+            int(stats.binom.ppf((1 + confidence) / 2, replicate_count, bound.probability)) + 1 for bound in bounds
         ]
 
-    def cost(self, runs: Runs) -> float:
-        """The mean over the runs."""
-        return float(sum(weight * runs[figure].mean() for figure, weight in self.weights.items()))
+    def cost(self, figures: Figures) -> float:
+        """Average the weighted figures over the replicates."""
+        return float(sum(weight * figures[figure].mean() for figure, weight in self.weights.items()))
 
-    def excess(self, runs: Runs) -> float:
-        """That of the worst limit, at the share of runs which the check will ask for."""
-        shares = (needed / self.run_count for needed in self._needed)
-        return max((bound.excess(runs, share) for bound, share in zip(self.bounds, shares, strict=True)), default=0.0)
+    def excess(self, figures: Figures) -> float:
+        """Give the excess of the worst limit, at the share of replicates which the check will ask for."""
+        shares = (needed / self.replicate_count for needed in self._needed)
+        return max(
+            (bound.excess(figures, share) for bound, share in zip(self.bounds, shares, strict=True)), default=0.0
+        )
 
-    def fails_the_check(self, runs: Runs) -> bool:
-        """Whether too many runs break a limit already, however any that remain may turn out."""
+    def fails_the_check(self, figures: Figures) -> bool:
+        """Say whether too many replicates break a limit already, however any that remain may turn out."""
         return any(
-            (~bound.kept(runs)).sum() > max(self.run_count - needed, 0)
+            (~bound.kept(figures)).sum() > max(self.replicate_count - needed, 0)
             for bound, needed in zip(self.bounds, self._needed, strict=True)
         )
 
-    def holds_in(self, runs: Runs) -> bool:
-        """Whether every limit is kept in the share of these runs that it asks for."""
-        return all(bound.kept(runs).mean() >= bound.probability for bound in self.bounds)
+    def holds_in(self, figures: Figures) -> bool:
+        """Say whether every limit is kept in the share of these replicates that it asks for."""
+        return all(bound.kept(figures).mean() >= bound.probability for bound in self.bounds)
 
     def beyond_showing(self) -> dict[Bound, float]:
-        """The limits that even a clean sheet of runs would not establish, and how many runs would."""
+        """Find the limits that even a clean sheet of replicates would not establish, and how many would."""
         return {
             bound: math.log((1 - self.confidence) / 2) / math.log(bound.probability)
             if bound.probability < 1
             else math.inf
             for bound, needed in zip(self.bounds, self._needed, strict=True)
-            if needed > self.run_count
+            if needed > self.replicate_count
         }
 
-    def interval(self, bound: Bound, runs: Runs) -> tuple[float, float]:
-        """Clopper and Pearson's, of the probability that a run keeps to the limit."""
-        kept = bound.kept(runs)
+    def interval(self, bound: Bound, figures: Figures) -> tuple[float, float]:
+        """Give Clopper and Pearson's interval of the probability that a replicate keeps to the limit."""
+        kept = bound.kept(figures)
         return tuple(stats.binomtest(int(kept.sum()), len(kept)).proportion_ci(self.confidence))
 
     def check_figures(self, figures: Mapping[str, float]) -> None:

@@ -1,4 +1,4 @@
-"""`abm optimize`: search, then run the winner on fresh random numbers beside the experiment's own scenarios."""
+"""`abm optimize` searches, then runs the winner on fresh random numbers beside the experiment's own scenarios."""
 
 import itertools
 import math
@@ -21,25 +21,23 @@ from abm.experiment import (
     split_path,
 )
 from abm.inputs import Store
-from abm.optimization._goal import Goal, Runs
-from abm.optimization._problem import Problem
-from abm.optimization._search import best_policy
-from abm.optimization._space import Policy
-from abm.optimization._trials import Trials
+from abm.optimization._goal import Figures, Goal
+from abm.optimization._problem import Candidate, Problem
+from abm.optimization._search import Trials, best_candidate
 from abm.results import write_csv
 
 _WINNER = "optimized"
 
 
 def optimize_experiment(definition: Definition, destination: Destination) -> Path:
-    """Returns the folder."""
+    """Search for the best candidate, run it beside the experiment's scenarios, and return the folder."""
     started, store = time.perf_counter(), Store()
     problem = Problem(definition, store)
     with open_session(definition, store, destination, "optimize", started, _decisive(problem)) as session:
         trials = Trials(problem, session)
         with definition.naming():
-            policy = best_policy(trials)
-        plan, winner = _plan_with_winner(problem, policy)
+            candidate = best_candidate(trials)
+        plan, winner = _plan_with_winner(problem, candidate)
         session.manifest["experiment"] = plan.definition.document
         session.manifest["scenarios"] = {
             name: plan.definition.scenario(name, store).resolved() for name in plan.definition.scenario_names
@@ -48,18 +46,18 @@ def optimize_experiment(definition: Definition, destination: Destination) -> Pat
         replicates = pd.read_parquet(session.folder.path / "replicates.parquet")
         rows = replicates[replicates["scenario"] == winner]
         fresh = {name: rows[name].to_numpy(float) for name in problem.figure_names}
-        write_csv(_policies_table(trials, policy, fresh), session.folder.path / "policies.csv")
-        session.manifest["optimize"] = _record(trials, policy, fresh) | {"winner": winner}
-        for note in _notes(trials, policy):
+        write_csv(_policies_table(trials, candidate, fresh), session.folder.path / "policies.csv")
+        session.manifest["optimize"] = _record(trials, candidate, fresh) | {"winner": winner}
+        for note in _notes(trials, candidate):
             store.note(note)
     return session.folder.path
 
 
-def _plan_with_winner(problem: Problem, policy: Policy) -> tuple[Plan, str]:
+def _plan_with_winner(problem: Problem, candidate: Candidate) -> tuple[Plan, str]:
     """Add a scenario for the candidate that was chosen, and return the plan with that scenario's name."""
     names = itertools.chain([_WINNER], (f"{_WINNER}_{number}" for number in itertools.count(2)))
     name = next(name for name in names if name not in problem.definition.scenario_names)
-    values = problem.space.values_in(problem.scenario_name, policy)
+    values = problem.space.values_in(problem.scenario_name, candidate)
     values[f'scenarios."{problem.scenario_name}".replicates'] = len(problem.check_replicates)
     return problem.plan.with_variation(name, problem.scenario_name, values), name
 
@@ -82,26 +80,26 @@ def _limit_columns(goal: Goal) -> list[str]:
     return [f"{figure}_{count + 1}" if count else figure for figure, count in zip(figures, repeats, strict=True)]
 
 
-def _policies_table(trials: Trials, winner: Policy, fresh: Runs) -> pd.DataFrame:
+def _policies_table(trials: Trials, winner: Candidate, fresh: Figures) -> pd.DataFrame:
     """The winner; those that passed the check, and those still in doubt, by cost; then the rest, nearest first."""
     goal, space, ranked = trials.problem.goal, trials.problem.space, []
-    for policy, runs in (trials.searched | trials.checked | {winner: fresh}).items():
-        stage = "confirm" if policy == winner else "check" if policy in trials.checked else "search"
+    for candidate, figures in (trials.searched | trials.checked | {winner: fresh}).items():
+        stage = "confirm" if candidate == winner else "check" if candidate in trials.checked else "search"
         is_sure = stage == "confirm" or not (trials.problem.is_uncertain and goal.bounds)
-        is_sure = is_sure or (stage == "check" and not goal.fails_the_check(runs))
-        meets = (True if is_sure else None) if goal.holds_in(runs) else False
-        row = {path: as_cell(value) for path, value in space.values(policy).items()}
-        row |= {"cost": goal.cost(runs), "meets_limits": meets}
+        is_sure = is_sure or (stage == "check" and not goal.fails_the_check(figures))
+        meets = (True if is_sure else None) if goal.holds_in(figures) else False
+        row = {path: as_cell(value) for path, value in space.values(candidate).items()}
+        row |= {"cost": goal.cost(figures), "meets_limits": meets}
         for name, bound in zip(_limit_columns(goal), goal.bounds, strict=True):
-            row |= {f"{name}_probability": bound.kept(runs).mean(), f"{name}_quantile": bound.reached(runs)}
-        row |= {"stage": stage, "replicates": len(next(iter(runs.values())))}
-        row |= {name: values.mean() for name, values in runs.items()}
-        distance = goal.excess(runs) if meets is False else 0
-        ranked.append(((policy != winner, (True, None, False).index(meets), distance, row["cost"], policy), row))
+            row |= {f"{name}_probability": bound.kept(figures).mean(), f"{name}_quantile": bound.reached(figures)}
+        row |= {"stage": stage, "replicates": len(next(iter(figures.values())))}
+        row |= {name: values.mean() for name, values in figures.items()}
+        distance = goal.excess(figures) if meets is False else 0
+        ranked.append(((candidate != winner, (True, None, False).index(meets), distance, row["cost"], candidate), row))
     return pd.DataFrame([row for _, row in sorted(ranked, key=lambda entry: entry[0])])
 
 
-def _record(trials: Trials, winner: Policy, fresh: Runs) -> dict[str, Any]:
+def _record(trials: Trials, winner: Candidate, fresh: Figures) -> dict[str, Any]:
     """The entry in run.json."""
     problem, goal = trials.problem, trials.problem.goal
     passed = not goal.fails_the_check(trials.checked[winner])
@@ -123,14 +121,14 @@ def _record(trials: Trials, winner: Policy, fresh: Runs) -> dict[str, Any]:
     }
 
 
-def _notes(trials: Trials, winner: Policy) -> Iterator[str]:
+def _notes(trials: Trials, winner: Candidate) -> Iterator[str]:
     problem, goal = trials.problem, trials.problem.goal
     if trials.refused:
         yield (
             f"{len(trials.refused):,} of the policies that were proposed make no sense, and were left out. "
             f"The first: {next(iter(trials.refused.values()))}"
         )
-    if len({goal.cost(runs) for runs in trials.searched.values()}) == 1 and len(trials.searched) > 1:
+    if len({goal.cost(figures) for figures in trials.searched.values()}) == 1 and len(trials.searched) > 1:
         yield f"Every policy costs the same: optimize.parameters have no effect on {', '.join(goal.weights)}."
     else:
         for parameter, position in zip(problem.space.parameters, winner, strict=True):
@@ -142,6 +140,6 @@ def _notes(trials: Trials, winner: Policy) -> Iterator[str]:
     for bound, count in goal.beyond_showing().items() if problem.is_uncertain else ():
         remedy = f"Raise optimize.confirm_replicates to {math.ceil(count):,} or more." if count < math.inf else ""
         yield (
-            f"{goal.run_count:,} runs cannot show that the limit on {bound.figure} holds with probability "
+            f"{goal.replicate_count:,} runs cannot show that the limit on {bound.figure} holds with probability "
             f"{bound.probability:g}, so policies were asked to keep to it in every run. {remedy}"
         ).strip()

@@ -85,7 +85,7 @@ def caveats(run: RunTables) -> list[str]:
     else:
         basis = "The model is not fitted to data here and was run once, so its figures have no intervals."
     quoted = {main_harm(run), "attack_rate"} if len(run.scenarios) > 1 else None
-    notes = [plain_note(note.text) for note in run.notes if note.figures and (not quoted or quoted & {*note.figures})]
+    notes = [plain_note(note) for note in run.notes if note.figures and (not quoted or quoted & {*note.figures})]
     if run.manifest.get("fit", {}).get("warnings"):
         notes.append("The fit gave warnings, so the data may not settle these figures. See the technical notes.")
     return [basis, *notes]

@@ -38,7 +38,7 @@ def write_report(run: RunTables, path: Path) -> None:
     qualifiers += [
         note.text
         for note in run.notes
-        if note.figures and note.text not in lettered and plain_note(note.text) not in qualifiers
+        if note.figures and note.text not in lettered and plain_note(note) not in qualifiers
     ]
     if count := len(input_notes(run)):
         qualifiers.append(f"The technical notes at the end have {count} more {'notes' if count > 1 else 'note'}.")

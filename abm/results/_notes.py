@@ -20,11 +20,19 @@ class Note:
     scenarios: tuple[str, ...]
     figures: tuple[str, ...] = tuple(FIGURES)  # none, for a note on the experiment that changes no figure's meaning
     points: tuple[int, ...] = ()  # of a sweep; none stands for all
+    remedy: str = ""  # the end of the text, if that tells the experiment's author what to do
+    paths: tuple[str, ...] = ()  # the dotted paths that the text is about
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
         """From its entry in run.json."""
-        return cls(record["kind"], record["text"], *(tuple(record[key]) for key in ("scenarios", "figures", "points")))
+        lists = {key: tuple(record.get(key, ())) for key in ("scenarios", "figures", "points", "paths")}
+        return cls(record["kind"], record["text"], remedy=record.get("remedy", ""), **lists)
+
+    @property
+    def statement(self) -> str:
+        """Give the text without its remedy."""
+        return self.text.removesuffix(self.remedy).rstrip()
 
     @functools.cached_property
     def _point_set(self) -> frozenset[int]:

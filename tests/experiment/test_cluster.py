@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import abm
-from abm.experiment._folder import RunFolder
+from abm.experiment._session import RunFolder
 from tests.helpers import assert_same_tables, two_scenarios
 from tests.interventions.types.test_measures import EVERY_TYPE, with_measures
 

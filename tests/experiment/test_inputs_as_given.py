@@ -8,7 +8,7 @@ import pytest
 
 import abm
 from abm._api.experiment import definition_of
-from abm.experiment.sense._calendar import outside_the_run
+from abm.experiment.sense._unused import outside_the_run
 from abm.inputs import Store
 from abm.results._writer import read_csv, write_csv
 from tests.helpers import refused, town

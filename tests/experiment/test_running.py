@@ -10,7 +10,7 @@ import pytest
 from filelock import FileLock
 
 import abm
-from abm.experiment._folder import RunFolder
+from abm.experiment._session import RunFolder
 from tests.helpers import assert_same_tables, refused, town, two_scenarios
 
 

@@ -10,12 +10,11 @@ from scipy import stats
 import abm
 from abm._api.experiment import definition_of
 from abm.experiment import Destination, open_session, parse_value
-from abm.experiment._folder import RunFolder
+from abm.experiment._session import RunFolder
 from abm.inputs import Store
 from abm.optimization._goal import Bound, Goal
 from abm.optimization._problem import Problem
-from abm.optimization._search import best_policy
-from abm.optimization._trials import Trials
+from abm.optimization._search import Trials, best_candidate
 from tests.helpers import assert_same_tables, daily_of, refused, town
 
 LEVEL, FIRST, LAST = (f"interventions.cut.{key}" for key in ("level", "first_day", "last_day"))
@@ -74,7 +73,7 @@ def search_made_up(folder, figures, seed=1, paths=(SHELTER,), **options):
         for number in replicates
     ]
     with open_session(definition, store, Destination(folder / str(seed), threads=1), "optimize", 0) as session:
-        return list(problem.space.values(best_policy(Trials(problem, session))).values())
+        return list(problem.space.values(best_candidate(Trials(problem, session))).values())
 
 
 def test_the_chosen_policy_keeps_to_its_limit_with_a_small_margin(tmp_path):

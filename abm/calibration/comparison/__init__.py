@@ -1,1 +1,1 @@
-"""The agents beside their twin, and beside compartmental models fitted to them."""
+"""Set the agents beside their twin, and beside compartmental models fitted to them."""

@@ -1,4 +1,4 @@
-"""`abm compare`: run the agents, their twin and the fitted models, and set their results side by side."""
+"""`abm compare` runs the agents, their twin and the fitted models, and sets their results side by side."""
 
 import dataclasses
 import datetime as dt
@@ -11,8 +11,7 @@ import pandas as pd
 from abm._errors import InputError, listed
 from abm.agents import AgentParameters
 from abm.calibration.comparison._figures import figures, ranking
-from abm.calibration.comparison._fitted_models import Fitter
-from abm.calibration.comparison._own_models import comparable_models
+from abm.calibration.comparison._fitted_models import Fitter, comparable_models
 from abm.compartmental import comparison_defaults
 from abm.experiment import Definition, Destination, Document, Plan, Task, open_session, run_experiment, run_plan
 from abm.inputs import Context, Store
@@ -23,7 +22,10 @@ _CURVES = ("new_infections", "new_deaths")
 
 
 def compare_experiment(definition: Definition, destination: Destination) -> Path:
-    """The agents' run fills the folder, and each other model's run a folder inside it. Returns the folder."""
+    """Compare the agents with simpler models, and return the folder.
+
+    The agents' run fills it, and each other model's run a folder inside it.
+    """
     started, store = time.perf_counter(), Store()
     plan = Plan(_with_one_set_of_values(Plan(definition, store)), store)
     _check_comparable(plan)
@@ -72,10 +74,10 @@ def _run_inside(folder: Path, models: list[Definition], destination: Destination
 def _twin_remarks(twin: Definition, store: Store) -> dict[tuple[str, str], str]:
     approximations = comparison_defaults()["twin_approximates"]
     return {
-        (twin.name, name): approximations[order.type]
+        (twin.name, name): approximations[intervention.type]
         for name in twin.scenario_names
-        for order in twin.scenario(name, store).settings.interventions.values()
-        if order.type in approximations
+        for intervention in twin.scenario(name, store).settings.interventions.values()
+        if intervention.type in approximations
     }
 
 
@@ -143,7 +145,7 @@ def _twin_of(definition: Definition) -> Definition:
         return kept | ({"model": table["model"] | {"twin": True}} if "model" in table else {})
 
     document = for_twin(definition.document)
-    document["scenarios"] = {name: for_twin(own) for name, own in definition.settings.scenarios.items()}
+    document["scenarios"] = {name: for_twin(table) for name, table in definition.settings.scenarios.items()}
     return Definition(document, "twin", definition.source, definition.folder)
 
 

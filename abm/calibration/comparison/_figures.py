@@ -1,4 +1,4 @@
-"""Each model's headline figures, and whether the models agree."""
+"""Tabulate each model's headline figures, and say whether the models agree."""
 
 import itertools
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ _ALIKE = 0.005  # of the larger total: a model ranks neither of two such scenari
 
 
 def figures(model: str, run: RunTables) -> pd.DataFrame:
-    """One model's rows of comparison.csv."""
+    """Make one model's rows of comparison.csv."""
     table = run.summary.set_index("scenario").reindex(columns=_FIGURES)
     daily = run.read("daily", ["scenario", "replicate", "day", "new_infections"])
     if model in COMPARABLE:  # its seeds are fitted, and stand for all earlier infections, not for one day's
@@ -33,7 +33,7 @@ def figures(model: str, run: RunTables) -> pd.DataFrame:
 
 
 def growth_rate(daily_infections: Array) -> float:
-    """Per day: the slope of log infections on the way up to the peak. NaN if there is no such rise."""
+    """Estimate the daily slope of log infections on the way up to the peak. It is NaN if there is no such rise."""
     rising = weekly_mean(daily_infections)
     rising = rising[: rising.argmax() + 1]
     low, high = (share * rising[-1] for share in _GROWTH_BETWEEN)
@@ -44,15 +44,15 @@ def growth_rate(daily_infections: Array) -> float:
 
 
 def ranking(runs: Mapping[str, RunTables]) -> str:
-    """In words, whether every model ranks the scenarios as the first does, which is the agents."""
+    """Say in words whether every model ranks the scenarios as the first does, which is the agents."""
     agents, *_ = runs.values()
     if len(agents.scenarios) == 1:
         return ""
     all_have_deaths = all("deaths" in run.summary for run in runs.values())
     figure = "deaths" if all_have_deaths and agents.summary["deaths"].any() else "infections"
     totals = {model: run.summary.set_index("scenario")[figure].sort_values() for model, run in runs.items()}
-    own, *_ = totals.values()
-    clear = _clear_pairs(agents, figure, own)
+    of_agents, *_ = totals.values()
+    clear = _clear_pairs(agents, figure, of_agents)
     if not clear:
         return f"The agents' runs do not tell the scenarios apart by {figure}, so there is no ranking to compare."
     reversals = [
@@ -61,7 +61,7 @@ def ranking(runs: Mapping[str, RunTables]) -> str:
         for better, worse in clear
         if {better, worse} <= set(total.index) and total[worse] < (1 - _ALIKE) * total[better]
     ]
-    order = f"from fewest {figure} to most, {listed(own.index)}"
+    order = f"from fewest {figure} to most, {listed(of_agents.index)}"
     text = f"The models agree on the ranking of the scenarios: {order}."
     if reversals:
         more = f", with {len(reversals) - 3} more such reversals" if len(reversals) > 3 else ""
@@ -69,9 +69,11 @@ def ranking(runs: Mapping[str, RunTables]) -> str:
             f"The models disagree on the ranking of the scenarios: the agents have, {order}, "
             f"but {listed(reversals[:3])}{more}."
         )
-    if close := [f"{one} from {other}" for one, other in itertools.pairwise(own.index) if (one, other) not in clear]:
+    if close := [
+        f"{one} from {other}" for one, other in itertools.pairwise(of_agents.index) if (one, other) not in clear
+    ]:
         text += f" The agents' runs do not tell {listed(close, last=' or ')}."
-    if partial := [model for model, total in totals.items() if len(total) < len(own)]:
+    if partial := [model for model, total in totals.items() if len(total) < len(of_agents)]:
         text += f" Only some of the scenarios could be run in {listed(partial)}."
     return text
 

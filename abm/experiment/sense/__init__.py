@@ -1,1 +1,1 @@
-"""Checks that a valid experiment also makes sense. What they find becomes notes on its figures."""
+"""Check that a valid experiment also makes sense. What the checks find becomes notes on its figures."""

@@ -7,15 +7,12 @@ from abm.agents import AgentParameters
 from abm.biology import Biology
 from abm.experiment._plan import Plan, Task
 from abm.experiment._scenario import Scenario
-from abm.experiment.sense._biology import unused
-from abm.experiment.sense._calendar import BEFORE, days_outside, outside_the_run
 from abm.experiment.sense._contrasts import alike_points, alike_scenarios, unlike_the_baseline
-from abm.experiment.sense._ending import unfinished
-from abm.experiment.sense._evidence import Evidence
-from abm.experiment.sense._finding import Finding, Row, gathered
+from abm.experiment.sense._epidemic import too_few_agents, unfinished
+from abm.experiment.sense._findings import Evidence, Finding, Row, gathered
 from abm.experiment.sense._fitted import FitChecks
-from abm.experiment.sense._orders import NEVER_IN_FORCE, OrderChecks
-from abm.experiment.sense._scale import too_few_agents
+from abm.experiment.sense._interventions import NEVER_IN_FORCE, InterventionChecks
+from abm.experiment.sense._unused import BEFORE, days_outside, outside_the_run, unused
 from abm.inputs import Store
 from abm.results import Note, Outcome
 
@@ -24,7 +21,7 @@ _KINDS_IN_A_FORECAST = (BEFORE, "after_the_data", "seeds_of_another_date", "fitt
 
 
 def review(plan: Plan, evidence: Evidence, interval: float, outcome_of: Callable[[Task], Outcome]) -> list[Note]:
-    """The notes that the experiment's figures need."""
+    """Write the notes that the experiment's figures need."""
     findings = [
         *_of_each_row(plan, evidence, interval, outcome_of),
         *alike_scenarios(plan, evidence),
@@ -35,7 +32,7 @@ def review(plan: Plan, evidence: Evidence, interval: float, outcome_of: Callable
 
 
 def tell(notes: list[Note], store: Store) -> None:
-    """Add them to the job's other notes. They have their own logger, as the command prints them by their figures."""
+    """Add notes to the job's others. They have their own logger, as the command prints them by their figures."""
     for note in notes:
         store.notes.append(note.text)
         logging.getLogger("abm.figures").warning(note.text)
@@ -45,7 +42,7 @@ def _of_each_row(
     plan: Plan, evidence: Evidence, interval: float, outcome_of: Callable[[Task], Outcome]
 ) -> Iterator[tuple[Row, Finding]]:
     definition, settings = plan.definition, plan.definition.settings
-    orders, fit = OrderChecks(plan, evidence, outcome_of), FitChecks(plan, interval) if plan.fitted else None
+    checks, fit = InterventionChecks(plan, evidence, outcome_of), FitChecks(plan, interval) if plan.fitted else None
     targets = settings.fit.targets if settings.fit and plan.fitted and not settings.fitted else ()
     for point in range(len(plan.points)):
         scenarios = {name: plan.scenario(Task(name, point)) for name in definition.scenario_names}
@@ -54,7 +51,7 @@ def _of_each_row(
             row = Row(name, point)
             record, scale = evidence[row], _people_per_agent(scenario)
             with definition.naming(name):
-                found = list(orders.findings(row, scenario, record))
+                found = list(checks.findings(row, scenario, record))
                 found += _unless_explained(outside_the_run(scenario), found)
                 found += days_outside(targets, "fit.targets", scenario.context)
                 found += unfinished(record, scenario.context, scale, wanes=_wanes(scenario))
@@ -64,11 +61,11 @@ def _of_each_row(
             yield from ((row, finding) for finding in found)
 
 
-def _unless_explained(dates: Iterator[Finding], of_orders: list[Finding]) -> list[Finding]:
-    """The note on an order that is never in force gives its days as the cause, if they are."""
+def _unless_explained(dates: Iterator[Finding], of_interventions: list[Finding]) -> list[Finding]:
+    """Leave out the days that the note on an intervention that is never in force gives as its cause."""
     idle = {
         f"{finding.subject}.{key}"
-        for finding in of_orders
+        for finding in of_interventions
         if finding.kind == NEVER_IN_FORCE
         for key in ("first_day", "last_day")
     }

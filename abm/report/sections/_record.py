@@ -46,7 +46,9 @@ def input_notes(run: RunTables) -> list[str]:
     by_figures = {note.text for note in run.notes if note.figures}
     of_fit = run.manifest.get("fit", {}).get("warnings", ())
     return [
-        with_plain_paths(text) if text in of_fit else text for text in run.manifest["notes"] if text not in by_figures
+        with_plain_paths(text, run.manifest.get("fitted_paths", ())) if text in of_fit else text
+        for text in run.manifest["notes"]
+        if text not in by_figures
     ]
 
 

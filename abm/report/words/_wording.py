@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from abm.experiment import split_path
 from abm.report.words._labels import noun
+from abm.results import Note
 
 FEWER_OR_MORE = ("fewer", "more")
 _LEAST = 0.005  # of people or days: less is a solver's rounding
@@ -105,20 +107,21 @@ def plain_path(path: str) -> str:
     return " ".join(str(int(key) + 1) if key.isdecimal() else noun(key) for key in keys) + owner + item
 
 
-def plain_note(text: str) -> str:
-    """A note for someone who will not run the experiment: without its last sentence, if that is a remedy."""
-    return with_plain_paths(re.sub(r"(?<=\.) (?:Raise|Lower|Check|Fit) (?:(?!\. ).)*$", "", text))
+def plain_note(note: Note) -> str:
+    """Word a note for someone who will not run the experiment, and so has no use for its remedy."""
+    return with_plain_paths(note.statement, note.paths)
 
 
-def with_plain_paths(text: str) -> str:
-    """Put the dotted paths in some text into words."""
+def with_plain_paths(text: str, paths: Iterable[str]) -> str:
+    """Put these dotted paths into words, wherever the text has them whole."""
 
-    def words(path: re.Match[str]) -> str:
-        is_intervention = path[0].startswith("interventions.") and path[0].count(".") == 1
-        name = f"intervention {path[0].partition('.')[2]}" if is_intervention else plain_path(path[0])
-        return f"{'the' if path.start() else 'The'} {name}"
+    def words(found: re.Match[str]) -> str:
+        keys = found[0].split(".")
+        name = f"intervention {keys[1]}" if keys[:-1] == ["interventions"] else plain_path(found[0])
+        return f"{'the' if found.start() else 'The'} {name}"
 
-    return re.sub(r"(?<![\w./])(?:scenarios|interventions|model|seeding)(?:\.\w+)+", words, text)
+    dotted = "|".join(re.escape(path) for path in paths if re.fullmatch(r"\w+(\.\w+)+", path))
+    return re.sub(rf"(?<![\w./])(?:{dotted})(?!\.?\w)", words, text) if dotted else text
 
 
 def plain_value(value: Any) -> str:

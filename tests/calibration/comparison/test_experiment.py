@@ -3,9 +3,8 @@ import pytest
 
 import abm
 from abm._api.experiment import definition_of
-from abm.calibration.comparison._facts import measure_facts, profile_of
+from abm.calibration.comparison._facts import cuts_of, measure_facts, profile_of
 from abm.calibration.comparison._figures import growth_rate, ranking
-from abm.calibration.comparison._orders import cuts_of
 from abm.compartmental import COMPARABLE
 from abm.inputs import Store
 from abm.results import RunTables

@@ -14,6 +14,7 @@ from abm.report._finding import _range_of_effects, troughs
 from abm.report.words._interventions import WordedIntervention
 from abm.report.words._scenarios import common_sentence, scenario_sentences
 from abm.report.words._wording import difference, digits_to_part, percent, plain_note, plain_path, rounded, span
+from abm.results import Note
 from tests.helpers import MONDAY, town
 
 SHELTER = {"type": "shelter_in_place", "level": 0.8, "first_day": 10}
@@ -176,7 +177,8 @@ def test_signs_shares_and_paths_are_put_in_words():
         "0 to 4 more",
     ]
     assert [percent(share) for share in (1, 0.998, 0.456, 2e-6, 0)] == ["100%", "over 99%", "46%", "under 0.01%", "0%"]
-    warning = "model.fatality_multiplier.ramp.1.1 is poorly identified. Raise fit.samples."
+    path, remedy = "model.fatality_multiplier.ramp.1.1", "Raise fit.samples."
+    warning = Note("doubt", f"{path} is poorly identified. {remedy}", (), remedy=remedy, paths=(path,))
     assert plain_note(warning) == "The fatality multiplier (value 2 of its curve) is poorly identified."
     assert plain_path("scenarios.lift.interventions.order.level") == "level of order in lift"
     assert plain_path("interventions.shelter.level.peak") == "peak level of shelter"

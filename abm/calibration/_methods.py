@@ -1,17 +1,19 @@
-"""Methods that draw from the posterior."""
+"""These are the methods of fitting: three that draw from the posterior, and two that search from many starts."""
 
 import numpy as np
 from scipy import optimize, special
 
 from abm._compile import Array
-from abm.calibration._evaluation import Evaluator
-from abm.calibration._problem import Fitted
+from abm.calibration._problem import Evaluator, Fitted, PointFunction, Problem
 from abm.experiment import effective_sample_size, sobol_points
 
 _KEPT_SHARE = 0.6  # of the effective sample size, at each stage
 _MOST_STAGES = 60
 _MOVED_SHARE, _MOST_SWEEPS = 0.9, 12
 _PROPOSAL_WIDENING = 1.15
+_FIRST_STEP = 0.15  # of the unit cube
+_SETTLED_SCORE = 1e-5  # a search ends when its simplex spans no more than this
+_REFUSED = 1e100  # stands for minus infinity, which the optimisers' arithmetic cannot take
 
 
 def _weights(log_weights: Array) -> Array:
@@ -24,14 +26,14 @@ def _prior_draws(evaluator: Evaluator) -> Array:
 
 
 def sobol(evaluator: Evaluator) -> Fitted:
-    """One pass over a Sobol design, weighted by likelihood, as España et al. (2020) do."""
+    """Make one pass over a Sobol design, weighted by likelihood, as España et al. (2020) do."""
     points = _prior_draws(evaluator)
     scores = evaluator.scores("Scoring the design", points)
     return Fitted(points, scores, _weights(scores))
 
 
 def smc(evaluator: Evaluator) -> Fitted:
-    """Sequential Monte Carlo (Del Moral, Doucet and Jasra 2006), which brings the likelihood in by stages.
+    """Sample by sequential Monte Carlo (Del Moral, Doucet and Jasra 2006), which brings the likelihood in by stages.
 
     Particles live where the prior is standard normal. An agent model's score is an unbiased estimate, and a
     particle keeps its own until it moves, so the posterior is still the exact one (Andrieu and Roberts 2009).
@@ -95,7 +97,7 @@ def _propose(
 
 
 def ensemble(evaluator: Evaluator) -> Fitted:
-    """The ensemble smoother with multiple data assimilation (Emerick and Reynolds 2013).
+    """Sample with the ensemble smoother with multiple data assimilation (Emerick and Reynolds 2013).
 
     It is exact only for a linear model with normal noise. In return it handles dozens of parameters, and a
     noisy model, in a few thousand runs, which is what a forecast with a drifting contact rate needs.
@@ -117,3 +119,65 @@ def ensemble(evaluator: Evaluator) -> Fitted:
         members = members + (cross @ np.linalg.solve(covariance, perturbed.T)).T
     points = special.ndtr(members)
     return Fitted(points, evaluator.scores("Scoring", points), np.ones(len(points)))
+
+
+def nelder_mead(evaluator: Evaluator) -> Fitted:
+    """Keep the starts that end within a share of the best log-likelihood, as Enns et al. (2020) do."""
+    found = _from_each_start(evaluator, _descend)
+    best = found.scores.max()
+    kept = found.scores >= best - evaluator.problem.option("keep_within") * abs(best)
+    return Fitted(found.points[kept], found.scores[kept], found.weights[kept])
+
+
+def annealing(evaluator: Evaluator) -> Fitted:
+    """Search by generalised simulated annealing (Tsallis and Stariolo 1996), repeated.
+
+    As at MGH, every result is kept.
+    """
+    return _from_each_start(evaluator, _anneal)
+
+
+def _from_each_start(evaluator: Evaluator, search: PointFunction) -> Fitted:
+    problem = evaluator.problem
+    starts = sobol_points(problem.option("starts"), problem.space.dimensions, problem.seed)
+    points = evaluator.rows("Searching", search, starts, per_task=1)
+    # A search holds its random numbers fixed, and so fits them a little. Scores come from fresh ones.
+    return Fitted(points, evaluator.scores("Scoring", points), np.ones(len(points)))
+
+
+def _misfit(point: Array, problem: Problem, number: int) -> float:
+    return min(-problem.evaluate(_folded(point), number)[0], _REFUSED)
+
+
+def _folded(point: Array) -> Array:
+    """Reflect into the unit cube. Clipping would pile a parameter that has no effect up on its bounds."""
+    return np.abs((point + 1) % 2 - 1)
+
+
+def _simplex_search(problem: Problem, start: Array, number: int, evaluations: int) -> Array:
+    simplex = np.vstack([start, start + _FIRST_STEP * np.eye(len(start))])
+    options = {
+        "initial_simplex": simplex,
+        "maxfev": evaluations,
+        "xatol": np.inf,
+        "fatol": _SETTLED_SCORE,
+        "adaptive": len(start) > 4,
+    }
+    return _folded(optimize.minimize(_misfit, start, (problem, number), method="Nelder-Mead", options=options).x)
+
+
+def _descend(problem: Problem, start: Array, number: int) -> Array:
+    return _simplex_search(problem, start, number, problem.option("evaluations"))
+
+
+def _anneal(problem: Problem, start: Array, number: int) -> Array:
+    """Half the evaluations anneal. The rest polish the result, by a search that needs no derivatives."""
+    half, bounds = problem.option("evaluations") // 2 + 1, [(0, 1)] * len(start)
+    random = np.random.default_rng([problem.seed, number])
+    annealed = optimize.dual_annealing(
+        _misfit, bounds, (problem, number), maxiter=half, maxfun=half, no_local_search=True, x0=start, rng=random
+    )
+    return _simplex_search(problem, annealed.x, number, half)
+
+
+METHODS = {"sobol": sobol, "smc": smc, "ensemble": ensemble, "nelder-mead": nelder_mead, "annealing": annealing}

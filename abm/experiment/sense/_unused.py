@@ -1,4 +1,4 @@
-"""Dates, curves and files that lie outside the run.
+"""Find what a scenario describes but never uses: dates, curves and files outside the run, and idle biology.
 
 The settings are walked by their types, so a key that takes a day or a curve is checked without being named here.
 """
@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from abm.biology import Biology
 from abm.experiment._documents import leaves
 from abm.experiment._scenario import Scenario
-from abm.experiment.sense._finding import Finding, a_few, dated
+from abm.experiment.sense._findings import Finding, a_few, dated
 from abm.inputs import MAX_DAYS, Context, Curve, read_county_cases
+from abm.interventions import Policy
 from abm.model import CalendarSettings
 
 AFTER, BEFORE = "after_the_run", "before_the_run"
@@ -25,7 +27,7 @@ _CHECKED_APART = ("start", "model", "seeding.county_cases_on")
 
 
 def outside_the_run(scenario: Scenario) -> Iterator[Finding]:
-    """Among the values that the user gave. A preset's own dates need no remark."""
+    """Find days outside the run among the values that the user gave. A preset's own dates need no remark."""
     context = scenario.context
     yield from days_outside(scenario.settings, "", context)
     given = [".".join(keys) for keys in leaves(scenario.settings.model, ("model",))]
@@ -37,7 +39,7 @@ def outside_the_run(scenario: Scenario) -> Iterator[Finding]:
 
 
 def days_outside(value: Any, path: str, context: Context, takes_days: bool = False) -> Iterator[Finding]:
-    """Of any settings, however they are nested."""
+    """Find days outside the run in any settings, however they are nested."""
     if path in _CHECKED_APART and not (path == "model" and isinstance(value, BaseModel)):
         return
     if isinstance(value, Curve):
@@ -69,10 +71,9 @@ def _admits_a_date(annotation: Any) -> bool:
 def _outside(path: str, opening: str, is_after: bool, context: Context) -> Finding:
     if is_after:
         end = dated(context, context.days - 1)
-        return Finding(
-            AFTER, f"{opening} after the run's end ({end}), and is never reached. Check start and days.", path
-        )
-    return Finding(BEFORE, f"{opening} before the run's start, {context.start}. Check start.", path)
+        text = f"{opening} after the run's end ({end}), and is never reached."
+        return Finding.about(path, AFTER, text, "Check start and days.")
+    return Finding.about(path, BEFORE, f"{opening} before the run's start, {context.start}.", "Check start.")
 
 
 def _calendar_outside(calendar: CalendarSettings, path: str, context: Context) -> Iterator[Finding]:
@@ -121,8 +122,9 @@ def _late_imports(scenario: Scenario) -> Iterator[Finding]:
             yield Finding(
                 AFTER,
                 f"{late:,.0f} of the {imports.sum():,.0f} imports are dated after the run's end "
-                f"({dated(context, context.days - 1)}), and are left out. Check start and days.",
+                f"({dated(context, context.days - 1)}), and are left out.",
                 "seeding.imports",
+                remedy="Check start and days.",
             )
 
 
@@ -135,8 +137,52 @@ def _county_cases(scenario: Scenario) -> Iterator[Finding]:
     opening = f"{path} is {context.start + dt.timedelta(day)}, but"
     if day > last:
         end = context.start + dt.timedelta(last)
-        yield Finding("after_the_data", f"{opening} {file.path.name} ends on {end}, whose cases are used.", path)
+        yield Finding.about(path, "after_the_data", f"{opening} {file.path.name} ends on {end}, whose cases are used.")
     # With initial_infections the cases give only the places, which an earlier or later date may show well enough.
     elif abs(day) > _SEEDS_STALE_DAYS and (seeding.initial_infections is None or not 0 <= day < context.days):
-        text = f"{opening} its cases are seeded on day 0, {context.start}. Check start."
-        yield Finding("seeds_of_another_date", text, path)
+        text = f"{opening} its cases are seeded on day 0, {context.start}."
+        yield Finding.about(path, "seeds_of_another_date", text, "Check start.")
+
+
+def unused(scenarios: Mapping[str, Scenario]) -> Iterator[tuple[str, Finding]]:
+    """Find the vaccines, variants and milder repeats that never come into play, by scenario.
+
+    What one scenario uses is no surprise in the others, and nor is what a preset offers.
+    """
+    used = {path for scenario in scenarios.values() for path in _in_play(scenario)}
+    for name, scenario in scenarios.items():
+        for path, consequence, remedy in _described(scenario):
+            if path not in used:
+                yield name, Finding.about(path, "never_used", f"{path} {consequence}", remedy)
+
+
+def _described(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
+    given = scenario.settings.model
+    if isinstance(scenario.parameters, Biology):
+        for name in given.get("vaccines", ()):
+            yield (
+                f"model.vaccines.{name}",
+                "is never given.",
+                'Add an intervention of type "vaccination" that names it.',
+            )
+        for name in given.get("variants", ()):
+            yield f"model.variants.{name}", "never arrives.", "Give it imports_per_day, or name it in an introduction."
+        if "reinfection" in given:
+            yield "model.reinfection", "changes nothing, as nobody can be infected twice.", "Add model.immunity_lasts."
+
+
+def _in_play(scenario: Scenario) -> Iterator[str]:
+    biology, seeding = scenario.parameters, scenario.settings.seeding
+    if not isinstance(biology, Biology):
+        return
+    for intervention in scenario.settings.interventions.values():
+        if campaign := intervention.as_campaign():
+            yield f"model.vaccines.{campaign.vaccine}"
+        elif isinstance(intervention, Policy):  # whose code may give any
+            yield from (f"model.vaccines.{name}" for name in biology.vaccines)
+    yield from (f"model.variants.{name}" for name, variant in biology.variants.items() if variant.imports_per_day)
+    yield from (
+        f"model.variants.{source.variant}" for source in (*seeding.introductions, seeding.imports_by_county) if source
+    )
+    if biology.reinfects:
+        yield "model.reinfection"
