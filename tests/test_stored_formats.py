@@ -87,6 +87,26 @@ def test_a_checkpoint_of_version_2_resumes_with_its_cases_doses_and_awaited_test
     assert (simulation.daily[list(COMPARTMENTS)].sum(axis=1) == PEOPLE).all()
 
 
+def test_a_checkpoint_of_version_2_can_be_forked_and_knows_its_beds_by_county():
+    simulation = abm.Simulation.load(SAMPLES / "checkpoint-2.npz").fork(seed=1)
+    simulation.run()
+    beds = simulation._replicate.engine.state.tallies.save()["local/hospitalized"][:-1, 0].cumsum()
+    assert beds.any()
+    assert list(beds) == list(simulation.daily["hospitalized"])
+
+
+def test_a_checkpoint_of_version_3_resumes_with_its_revised_courses_its_stock_and_its_memories():
+    simulation = abm.Simulation.load(SAMPLES / "checkpoint-3.npz")
+    states = simulation.agents["state"].value_counts()
+    assert (simulation.day, *states[["exposed", "infectious", "ill", "icu", "recovered"]]) == (12, 6, 14, 12, 2, 13)
+    assert simulation.today.memory == {"notes": ["kept", 2]}
+    simulation.run()
+    daily = simulation.daily
+    assert list(daily["new_doses"][10:16]) == [1, 2] * 3
+    assert (daily["new_diagnoses"][12], daily["new_cases_traced"][12]) == (1, 3)
+    assert (daily[list(COMPARTMENTS)].sum(axis=1) == PEOPLE).all()
+
+
 @pytest.mark.parametrize("damage", ["truncated", "scrambled"])
 @pytest.mark.parametrize(
     ("name", "opener"),
