@@ -1,10 +1,8 @@
-"""Durations, immunity, variants, vaccines and tests, as data."""
+"""What a disease is beyond one infection's course, as data: durations, immunity, variants, vaccines and tests."""
 
-from abm.biology._biology import Biology
+from abm.biology._biology import Biology, DiagnosticTest
 from abm.biology._durations import QUANTILE_BITS, QUANTILES, Duration, Period, cumulative_probability, quantiles
-from abm.biology._tests import DiagnosticTest
-from abm.biology._vaccines import OUTCOMES, Prophylaxis, Vaccine
-from abm.biology._variants import ORIGINAL
+from abm.biology._immunity import ORIGINAL, OUTCOMES, Prophylaxis, Vaccine
 
 __all__ = [
     "ORIGINAL",

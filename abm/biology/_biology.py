@@ -1,23 +1,41 @@
 """The keys that every agent disease shares with its twin, beyond the course of one infection."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from abm._compile import Array
-from abm._errors import InputError, suggestion
+from abm._errors import InputError, percentage_hint, suggestion
 from abm.biology._durations import Duration
-from abm.biology._tests import DiagnosticTest
-from abm.biology._vaccines import Vaccine
-from abm.biology._variants import MOST_VARIANTS, ORIGINAL, Reinfection, Variant
-from abm.inputs import Context, Curve, Schema
+from abm.biology._immunity import MOST_VARIANTS, ORIGINAL, Reinfection, Vaccine, Variant
+from abm.inputs import Context, Curve, Probability, Schema, Whole
 
 _MOST_SEASONALITY = 20
 
 
+class DiagnosticTest(Schema):
+    """One entry of [model.tests]. Its sensitivity holds while infectious, or is a curve by day since infection."""
+
+    sensitivity: Curve
+    specificity: Probability = 1.0
+    result_days: Annotated[Whole, Field(le=60)] = 0
+
+    @model_validator(mode="after")
+    def _is_by_day_since_infection(self) -> Self:
+        points = self.sensitivity.steps or self.sensitivity.ramp or ()
+        if self.sensitivity.constant is None and not (points and all(isinstance(day, int) for day, _ in points)):
+            raise ValueError("sensitivity is a share, or a ramp or steps by day since infection, not by date.")
+        if (highest := self.sensitivity.stated_values().max()) > 1:
+            raise ValueError(f"sensitivity is a share from 0 to 1.{percentage_hint(highest)}")
+        return self
+
+
 class Biology(Schema):
-    """All are off unless given. docs/immunity.md describes them."""
+    """The keys of [model] for immunity, seasons, variants, vaccines and tests.
+
+    All are off unless given, and docs/immunity.md describes them.
+    """
 
     immunity_lasts: Duration | None = None
     reinfection: Reinfection = Field(default_factory=Reinfection)
@@ -43,7 +61,7 @@ class Biology(Schema):
             raise InputError(f"there is no {kind} '{name}'.", remedy, about=path and f"{path}.{kind}")
 
     def strains(self) -> dict[str, Variant]:
-        """The original, then the variants in order of name."""
+        """Return every strain by name: the original, and then the variants in order of name."""
         return {ORIGINAL: Variant()} | dict(sorted(self.variants.items()))
 
     @property
@@ -52,7 +70,7 @@ class Biology(Schema):
         return self.immunity_lasts is not None or any(variant.immune_escape for variant in self.variants.values())
 
     def season(self, context: Context) -> Array:
-        """What multiplies all transmission on each day."""
+        """Return what multiplies all transmission on each day."""
         if self.seasonality is None:
             return np.ones(context.days)
         return self.seasonality.values(context, "model.seasonality", highest=_MOST_SEASONALITY)

@@ -24,7 +24,7 @@ _Days = Annotated[Positive, Field(le=20_000)]
 
 
 class Duration(Schema):
-    """A distribution of days."""
+    """A distribution of the days that something lasts."""
 
     distribution: Literal["fixed", "exponential", "gamma", "weibull", "lognormal"]
     mean: _Days | None = None
@@ -50,7 +50,7 @@ class Period(Duration):
 
 @functools.lru_cache(maxsize=256)
 def quantiles(duration: Duration) -> Array:
-    """Days at evenly spaced probabilities: indexing this with random bits draws from the distribution."""
+    """Tabulate a duration at evenly spaced probabilities. Indexing this with random bits draws from it."""
     from scipy import special
 
     mean, shape = duration.mean or 0.0, duration.shape or 1.0
@@ -66,7 +66,7 @@ def quantiles(duration: Duration) -> Array:
 
 
 def cumulative_probability(duration: Duration, days: Array) -> Array:
-    """The chance of lasting no more than `days`."""
+    """Return the chance of lasting no more than `days`."""
     from scipy import special
 
     mean, shape, days = duration.mean or 0.0, duration.shape or 1.0, np.maximum(days, 1e-300)

@@ -21,12 +21,12 @@ class PaperPopulation(Schema):
 
 
 def region_of(context: Context, paper: PaperPopulation) -> Region:
-    """The experiment's region, or else the paper's."""
+    """Return the experiment's region, or else the paper's."""
     return context.region or find_region(paper.region)
 
 
 def people_in_bands(context: Context, first_ages: tuple[int, ...], paper: PaperPopulation) -> Array:
-    """The paper's figures in the paper's state, so that its results come out. Elsewhere, the region's."""
+    """Count the region's people by age band. In the paper's state they are the paper's, so its results come out."""
     region = region_of(context, paper)
     if region == find_region(paper.region):
         return np.array(paper.people, float)
@@ -34,12 +34,12 @@ def people_in_bands(context: Context, first_ages: tuple[int, ...], paper: PaperP
 
 
 def people_by_five_years(region: Region, context: Context) -> Array:
-    """0-4 to 85 and over."""
+    """Count a region's people in five-year bands, from 0-4 to 85 and over."""
     return context.store.get(("people by age", region), lambda: region.people_by_age().to_numpy())
 
 
 def steps_per_day(*rates_per_day: float) -> int:
-    """How finely to solve equations with these rates."""
+    """Choose how finely to solve equations that have these rates."""
     return max(_STEPS_PER_FASTEST_STAY, int(np.ceil(_STEPS_PER_FASTEST_STAY * max(rates_per_day))))
 
 
@@ -69,21 +69,21 @@ def runge_kutta(derivative: Callable[..., None]) -> Callable[..., None]:
 
 @inlined
 def highest_level(levels: Array, kinds: Array, kind: int) -> float:
-    """Of one day's interventions of one kind."""
+    """Return the highest of one day's levels among the interventions of one kind."""
     level = 0.0
-    for order in range(len(kinds)):
-        if kinds[order] == kind:
-            level = max(level, levels[order, 0])
+    for index in range(len(kinds)):
+        if kinds[index] == kind:
+            level = max(level, levels[index, 0])
     return level
 
 
 @inlined
 def share_remaining(levels: Array, kinds: Array, kind: int) -> float:
-    """Of contacts, after one day's reductions of one kind, which multiply."""
+    """Return the share of contacts that one day's reductions of one kind leave. They multiply."""
     remaining = 1.0
-    for order in range(len(kinds)):
-        if kinds[order] == kind:
-            remaining *= 1 - levels[order, 0]
+    for index in range(len(kinds)):
+        if kinds[index] == kind:
+            remaining *= 1 - levels[index, 0]
     return remaining
 
 
@@ -94,7 +94,10 @@ def assemble_outcome(
     levels: Array,
     by_age: tuple[tuple[int, ...], Array, Array] | None = None,
 ) -> Outcome:
-    """`by_age` is the bands' first ages, their people, and their flows as [day, band, FLOWS]."""
+    """Make an Outcome from a history of [day, measure].
+
+    `by_age` is the bands' first ages, their people, and their flows as [day, band, FLOWS].
+    """
     breakdowns = {"interventions": levels_in_force(schedule.names, levels)}
     if by_age:
         first_ages, people, flows = by_age

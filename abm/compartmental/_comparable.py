@@ -17,7 +17,7 @@ TINY = 1e-12  # keeps a share of nobody from being undefined
 
 
 def comparison_defaults() -> Table:
-    """params/common/comparison.toml."""
+    """Read the defaults of `abm compare`, from params/common/comparison.toml."""
     return shared_parameters("comparison")
 
 
@@ -40,18 +40,18 @@ class AgentFacts:
     days_to_death: float
 
     def overall(self, risk: Array) -> float:
-        """A risk by age, averaged over the agents' infections."""
+        """Average a risk by age over the agents' infections."""
         return float(self.infection_shares @ risk)
 
     def stays(self, generation_days: float) -> tuple[float, float]:
-        """A generation time in two parts: the latent period, and the mean wait from its end to a transmission."""
+        """Split a generation time into the latent period, and the mean wait from its end to a transmission."""
         latent_days = self.latent_share * generation_days
         return max(latent_days, SHORTEST_STAY_DAYS), max(generation_days - latent_days, SHORTEST_STAY_DAYS)
 
 
 @dataclass(frozen=True)
 class Cuts:
-    """A scenario's orders, as the share of transmission that they prevent on each day."""
+    """A scenario's interventions, as the share of transmission that they prevent on each day."""
 
     overall: Array  # for a model in which everyone mixes evenly
     by_age: Array  # [day, band of the person at risk], for one that has the agents' contacts by age
@@ -69,25 +69,28 @@ class Unknown:
 class Comparable(ABC):
     """A model that can be fitted to the agents. The defaults suit one in which everyone mixes evenly."""
 
-    order_keys: ClassVar[tuple[str, ...]] = ()  # which of `ages` and `counties` it can aim an order at
+    aiming_keys: ClassVar[tuple[str, ...]] = ()  # which of `ages` and `counties` it can aim an intervention at
 
     @abstractmethod
     def model_table(self, facts: AgentFacts, r0: float, generation_days: float) -> Table:
-        """The [model] table that has this reproduction number and generation time, and the agents' severity."""
+        """Make the [model] table that has this reproduction number and generation time, and the agents' severity."""
 
     def given(self, facts: AgentFacts, unknowns: Mapping[str, Unknown]) -> list[str]:
-        """All that it takes from the facts, in words for the report."""
+        """List all that it takes from the facts, in words for the report."""
         given = [] if "generation_days" in unknowns else [f"a generation time of {facts.generation_days:.1f} days"]
         fatality = facts.overall(facts.p_death)
         death = f"death {facts.days_to_death:.0f} days after infection, for {fatality:.2%} of the agents infected"
         return [*given, *self.also_given(), *[death] * bool(fatality)]
 
     def also_given(self) -> list[str]:
-        """What `model_table` takes from the facts besides the stays and the fatality."""
+        """List what `model_table` takes from the facts besides the stays and the fatality."""
         return []
 
     def unknowns(self, facts: AgentFacts, has_declined: bool) -> dict[str, Unknown]:
-        """A rise shows only a growth rate. A decline adds the final size, which settles the generation time too."""
+        """Choose what to fit.
+
+        A rise shows only a growth rate. A decline adds the final size, which settles the generation time too.
+        """
         ranges = comparison_defaults()
         unknowns = {
             "r0": Unknown("R0", *ranges["r0"]),
@@ -97,7 +100,7 @@ class Comparable(ABC):
         return unknowns | ({"generation_days": Unknown("generation time in days", *days)} if has_declined else {})
 
     def tables(self, facts: AgentFacts, values: Mapping[str, float]) -> Table:
-        """The experiment's tables, for these values of the unknowns."""
+        """Make the experiment's tables, for these values of the unknowns."""
         generation_days = values.get("generation_days", facts.generation_days)
         return {
             "model": self.model_table(facts, values["r0"], generation_days),
@@ -105,21 +108,21 @@ class Comparable(ABC):
         }
 
     def scenario(self, cuts: Cuts) -> Table:
-        """The scenario that stands for the agents' orders."""
+        """Make the scenario that stands for the agents' interventions."""
         return {"interventions": {"as_the_agents": {"type": "contact_reduction", "level": as_steps(cuts.overall)}}}
 
-    def cannot_represent(self, order: Intervention) -> str | None:
-        """What it is about this order that the model lacks, if anything."""
-        if order.type not in comparison_defaults()["order_types"]:
-            return order.type.replace("_", " ")
-        if order.who:
-            return "an order for some kinds of people"
-        aimed_at = [key for key in ("ages", "counties") if getattr(order, key) and key not in self.order_keys]
-        return f"an order for some {aimed_at[0]}" if aimed_at else None
+    def cannot_represent(self, intervention: Intervention) -> str | None:
+        """Say what it is about this intervention that the model lacks, if anything."""
+        if intervention.type not in comparison_defaults()["intervention_types"]:
+            return intervention.type.replace("_", " ")
+        if intervention.who:
+            return "an intervention for some kinds of people"
+        aimed_at = [key for key in ("ages", "counties") if getattr(intervention, key) and key not in self.aiming_keys]
+        return f"an intervention for some {aimed_at[0]}" if aimed_at else None
 
 
 def as_steps(daily: Array) -> Table:
-    """A curve of an experiment file."""
+    """Write a value for each day as a curve of an experiment file."""
     values = daily.round(12)  # so that the record has 0.3, and not 0.30000000000000004
     changes = np.flatnonzero(np.diff(values, prepend=np.inf))
     return {"steps": [[int(day), float(values[day])] for day in changes]}

@@ -24,8 +24,8 @@ FAMILIES = {
     "graph": "abm.agents.georgia._model:GeorgiaModel",
     "places": "abm.agents.places._model:PlacesModel",
     "minnesota": "abm.compartmental.minnesota._model:MinnesotaParameters",
-    "colorado": "abm.compartmental.colorado._model:ColoradoParameters",
-    "mgh": "abm.compartmental.mgh._model:MghParameters",
+    "colorado": "abm.compartmental._colorado:ColoradoParameters",
+    "mgh": "abm.compartmental._mgh:MghParameters",
 }
 
 

@@ -1,6 +1,5 @@
-"""The result tables and their files."""
+"""What a replicate gives, the figures that sum it up, and the tables of a run's folder."""
 
-from abm.results._batches import Batch, in_batches
 from abm.results._measures import (
     AT_FULL_SCALE,
     COMPARTMENTS,
@@ -14,23 +13,29 @@ from abm.results._measures import (
     with_derived,
 )
 from abm.results._notes import Note, as_published
-from abm.results._outbreaks import SCHOOL_OUTBREAK, outbreak_chances, school_risks
 from abm.results._outcome import (
     AGE_BAND_STARTS,
     NO_ONSET,
     VENUES,
     Breakdown,
+    InfectionProfile,
     Outcome,
     age_band_labels,
     levels_in_force,
     share_ever_infected,
 )
-from abm.results._profile import InfectionProfile
-from abm.results._ranking import ranking
-from abm.results._sensitivity import points_for_indices, sensitivity_indices
-from abm.results._summary import PER_DOSE, paired_effects, replicate_figures, summarise
+from abm.results._summary import (
+    PER_DOSE,
+    SCHOOL_OUTBREAK,
+    outbreak_chances,
+    paired_effects,
+    replicate_figures,
+    school_risks,
+    summarise,
+)
+from abm.results._sweeps import points_for_indices, ranking, sensitivity_indices
 from abm.results._tables import MANIFEST, TABLES, RunTables, manifest_text, read_manifest, refuse_a_runs_file
-from abm.results._writer import write_csv, write_parquet, write_tables
+from abm.results._writer import Batch, in_batches, write_csv, write_parquet, write_tables
 
 __all__ = [
     "AGE_BAND_STARTS",

@@ -25,7 +25,7 @@ class Note:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
-        """From its entry in run.json."""
+        """Make a note from its entry in run.json."""
         lists = {key: tuple(record.get(key, ())) for key in ("scenarios", "figures", "points", "paths")}
         return cls(record["kind"], record["text"], remedy=record.get("remedy", ""), **lists)
 
@@ -36,11 +36,11 @@ class Note:
 
     @functools.cached_property
     def _point_set(self) -> frozenset[int]:
-        """A sweep can have 100,000 points, and every row asks."""
+        """Its points as a set, since a sweep can have 100,000 and every row asks."""
         return frozenset(self.points)
 
     def qualifies(self, row: Mapping[str, Any], figure: str | None = None) -> bool:
-        """Whether it is about a row of the summary or of the effects; in the summary, about one figure or any.
+        """Say whether it is about a row of the summary or of the effects; in the summary, about one figure or any.
 
         An effect is a difference, so a note on either of its scenarios qualifies it.
         """
@@ -55,19 +55,19 @@ class Note:
 
 
 def _with_notes(table: pd.DataFrame, notes: Sequence[Note]) -> pd.DataFrame:
-    """The summary or the effects, with a last column that holds each row's notes."""
+    """Add to the summary or the effects a last column that holds each row's notes."""
     rows = table.filter(["scenario", "point", "baseline", "effect"]).to_dict("records")
     texts = [" ".join(note.text for note in notes if note.qualifies(row)) for row in rows]
     return table.assign(notes=pd.Series(texts, table.index, dtype=str))
 
 
 def _spread_first(table: pd.DataFrame) -> pd.DataFrame:
-    """With each range of runs ahead of the mean's interval. After a fit, only the former shows the fit's doubt."""
+    """Put each range of replicates ahead of the mean's interval. After a fit, only the former shows the fit's doubt."""
 
     def partner(name: str) -> str:
         for end in ("lower", "upper"):
-            for own, other in ((f"ci_{end}", f"run_{end}"), (f"run_{end}", f"ci_{end}")):
-                if name.endswith(own) and (found := name.removesuffix(own) + other) in table:
+            for suffix, other in ((f"ci_{end}", f"run_{end}"), (f"run_{end}", f"ci_{end}")):
+                if name.endswith(suffix) and (found := name.removesuffix(suffix) + other) in table:
                     return found
         return name
 
@@ -75,5 +75,5 @@ def _spread_first(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_published(table: pd.DataFrame, notes: Sequence[Note], is_fitted: bool) -> pd.DataFrame:
-    """The summary or the effects, as they are written and as Python gives them."""
+    """Give the summary or the effects the form in which they are written, and in which Python gives them."""
     return _with_notes(_spread_first(table) if is_fitted else table, notes)

@@ -1,4 +1,4 @@
-"""What every model returns for one replicate."""
+"""What every model returns for one replicate, and the average infection that the twin is derived from."""
 
 import itertools
 import json
@@ -21,13 +21,13 @@ _HEADER_BYTES = 4096
 
 
 def age_band_labels(first_ages: tuple[int, ...]) -> tuple[str, ...]:
-    """As in "0-9", ..., "80+"."""
+    """Name the age bands that start at these ages, as in "0-9", ..., "80+"."""
     closed = (f"{first}-{following - 1}" for first, following in itertools.pairwise(first_ages))
     return (*closed, f"{first_ages[-1]}+")
 
 
 def share_ever_infected(daily: Mapping[str, Array]) -> Array:
-    """From one run's daily measures. It includes whoever was immune or infected before day 0.
+    """Work out the share ever infected by each day of a replicate, with whoever was immune or infected before day 0.
 
     Nobody counts twice but those who were immune on day 0 and are infected later, whom the measures do not tell apart.
     """
@@ -48,7 +48,7 @@ class Breakdown:
 
 
 def levels_in_force(names: tuple[str, ...], levels: Array, county_people: Array | None = None) -> Breakdown:
-    """The table of interventions, from levels as [day, intervention, county or 1]."""
+    """Make the table of interventions, from levels as [day, intervention, county or 1]."""
     mean = levels[:, :, 0] if levels.shape[2] == 1 else np.average(levels, axis=2, weights=county_people)
     return Breakdown("intervention", names, ("level",), mean[:, :, None])
 
@@ -60,7 +60,7 @@ class Outcome:
     daily: dict[str, Array]
     breakdowns: dict[str, Breakdown] = field(default_factory=dict)  # by the name of their file
     line_list: Array | None = None  # [infection, LINE_LIST_COLUMNS]
-    counts: tuple[str, ...] = ()  # the measures that count what is done, and so are 0 in a run that lacks them
+    counts: tuple[str, ...] = ()  # the measures that count what is done, and so are 0 where they are absent
     full_scale: dict[str, Array] = field(default_factory=dict)  # beds, free of the noise that scaling adds
     by_school: Array | None = None  # [school with a case, BY_SCHOOL_COLUMNS]
 
@@ -68,7 +68,7 @@ class Outcome:
         with_derived(self.daily)
 
     def to_bytes(self) -> bytes:
-        """A line of JSON, then the arrays end to end, compressed."""
+        """Pack it as a line of JSON and then the arrays end to end, compressed."""
         arrays = [
             np.array([*self.daily.values(), *self.full_scale.values()]),
             *(table.values for table in self.breakdowns.values()),
@@ -94,7 +94,7 @@ class Outcome:
 
     @classmethod
     def from_bytes(cls, packed: bytes) -> "Outcome":
-        """The inverse of `to_bytes`."""
+        """Unpack what `to_bytes` made."""
         contents = zlib.decompress(packed)
         offset = contents.index(b"\n") + 1
         header, arrays = json.loads(contents[:offset]), []
@@ -122,10 +122,28 @@ class Outcome:
 
     @staticmethod
     def names_in(packed: bytes) -> tuple[list[str], list[str]]:
-        """The measures of a packed outcome, and which of them are counts, without unpacking its arrays."""
+        """Read the measures of a packed outcome, and which of them are counts, without unpacking its arrays."""
         unpacker = zlib.decompressobj()
         start = unpacker.decompress(packed, _HEADER_BYTES)
         while b"\n" not in start and unpacker.unconsumed_tail:
             start += unpacker.decompress(unpacker.unconsumed_tail, _HEADER_BYTES)
         header = json.loads(start.partition(b"\n")[0])
         return header["measures"], header.get("counts", [])
+
+
+@dataclass(frozen=True)
+class InfectionProfile:
+    """The average course and reach of one infection, which is all that the twin knows of an agent model.
+
+    It is averaged over index cases in a wholly susceptible population, in the bands of AGE_BAND_STARTS.
+    """
+
+    people_by_age: Array  # single years
+    people_by_county: dict[str, int]
+    course: dict[str, Array]  # measure -> [days since infection, band]: share in the compartment, or flowing
+    offspring: Array  # [days since infection, infector's band, symptomatic?, setting, infectee's band]
+    shelter_exempt: Array  # by band, the share whom sheltering does not keep at home
+    households_decide: bool  # so that housemates comply together
+    # Shares of the infections at work: in group quarters, which never close; and, of the rest, within one workplace.
+    work_in_facilities: float
+    work_in_one_workplace: float

@@ -1,4 +1,4 @@
-"""Headline figures: of each replicate, of each scenario, and of each scenario's effect against the baseline."""
+"""Sum up a run: each replicate's figures, each scenario's means and effects, and the chances of outbreaks."""
 
 from typing import Any
 
@@ -13,9 +13,11 @@ PER_DOSE = {
     f"{effect}_averted_per_1000_doses": f"{effect}_averted" for effect in ("infections", "admissions", "deaths")
 }
 _FEWEST_EXTRA_DOSES = 0.01  # as a share of a scenario's own: with fewer, a ratio to them is mostly noise
-# The share of runs in which each of these figures is above 0.
+# The share of replicates in which each of these figures is above 0.
 _CHANCES = {"days_over_capacity": "chance_over_capacity", "days_over_icu_capacity": "chance_over_icu_capacity"}
-_TAKE_OFF_SHARE = 0.01  # a run that ends before infecting this share of people has died out
+_TAKE_OFF_SHARE = 0.01  # a replicate that ends before infecting this share of people has died out
+SCHOOL_OUTBREAK = 3  # cases; health departments commonly count three linked cases as an outbreak
+_SIZES = (2, 3, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 100_000, 1_000_000)
 
 
 def replicate_figures(daily: dict[str, Array], first_weekday: int, capacity: dict[str, float | None]) -> dict[str, Any]:
@@ -35,14 +37,14 @@ def replicate_figures(daily: dict[str, Array], first_weekday: int, capacity: dic
 
 
 def margin_of_mean(sd: Any, count: Any, interval: float) -> Any:
-    """Half the width of Student's interval. It is NaN for a single run."""
+    """Return half the width of Student's interval for a mean. It is NaN for a single replicate."""
     from scipy.special import stdtrit
 
     return stdtrit(count.where(count > 1) - 1, 1 - (1 - interval) / 2) * sd / np.sqrt(count)
 
 
 def _intervals(values: pd.DataFrame, groups: list[pd.Series], interval: float) -> dict[str, pd.DataFrame]:
-    """The mean; its uncertainty (ci), which more runs would narrow; and the spread of runs, which they would not."""
+    """Work out the mean, its uncertainty (ci), which more replicates would narrow, and their spread (run)."""
     grouped, tail = values.groupby(groups, sort=False), (1 - interval) / 2
     mean, count = grouped.mean(), grouped.count()
     margin = margin_of_mean(grouped.std(), count, interval)
@@ -54,12 +56,12 @@ def _intervals(values: pd.DataFrame, groups: list[pd.Series], interval: float) -
 
 
 def _ratios(gain: pd.Series, cost: pd.Series, groups: list[pd.Series], interval: float) -> dict[str, pd.Series]:
-    """A ratio of means, as a run may have no cost. Its interval is by the delta method."""
+    """Work out a ratio of means, as a replicate may have no cost. Its interval is by the delta method."""
     mean_cost = cost.groupby(groups).transform("mean")
     ratio = gain.groupby(groups).transform("mean") / mean_cost
-    values = pd.DataFrame({"linear": ratio + (gain - ratio * cost) / mean_cost, "own": gain / cost.where(cost > 0)})
+    values = pd.DataFrame({"linear": ratio + (gain - ratio * cost) / mean_cost, "each": gain / cost.where(cost > 0)})
     statistics = _intervals(values, groups, interval)
-    return {kind: table["own" if kind.startswith("run") else "linear"] for kind, table in statistics.items()}
+    return {kind: table["each" if kind.startswith("run") else "linear"] for kind, table in statistics.items()}
 
 
 def _labels(replicates: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -69,7 +71,7 @@ def _labels(replicates: pd.DataFrame) -> tuple[list[str], list[str]]:
 
 
 def summarise(replicates: pd.DataFrame, interval: float) -> pd.DataFrame:
-    """A row for each scenario and sweep point."""
+    """Tabulate the figures' means and intervals, with a row for each scenario and sweep point."""
     keys, swept = _labels(replicates)
     figures = [name for name in FIGURES if name in replicates and replicates[name].notna().any()]
     grouped = replicates.groupby(keys, sort=False)
@@ -88,7 +90,7 @@ def summarise(replicates: pd.DataFrame, interval: float) -> pd.DataFrame:
 
 
 def paired_effects(replicates: pd.DataFrame, baseline: str, interval: float) -> pd.DataFrame:
-    """A row for each effect of each other scenario, from replicates that share their random numbers."""
+    """Tabulate each effect of each other scenario, from replicates that share their random numbers."""
     keys, swept = _labels(replicates)
     is_baseline = replicates["scenario"] == baseline
     pairs = replicates[~is_baseline].merge(
@@ -96,12 +98,15 @@ def paired_effects(replicates: pd.DataFrame, baseline: str, interval: float) -> 
     )
     groups = [pairs[key] for key in keys]
     known = {effect: (figure, sign) for effect, (figure, sign) in EFFECTS.items() if figure in replicates}
-    own, other = (
+    of_scenario, of_baseline = (
         pd.DataFrame({effect: pairs[figure + suffix] for effect, (figure, _) in known.items()})
         for suffix in ("", "_baseline")
     )
-    differences = (own - other) * [sign for _, sign in known.values()] + 0.0
-    unpaired, paired = own.groupby(groups).var() + other.groupby(groups).var(), differences.groupby(groups)
+    differences = (of_scenario - of_baseline) * [sign for _, sign in known.values()] + 0.0
+    unpaired, paired = (
+        of_scenario.groupby(groups).var() + of_baseline.groupby(groups).var(),
+        differences.groupby(groups),
+    )
     statistics = _intervals(differences, groups, interval)
     rows = statistics["mean"].index
     statistics["variance_reduction"] = (1 - paired.var() / unpaired.where(unpaired > 0)).reindex(rows)
@@ -128,3 +133,56 @@ def paired_effects(replicates: pd.DataFrame, baseline: str, interval: float) -> 
         .iloc[np.argsort(order, kind="stable")]
         .reset_index(drop=True)
     )
+
+
+def _keys(replicates: pd.DataFrame) -> list[str]:
+    return [key for key in ("scenario", "point") if key in replicates]
+
+
+def outbreak_chances(replicates: pd.DataFrame, interval: float) -> pd.DataFrame:
+    """Tabulate the share of replicates with at least so many infections, the first included, with Wilson's interval."""
+    from scipy.special import ndtri
+
+    sizes = np.array(_SIZES[: np.searchsorted(_SIZES, replicates["infections"].max(), side="right") + 1])
+    reached = pd.DataFrame(
+        replicates["infections"].to_numpy()[:, None] >= sizes, columns=pd.Index(sizes, name="at_least")
+    )
+    groups = reached.groupby([replicates[key].to_numpy() for key in _keys(replicates)], sort=False)
+    chance, count = (
+        statistic.stack().rename_axis([*_keys(replicates), "at_least"]) for statistic in (groups.mean(), groups.count())
+    )
+    weight = ndtri((1 + interval) / 2) ** 2 / count
+    centre = (chance + weight / 2) / (1 + weight)
+    half = np.sqrt(weight * (chance * (1 - chance) + weight / 4)) / (1 + weight)
+    bounds = {"ci_lower": (centre - half).where(chance > 0, 0), "ci_upper": (centre + half).where(chance < 1, 1)}
+    return pd.DataFrame({"chance": chance, **bounds}).reset_index()
+
+
+def school_risks(by_school: pd.DataFrame, replicates: pd.DataFrame, schools: pd.DataFrame) -> pd.DataFrame:
+    """Rank each scenario's schools, those with the most infections in the mean replicate first.
+
+    `schools` has a row for each scenario and school. `by_school` has one only where a replicate had a case.
+    """
+    keys = _keys(replicates)
+    cases = by_school.merge(
+        replicates[[*keys, "replicate", "infections"]], on=[*keys, "replicate"], suffixes=("", "_all")
+    )
+    is_first = cases["imported"] > 0
+    sums = cases[[*keys, "school"]].assign(
+        infections=cases["infections"],
+        chance_of_a_case=1,
+        chance_of_an_outbreak=cases["infections"] >= SCHOOL_OUTBREAK,
+        runs_introduced=is_first,
+        infections_if_introduced=cases["infections_all"] * is_first,
+    )
+    sums = sums.groupby([*keys, "school"]).sum()
+    counts = replicates.groupby(keys, sort=False).size().rename("runs").reset_index()
+    table = counts.merge(schools, on="scenario").join(sums, on=[*keys, "school"])
+    table[list(sums)] = table[list(sums)].astype(float).fillna(0)
+    for column in ("infections", "chance_of_a_case", "chance_of_an_outbreak"):
+        table[column] /= table["runs"]
+    table["infections_if_introduced"] /= table["runs_introduced"].where(table["runs_introduced"] > 0)
+    groups = table.groupby(keys, sort=False)
+    table.insert(len(keys), "rank", groups["infections"].rank(method="min", ascending=False).astype(int))
+    order = np.lexsort((table["rank"], groups.ngroup()))
+    return table.iloc[order].drop(columns="runs").astype({"runs_introduced": int})

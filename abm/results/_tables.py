@@ -1,8 +1,8 @@
-"""Read a run's folder."""
+"""Read a run's folder: its record, its tables, and means over replicates of tables that may not fit in memory."""
 
 import functools
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pandas.api.typing import SeriesGroupBy
 
+from abm._compile import Array
 from abm._errors import InputError, suggestion
 from abm.inputs import intact, parse_manifest
-from abm.results._grouping import beside, groups_of, means_by
 from abm.results._notes import Note, as_published
 from abm.results._summary import paired_effects, summarise
 from abm.results._writer import read_csv
@@ -54,13 +54,13 @@ _HOW_TO_GET = {
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    """The contents of run.json."""
+    """Read a run's record, run.json."""
     with intact(folder / MANIFEST, "Give a folder from `abm run`, or run it again with --overwrite."):
         return parse_manifest((folder / MANIFEST).read_bytes(), folder / MANIFEST, FORMAT_VERSION)
 
 
 def manifest_text(manifest: dict[str, Any]) -> str:
-    """Strict JSON, which has no infinity or NaN and no dates."""
+    """Write a run's record as strict JSON, which has no infinity or NaN and no dates."""
     lenient = json.dumps({"format_version": FORMAT_VERSION} | manifest, default=str)
     strict = json.loads(lenient, parse_constant=lambda word: None if word == "NaN" else word)
     return json.dumps(strict, indent=2, ensure_ascii=False) + "\n"
@@ -112,17 +112,17 @@ class RunTables:
     def quoted_interval(self) -> str:
         """Which of an effect's two intervals a reader should quote: "ci", or after a fit "run".
 
-        Each pair of runs then has a fitted set of its own, and the error of their mean would shrink to nothing with
-        more runs, however little the data say.
+        Each pair of replicates then has a fitted set of its own, and the error of their mean would shrink to nothing
+        with more of them, however little the data say.
         """
         return "run" if self.is_fitted else "ci"
 
     def has(self, name: str) -> bool:
-        """Whether the run made this table."""
+        """Say whether the run made this table."""
         return name in self.manifest.get("tables", ())
 
     def read(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """A table, by the name of its file."""
+        """Read a table, by the name of its file."""
         path = self._path(name)
         if path.suffix == ".csv":
             with intact(path, _REMEDY):
@@ -131,7 +131,7 @@ class RunTables:
             return parquet.read(columns, use_threads=False).to_pandas(date_as_object=False)
 
     def measures(self) -> list[str]:
-        """The columns of daily.parquet that are measures."""
+        """List the columns of daily.parquet that are measures."""
         with intact(self._path("daily"), _REMEDY):
             names = pq.read_schema(self._path("daily")).names
         return names[names.index("susceptible") :]
@@ -144,24 +144,24 @@ class RunTables:
             )
 
     def bands(self, measure: str) -> pd.DataFrame:
-        """By scenario and date: the mean over replicates, and the interval that holds most of them."""
+        """Return a measure's mean over replicates, and the interval that holds most of them, by scenario and date."""
         if measure not in self._bands:
-            labels, runs = self._grouped("daily", ["scenario", "date"], measure)
+            labels, replicates = self._grouped("daily", ["scenario", "date"], measure)
             tail = (1 - self.interval) / 2
-            lower, upper = runs.quantile(np.array([tail, 1 - tail])).to_numpy().reshape(-1, 2).T
-            bands = beside(labels, {"mean": runs.mean().to_numpy(), "lower": lower, "upper": upper})
+            lower, upper = replicates.quantile(np.array([tail, 1 - tail])).to_numpy().reshape(-1, 2).T
+            bands = beside(labels, {"mean": replicates.mean().to_numpy(), "lower": lower, "upper": upper})
             self._bands[measure] = bands.dropna().reset_index(drop=True)
         return self._bands[measure].copy()
 
     def means(self, name: str, keys: list[str], values: list[str]) -> pd.DataFrame:
-        """Means over replicates, taken a piece at a time, as these tables can be larger than memory."""
+        """Take means over replicates, a piece at a time, as these tables can be larger than memory."""
         with self._parquet(name, keys) as parquet:
             pieces = parquet.iter_batches(_ROWS_PER_PIECE, columns=[*keys, *values], use_threads=False)
             return means_by(pieces, keys, values)
 
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
-        """As summary.csv."""
+        """The table of summary.csv, worked out from the replicates' figures."""
         return as_published(summarise(self.read("replicates"), self.interval), self.notes, self.is_fitted)
 
     @functools.cached_property
@@ -171,7 +171,7 @@ class RunTables:
         return beside(labels, {"level": levels.mean().to_numpy()})
 
     def effects(self, baseline: str | None = None) -> pd.DataFrame:
-        """As effects.csv, against any scenario."""
+        """Work out the table of effects.csv, against the baseline or any other scenario."""
         if baseline is not None and baseline not in self.scenarios:
             raise InputError(
                 f"there is no scenario '{baseline}'.", suggestion(baseline, self.scenarios), about=self.folder
@@ -191,7 +191,7 @@ class RunTables:
 
     @contextmanager
     def _parquet(self, name: str, coded: list[str] | None = None) -> Iterator[pq.ParquetFile]:
-        """Text in the `coded` columns is read as it is stored: a number for each row, and a list of the labels."""
+        """Open a table. Text in the `coded` columns is read as stored: a number for each row, and a list of labels."""
         path = self._path(name)
         with (
             intact(path, _REMEDY),
@@ -207,3 +207,44 @@ class RunTables:
                 about=self.folder,
             )
         return self.folder / f"{name}.{TABLES[name]}"
+
+
+def groups_of(table: pa.Table, keys: list[str]) -> tuple[pa.Table, Array]:
+    """Return each group's keys, in the order in which they first appear, and each row's group.
+
+    The keys are read as codes, where pandas would make text of each row's and hash it.
+    """
+    combined = np.zeros(len(table), np.int64)
+    for key in keys:
+        coded = table[key].combine_chunks().dictionary_encode()
+        combined *= len(coded.dictionary)
+        combined += coded.indices.to_numpy()
+    group, distinct = pd.factorize(combined, size_hint=1)  # by default it makes room for a group in every row
+    row_of_group = np.empty(len(distinct), np.int64)
+    row_of_group[group] = np.arange(len(group))
+    return table.select(keys).take(row_of_group), group
+
+
+def beside(labels: pa.Table, values: Mapping[str, Array]) -> pd.DataFrame:
+    """Make a data frame of the groups' keys, as plain columns, and then their values."""
+    plain = pa.schema((field.name, getattr(field.type, "value_type", field.type)) for field in labels.schema)
+    return labels.cast(plain).to_pandas(date_as_object=False, use_threads=False).assign(**values)
+
+
+def means_by(pieces: Iterable[pa.RecordBatch], keys: list[str], values: list[str]) -> pd.DataFrame:
+    """Take means in each group, with NaN counted as 0. Memory follows the number of groups, and not of rows."""
+    held: list[pa.Table] = []
+    for piece in pieces:
+        held.append(pa.table(piece).append_column("rows", pa.array(np.ones(len(piece)))))
+        if sum(map(len, held)) >= 2 * len(held[0]):  # so that many groups are not gone through for every piece
+            held = [_summed(pa.concat_tables(held), keys)]
+    total = _summed(pa.concat_tables(held), keys)
+    return beside(total.select(keys), {name: total[name].to_numpy() / total["rows"].to_numpy() for name in values})
+
+
+def _summed(table: pa.Table, keys: list[str]) -> pa.Table:
+    sums, group = groups_of(table, keys)
+    for name in table.drop_columns(keys).column_names:
+        values = table[name].to_numpy()
+        sums = sums.append_column(name, pa.array(np.bincount(group, np.where(np.isnan(values), 0, values))))
+    return sums

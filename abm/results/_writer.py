@@ -1,8 +1,11 @@
 """Write a run's tables a batch of replicates at a time, so that memory does not grow with their number."""
 
+import dataclasses
 import datetime as dt
+import functools
+import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -15,16 +18,81 @@ import pyarrow.parquet as pq
 
 from abm._compile import Array
 from abm._storage import replacing, write_text
-from abm.results._batches import Batch
 from abm.results._measures import COMPARTMENTS
-from abm.results._outcome import BY_SCHOOL_COLUMNS, NO_ONSET, VENUES
+from abm.results._outcome import BY_SCHOOL_COLUMNS, NO_ONSET, VENUES, Outcome
 from abm.results._summary import replicate_figures
 
+_ROWS_PER_BATCH = 2**16  # in the longest table; a replicate with more is a batch by itself
 _Columns: TypeAlias = dict[str, Any]  # arrays of numpy or Arrow
 _ROWS_PER_GROUP = 2**16
 _EPOCH = dt.date(1970, 1, 1)  # from which Arrow counts dates
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")  # text that already has apostrophes gets another, so that reading can tell
 _TEXT_COLUMNS = ("location", "scenario", "lower", "higher", "name", "county")  # whose names may look like numbers
+
+
+@dataclasses.dataclass(frozen=True)
+class Batch:
+    """Replicates side by side in arrays, since a small replicate's tables cost more in calls than in arithmetic.
+
+    They are of one scenario at one point, and their tables have the same columns and groups.
+    """
+
+    scenario: str
+    swept: Mapping[str, Any]  # the point's number and values; empty without a sweep
+    start: dt.date
+    capacity: dict[str, float | None]
+    replicates: Sequence[int]
+    outcomes: Sequence[Outcome]
+
+    @functools.cached_property
+    def daily(self) -> dict[str, Array]:
+        """The values of each measure, as [replicate, day]."""
+        return _stacked([outcome.daily for outcome in self.outcomes])
+
+    @property
+    def daily_at_full_scale(self) -> dict[str, Array]:
+        """The same as `daily`, but with beds free of the noise that scaling adds."""
+        return self.daily | _stacked([outcome.full_scale for outcome in self.outcomes])
+
+    def breakdown(self, name: str) -> Array:
+        """Return a breakdown's values, as [replicate, day, label, measure]."""
+        return np.array([outcome.breakdowns[name].values for outcome in self.outcomes])
+
+
+def in_batches(outcomes: Iterable[Outcome]) -> Iterator[tuple[Sequence[int], Sequence[Outcome]]]:
+    """Yield the replicates and outcomes of each batch, from a scenario's outcomes in order.
+
+    One batch is held at a time.
+    """
+    for _, alike in itertools.groupby(enumerate(outcomes), lambda numbered: _layout(numbered[1])):
+        batch, rows = {}, 0
+        for replicate, outcome in alike:
+            batch[replicate] = outcome
+            rows += _most_rows(outcome)
+            if rows >= _ROWS_PER_BATCH:
+                yield list(batch), list(batch.values())
+                batch, rows = {}, 0
+        if batch:
+            yield list(batch), list(batch.values())
+
+
+def _stacked(measures: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+    return {name: np.array([daily[name] for daily in measures]) for name in measures[0]}
+
+
+def _layout(outcome: Outcome) -> Hashable:
+    """Return what the replicates of a batch must share.
+
+    Those with parameters or people of their own may differ in it.
+    """
+    groups = tuple((name, table.labels) for name, table in outcome.breakdowns.items())
+    return frozenset(outcome.daily), tuple(outcome.full_scale), groups, outcome.by_school is None
+
+
+def _most_rows(outcome: Outcome) -> int:
+    groups = max([1, *(len(table.labels) for table in outcome.breakdowns.values())])
+    lists = (len(rows) for rows in (outcome.line_list, outcome.by_school) if rows is not None)
+    return max([groups * len(outcome.daily["susceptible"]), *lists])
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -49,7 +117,7 @@ def _with_texts(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFra
 
 
 def write_parquet(table: pd.DataFrame, path: Path) -> None:
-    """A small table, atomically."""
+    """Write a small table as Parquet, so that the file is either whole or absent."""
     with replacing(path) as scratch:
         pq.write_table(pa.Table.from_pandas(table, preserve_index=False), scratch, write_page_checksum=True)
 
@@ -76,9 +144,9 @@ def _figures(batch: Batch) -> Iterator[dict[str, Any]]:
     """The rows of replicates.parquet."""
     figures = replicate_figures(batch.daily_at_full_scale, batch.start.weekday(), batch.capacity)
     for replicate, *values in zip(batch.replicates, *figures.values(), strict=True):
-        own = dict(zip(figures, values, strict=True))
-        peak_date = batch.start + dt.timedelta(own["peak_day"])
-        yield {"scenario": batch.scenario, "replicate": replicate, **batch.swept, **own, "peak_date": peak_date}
+        row = dict(zip(figures, values, strict=True))
+        peak_date = batch.start + dt.timedelta(row["peak_day"])
+        yield {"scenario": batch.scenario, "replicate": replicate, **batch.swept, **row, "peak_date": peak_date}
 
 
 def _tables(batch: Batch, measures: list[str]) -> Iterator[tuple[str, _Columns]]:
@@ -111,7 +179,7 @@ def _breakdown_columns(batch: Batch, replicates: Array, name: str) -> _Columns:
     _, count, days, groups = values.shape
     columns = _each_day(replicates, days, groups)
     columns[first.column] = pa.array(first.labels).take(np.tile(np.arange(groups), count * days))
-    columns |= {measure: own.ravel() for measure, own in zip(first.measures, values, strict=True)}
+    columns |= {measure: table.ravel() for measure, table in zip(first.measures, values, strict=True)}
     if first.people is not None:
         columns["cumulative_infections"] = values[0].cumsum(axis=1).ravel()
         columns["people"] = np.array([table.people for table in tables], float).repeat(days, axis=0).ravel()
@@ -140,7 +208,7 @@ def _end_to_end(replicates: Array, lists: list[Any]) -> tuple[Array, Array]:
 def _labelled(batch: Batch, columns: _Columns) -> pa.Table:
     rows = len(columns["replicate"])
     labels = {"scenario": pa.repeat(batch.scenario, rows), "replicate": columns["replicate"]}
-    if "day" in columns:  # a table of whole runs has none
+    if "day" in columns:  # a table of whole replicates has none
         labels |= {"day": columns["day"], "date": pa.array(columns["day"] + (batch.start - _EPOCH).days, pa.date32())}
     labels |= {name: pa.repeat(value, rows) for name, value in batch.swept.items()}
     return pa.table(labels | columns)
@@ -157,6 +225,7 @@ class _TableFile:
         self._writing: Future[None] | None = None
 
     def append(self, table: pa.Table) -> None:
+        """Add some rows, and start writing a row group if enough are waiting."""
         if self._writer is None:
             self._writer = pq.ParquetWriter(self._path, table.schema, compression="zstd", write_page_checksum=True)
         self._waiting.append(table)
@@ -165,12 +234,14 @@ class _TableFile:
             self.flush()
 
     def close(self) -> None:
+        """Write the rows that are left, and close the file."""
         if self._writer:
             with self._writer, self._thread:
                 self.flush()
                 self._finish_writing()
 
     def flush(self) -> None:
+        """Hand the rows that are waiting to the thread that writes."""
         if self._writer and self._waiting:
             self._finish_writing()  # so at most two row groups are in memory
             self._writing = self._thread.submit(self._writer.write_table, pa.concat_tables(self._waiting))

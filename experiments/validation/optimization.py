@@ -8,7 +8,7 @@ import pandas as pd
 
 import abm
 from abm.experiment import sobol_points
-from abm.results._sensitivity import Expansion
+from abm.results._sweeps import Expansion
 from experiments.validation.common import print_table
 
 LEVEL = "interventions.shelter.level"

@@ -7,7 +7,7 @@ import pytest
 import abm
 from abm.experiment import sobol_points
 from abm.results import FIGURES, ranking
-from abm.results._sensitivity import Expansion
+from abm.results._sweeps import Expansion
 from tests.helpers import town
 
 

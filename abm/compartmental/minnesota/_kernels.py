@@ -47,7 +47,7 @@ _BLOCK = np.dtype(
 
 
 class Rates(NamedTuple):
-    """Chances of leaving are per step."""
+    """The constants of the equations. Chances of leaving are per step."""
 
     transmission: Array  # [age, age]: beta times daily contacts
     exposure: Array  # [day, age]: multiplies the force of infection
@@ -66,7 +66,7 @@ class Rates(NamedTuple):
 
 @entry_point
 def run(rates: Rates, initial: Array, switches: Switches, kinds: Array, covered: Array) -> tuple[Array, Array]:
-    """From the state [STATES, group] on day 0: the daily MEASURES, and the flows as [day, age, FLOWS]."""
+    """Step from day 0's state, [STATES, group], and return the daily MEASURES and the flows as [day, age, FLOWS]."""
     days, blocks = len(switches.levels), np.zeros(1, _BLOCK)
     history = np.zeros((days, len(MEASURES)))
     flows = np.zeros((days, AGES, len(FLOWS)))
@@ -94,15 +94,18 @@ def run(rates: Rates, initial: Array, switches: Switches, kinds: Array, covered:
 
 @kernel
 def _reduce_contacts(rates: Rates, day: int, levels: Array, kinds: Array, covered: Array, reduced: Array) -> None:
-    """Measures never add up. Stay-at-home overrides general distancing, which overrides the other two."""
+    """Write the day's contacts, after its interventions, into `reduced`.
+
+    They never add up: stay-at-home overrides general distancing, which overrides the other two.
+    """
     everyone = highest_level(levels, kinds, STAY_AT_HOME) or highest_level(levels, kinds, GENERAL)
     sustained = highest_level(levels, kinds, SUSTAINED)
     for age in range(AGES):
         for other in range(AGES):
             targeted = 0.0
-            for order in range(len(kinds)):
-                if kinds[order] == TARGETED and (covered[order, age] or covered[order, other]):
-                    targeted = max(targeted, levels[order, 0])
+            for index in range(len(kinds)):
+                if kinds[index] == TARGETED and (covered[index, age] or covered[index, other]):
+                    targeted = max(targeted, levels[index, 0])
             usual = rates.transmission[age, other] * rates.exposure[day, age]
             reduced[age, other] = usual * (1 - (everyone or targeted or sustained))
 
@@ -117,7 +120,7 @@ def _total(state: Array, first: int, last: int, age: int) -> float:
 
 @kernel
 def _step(rates: Rates, block: Record) -> None:
-    """Every flow comes from the state at the start of the step."""
+    """Take one step of the equations. Every flow comes from the state at the start of the step."""
     state, chances, prevalence, force, in_icu = block.state, block.chances, block.prevalence, block.force, 0.0
     for age in range(AGES):
         prevalence[age] = _total(state, AI1, I3, age) / (rates.people[age] - _total(state, D, D, age))

@@ -1,10 +1,12 @@
 """The Minnesota model: nine ages by comorbidity, staged infection, and intensive care that can overflow."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Annotated, Literal, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
 from abm._compile import Array
@@ -16,8 +18,8 @@ from abm.compartmental._common import (
     people_in_bands,
     region_of,
 )
+from abm.compartmental._comparable import SHORTEST_STAY_DAYS, TINY, AgentFacts, Comparable, Cuts, Table, as_steps
 from abm.compartmental.minnesota import _kernels as kernels
-from abm.compartmental.minnesota._inputs import derived_contacts, read_contacts, read_initial_state
 from abm.compartmental.minnesota._kernels import AGES, AI1, AI3, E1, E2, I1, I3, ICU, MEASURES, STATES, D, H, R, S
 from abm.inputs import (
     MAX_AGE,
@@ -30,21 +32,28 @@ from abm.inputs import (
     Positive,
     Probability,
     Schema,
+    Table as FileTable,
     Whole,
+    read_table,
+    shipped,
+    tidy_name,
 )
 from abm.interventions import Abilities, Intervention, Seeding, build_schedule
 from abm.model import Given, Model, Simulator
-from abm.results import AGE_BAND_STARTS, Outcome
+from abm.results import AGE_BAND_STARTS, Outcome, age_band_labels
 
 _Value = TypeVar("_Value")
 ByAge = Annotated[tuple[_Value, ...], Field(min_length=AGES, max_length=AGES)]
 _ABILITIES = Abilities("minnesota", MEASURES[:-1], ("shelter_in_place", "contact_reduction"), ("ages", "sustained"))
 _GROWTH_DAYS = 20  # over which the authors measure the growth rate behind their R0
 _ASYMPTOMATIC_WEIGHT = 5 / 7  # the authors' share of undetected infections in AI, per asymptomatic share
+_BANDS = [tidy_name(label) for label in age_band_labels(AGE_BAND_STARTS)]
+_BALANCING_ROUNDS = 200
+_INFECTIOUS_PER_WAIT = 3 / 2  # with three stages, the mean transmission comes two thirds of the way through
 
 
 class Confirmed(Schema):
-    """The [confirmed] table."""
+    """The keys of [confirmed]: where day 0's confirmed cases are, and the ages of the undetected ones."""
 
     at_home: ByAge[NonNegative]
     in_ward: ByAge[NonNegative]
@@ -53,7 +62,7 @@ class Confirmed(Schema):
 
 
 class MinnesotaParameters(Model):
-    """The keys of params/minnesota.toml."""
+    """The Minnesota model's parameters, which are the keys of params/minnesota.toml."""
 
     family: Literal["minnesota"]
     beta: Annotated[Probability | None, Alternative("strength")] = None
@@ -105,7 +114,7 @@ class MinnesotaParameters(Model):
 
 
 class MinnesotaModel(Simulator):
-    """One scenario."""
+    """One scenario of the Minnesota model, ready to run."""
 
     def __init__(
         self,
@@ -131,7 +140,7 @@ class MinnesotaModel(Simulator):
         self.beta = self._beta_for(parameters.r0) if parameters.r0 else parameters.beta or 0.0
 
     def simulate(self, replicate: int) -> Outcome:
-        """Every replicate is the same."""
+        """Solve the scenario. Every replicate is the same."""
         switches = self.schedule.switches()
         history, by_age = kernels.run(
             self._rates(self.beta, self._exposure), self.initial, switches, self._kinds, self._covered
@@ -141,7 +150,7 @@ class MinnesotaModel(Simulator):
         )
 
     def growth_rate_r0(self, beta: float) -> float:
-        """The authors' R0: from the slope of log cumulative infections in the first days, with no interventions."""
+        """Work out the authors' R0, from the slope of log cumulative infections at first, with no interventions."""
         parameters = self._parameters
         schedule = build_schedule({}, dataclasses.replace(self._context, days=_GROWTH_DAYS), _ABILITIES)
         rates = self._rates(beta, np.ones((_GROWTH_DAYS, AGES)))
@@ -238,7 +247,7 @@ class MinnesotaModel(Simulator):
 
 
 def _kind(name: str, intervention: Intervention) -> int:
-    """Which of the paper's four measures this is."""
+    """Say which of the paper's four interventions this is."""
     sustained = getattr(intervention, "sustained", False)
     if not intervention.ages:
         stays_home = intervention.type == "shelter_in_place"
@@ -257,3 +266,102 @@ def _kind(name: str, intervention: Intervention) -> int:
             about=f"interventions.{name}.ages",
         )
     return kernels.TARGETED
+
+
+@functools.lru_cache(maxsize=64)
+def derived_contacts(
+    people_by_five_years: tuple[float, ...], people: tuple[float, ...], daily_contacts: tuple[float, ...]
+) -> Array:
+    """Derive ten-year bands from Prem et al.'s US matrix, reciprocal for this population and with these row sums."""
+    prem = pd.read_csv(shipped("populations") / "contacts.csv", index_col=0).to_numpy()
+    fine = np.array(people_by_five_years)
+    # Prem's last band is 75 and over. Its members share its contacts, and are met in proportion to their number.
+    source = np.minimum(np.arange(len(fine)), len(prem) - 1)
+    contacts = prem[source][:, source] * (fine / np.bincount(source, fine)[source])
+    starts = np.array(AGE_BAND_STARTS) // 5
+    summed = np.add.reduceat(np.add.reduceat(fine[:, None] * contacts, starts, axis=0), starts, axis=1)
+    pairs = summed / np.add.reduceat(fine, starts)[:, None] * np.array(people)[:, None]
+    pairs = (pairs + pairs.T) / 2
+    for _ in range(_BALANCING_ROUNDS):  # scaling rows and columns alike keeps it reciprocal
+        factor = np.sqrt(np.multiply(people, daily_contacts) / pairs.sum(axis=1))
+        pairs *= np.outer(factor, factor)
+    return pairs / np.array(people)[:, None]
+
+
+def read_contacts(file: DataFile, context: Context) -> Array:
+    """Read a contact matrix, which has a row for each age band and a column for each band that it meets."""
+    table = read_table(file, {"age", *_BANDS})
+    return np.column_stack([table.bounded(band, 0, 1000) for band in _BANDS])[_row_order(table, 0, AGES)]
+
+
+def read_initial_state(file: DataFile, context: Context) -> Array:
+    """Read day 0's state as [state, group].
+
+    The file has a row for each age band and comorbidity (0 or 1), and a column for each compartment.
+    """
+    table = read_table(file, {"age", "comorbidity", *map(tidy_name, STATES)})
+    order = _row_order(table, table.flags("comorbidity").astype(int), 2 * AGES)
+    state = np.array([table.bounded(tidy_name(name), 0, 1e10)[order] for name in STATES])
+    if not state[:-1].reshape(-1, AGES).sum(axis=0).all():
+        raise InputError("an age band has nobody alive in it.", "Give each some people.", about=file)
+    return state
+
+
+def _row_order(table: FileTable, comorbid: Array | int, rows: int) -> Array:
+    band = pd.Index(_BANDS).get_indexer(table.text("age").map(tidy_name))
+    table.refuse(
+        band < 0,
+        "age",
+        "is not an age band. Use 0-9, 10-19, ..., 80+, and keep spreadsheets from making dates of them.",
+    )
+    group = band + AGES * comorbid
+    if sorted(group) != list(range(rows)):
+        raise InputError(
+            f"it needs {rows} rows, with each of its groups once.", "Add or remove rows.", about=table.file
+        )
+    return np.argsort(group)
+
+
+class ComparableMinnesota(Comparable):
+    """The Minnesota model, set up to be fitted to agents.
+
+    It has their nine ages, so it takes their contacts, their risks and their interventions by age.
+    """
+
+    aiming_keys = ("ages",)
+
+    def also_given(self) -> list[str]:
+        return ["who infects whom, by age", "risks of admission and death by age"]
+
+    def model_table(self, facts: AgentFacts, r0: float, generation_days: float) -> Table:
+        latent_days, wait_days = facts.stays(generation_days)
+        infectious_days = _INFECTIOUS_PER_WAIT * wait_days
+        contacts = (facts.offspring * facts.people[:, None] / facts.people).T  # a row for each band at risk
+        contacts *= r0 / infectious_days / max(np.abs(np.linalg.eigvals(contacts)).max(), TINY)
+        admitted = np.maximum(facts.p_admission, facts.p_death)
+        symptomatic = max(facts.overall(facts.p_symptomatic), admitted.max(), TINY)
+        dies_if_admitted = (facts.p_death / admitted.clip(TINY)).tolist()
+        hospital_days = max(facts.days_to_death - latent_days - infectious_days, SHORTEST_STAY_DAYS)
+        return {
+            "preset": "minnesota",
+            "population": facts.people.tolist(),
+            "beta": 1.0,  # so the contacts are those that would transmit
+            "contacts": contacts.tolist(),
+            "exposed_days": latent_days,
+            "infectious_days": infectious_days,
+            "ward_days": hospital_days,
+            "icu_days": hospital_days,
+            "icu_beds": np.inf,  # the agents have no limit
+            "asymptomatic_share": max(0.0, 1 - symptomatic),
+            "p_hospital_80_plus": 1.0,
+            "relative_hospital_risk": (admitted / symptomatic).tolist(),
+            "p_death_in_ward": dies_if_admitted,
+            "p_death_in_icu": dies_if_admitted,
+            "p_death_at_home": 0.0,
+            # The first cases are all undetected, and of any age, as the agents' are.
+            "detected_share": TINY,
+            "confirmed": {"undetected_age_shares": (facts.people / facts.people.sum()).tolist()},
+        }
+
+    def scenario(self, cuts: Cuts) -> Table:
+        return {"model": {"relative_exposure": [as_steps(1 - cut) for cut in cuts.by_age.T]}}

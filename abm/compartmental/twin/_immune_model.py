@@ -7,10 +7,25 @@ import numpy as np
 
 from abm._compile import Array
 from abm._errors import InputError
-from abm.compartmental.twin._epidemic import ADMITTED, DYING, USUAL, WITHOUT_SYMPTOMS, Epidemic, Landscape
-from abm.compartmental.twin._model import ABILITIES, COURSE, MEASURES, SAME_DAY_ROUNDS, Twin, course_of
-from abm.compartmental.twin._orders import has_average_effect, surviving_share
-from abm.compartmental.twin._pools import check_variants
+from abm.compartmental.twin._epidemic import (
+    ADMITTED,
+    DYING,
+    USUAL,
+    WITHOUT_SYMPTOMS,
+    Epidemic,
+    Landscape,
+    check_variants,
+)
+from abm.compartmental.twin._model import (
+    ABILITIES,
+    COURSE,
+    MEASURES,
+    SAME_DAY_ROUNDS,
+    Twin,
+    course_of,
+    has_average_effect,
+    surviving_share,
+)
 from abm.inputs import Context
 from abm.interventions import Abilities, Intervention, decide_levels
 from abm.model import OpenDays
@@ -23,7 +38,10 @@ _INFECTIOUS, _RECOVERED = COURSE.index("infectious"), COURSE.index("recovered")
 
 
 class ImmuneTwin(Twin):
-    """With none of these it gives the plain twin's results, more slowly."""
+    """The twin with prior immunity, vaccines, waning, variants, seasons or an epidemic that is under way.
+
+    With none of these it gives the plain twin's results, more slowly.
+    """
 
     def __init__(
         self,
@@ -35,39 +53,46 @@ class ImmuneTwin(Twin):
     ) -> None:
         self._landscape, biology = landscape, landscape.biology
         check_variants(biology)
-        vaccinates = any(own.as_campaign() for own in interventions.values())
+        vaccinates = any(intervention.as_campaign() for intervention in interventions.values())
         self._counts = ("new_reinfections",) * biology.reinfects + ("new_doses", "vaccinated") * vaccinates
-        for name, own in interventions.items():
-            if own.who and not own.as_campaign():
+        for name, intervention in interventions.items():
+            if intervention.who and not intervention.as_campaign():
                 raise InputError(
                     "the twin cannot honour this.", "Remove it, or use the agents.", about=f"interventions.{name}.who"
                 )
         super().__init__(profile, interventions, np.zeros(context.days), context, calendar)
         self._season = biology.season(context)
-        self._campaigns = [order for order, own in enumerate(self.schedule.interventions) if own.as_campaign()]
+        self._campaigns = [
+            index for index, intervention in enumerate(self.schedule.interventions) if intervention.as_campaign()
+        ]
         self._profiles = profile, landscape.without_symptoms or profile
-        self._by_kind = np.array([own.offspring[: len(self._offspring)] for own in self._profiles]).swapaxes(0, 1)
+        self._by_kind = np.array([kind.offspring[: len(self._offspring)] for kind in self._profiles]).swapaxes(0, 1)
 
     def abilities(self) -> Abilities:
-        """It can vaccinate any group that the agents can."""
+        """Say what it can honour. It can vaccinate any group that the agents can."""
         return dataclasses.replace(
             ABILITIES,
             measures=MEASURES + self._counts,
             keys=(*ABILITIES.keys, "who"),
-            also_honours=lambda own: has_average_effect(own) or own.as_campaign() is not None,
+            also_honours=lambda intervention: (
+                has_average_effect(intervention) or intervention.as_campaign() is not None
+            ),
         )
 
     def simulate(self, replicate: int) -> Outcome:
-        """Doses are planned as if the triggers would stay as they are. When one changes, the run starts again."""
+        """Solve the scenario.
+
+        Doses are planned as if the triggers would stay as they are, and when one changes it starts again.
+        """
         expected = self.schedule.levels.copy()
-        for order in self._campaigns:
-            expected[:, order] *= self.schedule.interventions[order].start_when is None
-        while (outcome := self._run(expected)) is None:
+        for index in self._campaigns:
+            expected[:, index] *= self.schedule.interventions[index].start_when is None
+        while (outcome := self._try_with(expected)) is None:
             pass
         return outcome
 
-    def _run(self, expected: Array) -> Outcome | None:
-        """None if a campaign departs from the `expected` levels, which are then corrected from that day on."""
+    def _try_with(self, expected: Array) -> Outcome | None:
+        """Solve it, or return None if a campaign departs from the `expected` levels, which are then corrected."""
         days, switches, doses = self._days, self.schedule.switches(), self._landscape.doses_at(expected)
         epidemic = Epidemic(self._landscape, doses, self._profile, days)
         before, measures = epidemic.days_before, MEASURES + self._counts

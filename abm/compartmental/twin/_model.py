@@ -10,9 +10,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from abm._compile import Array
-from abm.compartmental.twin._orders import has_average_effect, surviving_share
-from abm.inputs import Context
-from abm.interventions import Abilities, Intervention, Switches, build_schedule, decide_levels
+from abm._errors import InputError
+from abm.inputs import Context, users_code
+from abm.interventions import (
+    Abilities,
+    Intervention,
+    Policy,
+    Rule,
+    Schedule,
+    Switches,
+    Unit,
+    When,
+    build_schedule,
+    decide_levels,
+)
 from abm.model import WEEKDAY_SHARE, OpenDays, Simulator
 from abm.results import (
     AGE_BAND_STARTS,
@@ -29,12 +40,21 @@ from abm.results import (
 COURSE = (*COMPARTMENTS[1:], "icu", *FLOWS[1:])
 _BY_SETTING = tuple(f"new_infections_{setting}" for setting in SETTINGS)
 MEASURES = (*COURSE, *_BY_SETTING, "new_imports", "new_infections", "susceptible", "cumulative_infections")
-ABILITIES = Abilities("the twin", MEASURES, (), ("ages", "places", "counties", "efficacy"), has_average_effect)
 SAME_DAY_ROUNDS = 3  # a short latent period lets today's cases infect others today
 
 
+def has_average_effect(intervention: Intervention) -> bool:
+    """Say whether the twin can apply an intervention as an average. A policy must state its own effect."""
+    if isinstance(intervention, Policy):
+        return _average_effect(intervention, 1.0) is not None
+    return intervention.as_rule() is not None
+
+
+ABILITIES = Abilities("the twin", MEASURES, (), ("ages", "places", "counties", "efficacy"), has_average_effect)
+
+
 class Twin(Simulator):
-    """One scenario."""
+    """One scenario of the twin, for one wave through a wholly susceptible population."""
 
     def __init__(
         self,
@@ -54,11 +74,11 @@ class Twin(Simulator):
         self._open = _open_share(calendar, profile) if calendar else np.ones((context.days, len(SETTINGS), 1))
 
     def abilities(self) -> Abilities:
-        """What it can honour."""
+        """Say which measures it has, and which interventions it can honour."""
         return ABILITIES
 
     def simulate(self, replicate: int) -> Outcome:
-        """Every replicate is the same."""
+        """Solve the scenario. Every replicate is the same."""
         days, bands, switches = self._days, len(self._people), self.schedule.switches()
         history, cases, offspring = np.zeros((days, len(MEASURES))), np.zeros((days, bands)), np.zeros(days)
         flows, susceptible = np.zeros((days, bands, len(FLOWS))), self._people.copy()
@@ -83,10 +103,10 @@ class Twin(Simulator):
         return self._outcome(dict(zip(MEASURES, history.T, strict=True)), offspring, flows, switches)
 
     def share_prevented(self, cases: Array, usual_cases: Array) -> Array:
-        """Return the share of the force of infection that the planned orders prevent, as [day, band at risk].
+        """Return the share of the force of infection that the interventions prevent, as [day, band at risk].
 
-        It compares the attempts of these `cases`, [day, band], with and without the orders, on the same day of the
-        calendar. Where they would make none, cases of the usual ages, [band], at every stage stand in for them.
+        It compares the attempts of these `cases`, [day, band], with and without the planned interventions, on the same
+        day of the calendar. Where they would make none, cases of the usual ages, [band], at every stage stand in.
         """
         levels, prevented = self.schedule.levels, np.zeros(cases.shape)
         usual_attempts = np.einsum("a,laksb->aksb", usual_cases, self._offspring)
@@ -113,7 +133,10 @@ class Twin(Simulator):
 
 
 def course_of(profile: InfectionProfile, days: int) -> Array:
-    """[days since infection, band, COURSE]. Whoever is still ill when follow-up ends stays so, and flows stop."""
+    """Tabulate a case's course as [days since infection, band, COURSE].
+
+    Whoever is still ill when follow-up ends stays so, and flows stop.
+    """
     course = np.stack([profile.course[name] for name in COURSE], axis=-1)
     later = course[-1] * [name not in FLOWS for name in COURSE]
     return np.concatenate([course, np.broadcast_to(later, (days, *later.shape))])[:days]
@@ -125,3 +148,96 @@ def _open_share(calendar: OpenDays, profile: InfectionProfile) -> Array:
     share[:, SETTINGS.index("school"), 0] = calendar.school / WEEKDAY_SHARE
     share[:, SETTINGS.index("work"), 0] = always + (1 - always) * calendar.work / WEEKDAY_SHARE
     return share
+
+
+def surviving_share(schedule: Schedule, levels: Array, profile: InfectionProfile) -> Array:
+    """Return the share of transmission that a day's levels leave, as [infector's band, symptomatic?, setting, band].
+
+    The levels are [intervention, county or 1]. The two people of a contact are taken to live in one county.
+    """
+    distinct, which = np.unique(levels, axis=1, return_inverse=True) if levels.size else (levels, np.zeros(1, int))
+    weights = np.bincount(which.ravel(), schedule.people) / schedule.people.sum() if distinct.shape[1] > 1 else [1.0]
+    return np.sum(
+        [
+            weight * _in_one_county(schedule, in_county, profile)
+            for weight, in_county in zip(weights, distinct.T, strict=True)
+        ],
+        axis=0,
+    )
+
+
+def _in_one_county(schedule: Schedule, levels: Array, profile: InfectionProfile) -> Array:
+    bands, covered = len(AGE_BAND_STARTS), schedule.covered_ages()
+    surviving = np.ones((bands, 2, len(SETTINGS), bands))
+    for setting_index, setting in enumerate(SETTINGS):
+        # Rules with one stream share their compliers. Cuts in contacts are drawn anew, and so multiply.
+        by_draw: dict[tuple[int | str, int], list[tuple[Rule, Array]]] = {}
+        for index, intervention in enumerate(schedule.interventions):
+            if levels[index] and setting in intervention.settings() and not intervention.as_campaign():
+                rule, level = _rule_and_level(intervention, levels[index])
+                draw = rule.stream, index * (rule.unit == Unit.CONTACT)
+                by_draw.setdefault(draw, []).append((rule, level * covered[index]))
+        for sharing in by_draw.values():
+            surviving[:, :, setting_index] *= _left_by(*_as_one_rule(sharing), setting, profile)
+    return surviving
+
+
+def _as_one_rule(sharing: list[tuple[Rule, Array]]) -> tuple[Rule, Array]:
+    """Merge rules that share a draw, each with its level by age, into one rule and its strength by age.
+
+    Whoever complies with a rule also complies with those of a higher level, and the most effective of them counts.
+    """
+    merged = max((rule for rule, _ in sharing), key=_share_off_rota)
+    effects = np.array([rule.efficacy * (_share_off_rota(rule) / _share_off_rota(merged)) for rule, _ in sharing])
+    levels_by_age, distinct = np.array([levels for _, levels in sharing]), np.unique(effects)
+    reaching = np.array([levels_by_age[effects >= effect].max(axis=0) for effect in distinct])
+    return merged, (np.diff(distinct, prepend=0)[:, None] * reaching).sum(axis=0)
+
+
+def _share_off_rota(rule: Rule) -> float:
+    """The share of contacts that a rota stops, as both people must be in the cohort that attends. Without one, 1."""
+    return 1 - 1 / rule.cohorts**2 if rule.when == When.OFF_ROTA else 1.0
+
+
+def _rule_and_level(intervention: Intervention, level: float) -> tuple[Rule, float]:
+    if isinstance(intervention, Policy):
+        return Rule("policy", Unit.CONTACT), _average_effect(intervention, level) or 0.0
+    rule = intervention.as_rule()
+    assert rule is not None
+    return rule, level
+
+
+def _average_effect(policy: Policy, level: float) -> float | None:
+    with users_code(type(policy).average_effect):
+        share = policy.average_effect(float(level))
+        if share is not None and not 0 <= share <= 1:
+            raise InputError(f"average_effect returned {share!r}.", "Return a share from 0 to 1.")
+    return share
+
+
+def _left_by(rule: Rule, strength_by_age: Array, setting: str, profile: InfectionProfile) -> Array:
+    """Return the share of transmission that one rule leaves, as [infector's band, symptomatic?, infectee's band]."""
+    complying = np.add.reduceat(strength_by_age * profile.people_by_age, AGE_BAND_STARTS)
+    strength = complying / np.add.reduceat(profile.people_by_age, AGE_BAND_STARTS).clip(1)
+    if rule.spares_pupils:
+        strength = strength * (1 - ((profile.shelter_exempt > 0) if setting == "school" else profile.shelter_exempt))
+    strength = strength * _share_off_rota(rule)
+    infector, infectee = strength[:, None, None], strength[None, None, :]
+    if rule.when in (When.ILL, When.HOUSEMATE_ILL):  # the twin has no housemates, so only the case is kept home
+        return 1 - infector * np.array([0, 1])[None, :, None]
+    if rule.infector_only:
+        return 1 - infector
+    together = _share_with_one_draw(rule, setting, profile)
+    left = together * (1 - np.maximum(infector, infectee)) + (1 - together) * (1 - infector) * (1 - infectee)
+    return left + (1 - left) * profile.work_in_facilities if rule.unit == Unit.WORKPLACE else left
+
+
+def _share_with_one_draw(rule: Rule, setting: str, profile: InfectionProfile) -> float:
+    """Return the share of contacts whose two people comply, or do not, together."""
+    return {
+        Unit.PERSON: 0.0,
+        Unit.HOUSEHOLD: float(setting == "household" and profile.households_decide),
+        Unit.SCHOOL: 1.0,
+        Unit.WORKPLACE: profile.work_in_one_workplace,
+        Unit.CONTACT: 1.0,
+    }[rule.unit]

@@ -105,7 +105,7 @@ def test_a_scenario_that_a_model_cannot_represent_gets_a_reason_and_no_number():
         ("minnesota", "quarantine"): "household quarantine",
         ("minnesota", "flu"): "a change of model",
         ("mgh", "quarantine"): "household quarantine",
-        ("mgh", "shielding"): "an order for some ages",
+        ("mgh", "shielding"): "an intervention for some ages",
         ("mgh", "flu"): "a change of model",
     }
     assert (table["deaths"].isna() == table["note"].notna()).all()

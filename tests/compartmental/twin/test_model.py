@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import abm
-from abm.results import COMPARTMENTS
-from abm.results._summary import weekly_mean
+from abm.results import COMPARTMENTS, weekly_mean
 from tests.helpers import daily_of, model_of, town
 
 WELL_MIXED = {

@@ -1,4 +1,4 @@
-"""Vaccines as data, and the tables of efficacy that follow from them."""
+"""What earlier infections and vaccines do against each variant, and the tables of efficacy that follow."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -9,16 +9,40 @@ from pydantic import Field, PlainValidator, model_validator
 from abm._compile import Array
 from abm._errors import InputError, percentage_hint, suggestion
 from abm.biology._durations import Duration, cumulative_probability
-from abm.biology._variants import Variant
-from abm.inputs import MAX_AGE, MAX_DAYS, Count, Probability, Schema, Whole
+from abm.inputs import MAX_AGE, MAX_DAYS, Count, Curve, NonNegative, Probability, Schema, Whole
 
+ORIGINAL = "original"  # the preset's own strain
+MOST_VARIANTS = 14  # beside the original: the engine keeps a variant's number in four bits
 OUTCOMES = ("infection", "symptoms", "admission", "death", "transmission")
 _NESTED = 4  # each of the first four outcomes is a part of the one before
 _Days = Annotated[Whole, Field(le=MAX_DAYS)]
 
 
+class Variant(Schema):
+    """One entry of [model.variants]. Its severity multiplies the chances of admission and of death."""
+
+    relative_transmissibility: Annotated[NonNegative, Field(le=20)] = 1.0
+    relative_severity: Annotated[NonNegative, Field(le=100)] = 1.0
+    immune_escape: Probability = 0.0
+    imports_per_day: Curve | None = None
+
+
+class Reinfection(Schema):
+    """The [model.reinfection] table: each chance in a repeat infection, relative to a first one."""
+
+    symptoms: Probability = 1.0
+    admission: Probability | None = None
+    death: Probability | None = None
+    transmission: Probability = 1.0
+
+    def relative_risks(self) -> tuple[float, float, float, float]:
+        """Return the risks of symptoms, admission, death and transmission. The middle two default to the one before."""
+        admission = self.symptoms if self.admission is None else self.admission
+        return self.symptoms, admission, admission if self.death is None else self.death, self.transmission
+
+
 def _by_age(value: Any) -> tuple[float, ...]:
-    """An efficacy for each year of age, from a number or from [first age, efficacy] pairs."""
+    """Read an efficacy for each year of age, from a number or from [first age, efficacy] pairs."""
     pairs = value if isinstance(value, list | tuple) else [(0, value)]
     if not pairs or not all(
         isinstance(pair, list | tuple) and len(pair) == 2 and all(type(part) in (int, float) for part in pair)
@@ -37,7 +61,10 @@ _Efficacy = Annotated[tuple[float, ...], PlainValidator(_by_age)]
 
 
 class Efficacies(Schema):
-    """As a trial reports them: the first four compare the vaccinated with the unvaccinated, infected or not."""
+    """A dose's efficacy against each outcome, as a trial reports it.
+
+    The first four compare the vaccinated with the unvaccinated, infected or not.
+    """
 
     infection: _Efficacy | None = None
     symptoms: _Efficacy | None = None
@@ -46,12 +73,15 @@ class Efficacies(Schema):
     transmission: _Efficacy | None = None
 
     def stated(self) -> dict[str, Array]:
-        """Those that are given, by age."""
+        """Return the efficacies that are given, each by age."""
         return {outcome: np.array(given) for outcome in OUTCOMES if (given := getattr(self, outcome)) is not None}
 
 
 def _completed(stated: Mapping[str, Array], inherited: Mapping[str, Array], path: str) -> Array:
-    """[age, OUTCOMES]. One that is not stated is as inherited, and at least that against the outcome before."""
+    """Fill in a table of [age, OUTCOMES].
+
+    One that is not stated is as inherited, and at least that against the outcome before.
+    """
     table = np.zeros((MAX_AGE + 1, len(OUTCOMES)))
     for index, outcome in enumerate(OUTCOMES):
         least = table[:, index - 1] if 0 < index < _NESTED else 0
@@ -102,7 +132,7 @@ class Vaccine(Dose):
         return self
 
     def efficacy(self, variants: Mapping[str, Variant], path: str) -> Array:
-        """[dose, variant, age, OUTCOMES], before any waning."""
+        """Tabulate the efficacy as [dose, variant, age, OUTCOMES], before any waning."""
         general: dict[str, Array] = {}  # what the doses so far have stated
         by_variant: dict[str, dict[str, Array]] = {name: {} for name in variants}
         tables = np.zeros((1 + len(self.later_doses), len(variants), MAX_AGE + 1, len(OUTCOMES)))
@@ -114,8 +144,8 @@ class Vaccine(Dose):
             _completed(dose.stated(), general, where)  # which refuses efficacies that contradict each other
             general |= dose.stated()
             for index, (name, variant) in enumerate(variants.items()):
-                own = dose.variants.get(name, Efficacies()).stated()
-                if unclear := sorted(by_variant[name].keys() & dose.stated().keys() - own.keys()):
+                specific = dose.variants.get(name, Efficacies()).stated()
+                if unclear := sorted(by_variant[name].keys() & dose.stated().keys() - specific.keys()):
                     raise InputError(
                         "an earlier dose has its own efficacy against this variant, and this dose changes the general "
                         "one.",
@@ -123,18 +153,18 @@ class Vaccine(Dose):
                         about=f"{where}.variants.{name}.{unclear[0]}",
                     )
                 escaped = {outcome: given * (1 - variant.immune_escape) for outcome, given in general.items()}
-                tables[number, index] = _completed(own, escaped | by_variant[name], f"{where}.variants.{name}")
-                by_variant[name] |= own
+                tables[number, index] = _completed(specific, escaped | by_variant[name], f"{where}.variants.{name}")
+                by_variant[name] |= specific
         return tables
 
     def dose_days(self) -> Array:
-        """Days from the first dose to each."""
+        """Return the days from the first dose to each."""
         return np.cumsum([0, *(dose.after_days for dose in self.later_doses)])
 
     def uptakes(self) -> Array:
-        """The share of those who start who take each dose."""
+        """Return the share who take each dose, of those who start."""
         return np.cumprod([1.0, *(dose.uptake for dose in self.later_doses)])
 
     def remaining(self, days: int) -> Array:
-        """The share of a dose's protection that is left on each day after it takes effect."""
+        """Return the share of a dose's protection that is left on each day after it takes effect."""
         return 1 - cumulative_probability(self.lasts, np.arange(days)) if self.lasts else np.ones(days)

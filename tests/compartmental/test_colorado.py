@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 import abm
-from abm.compartmental.colorado._model import STATES
+from abm.compartmental._colorado import STATES
 from experiments.validation import compartmental as reference
 from tests.helpers import model_of
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from abm.results._grouping import means_by
+from abm.results._tables import means_by
 
 
 @pytest.mark.parametrize("rows_per_piece", [7, 500])

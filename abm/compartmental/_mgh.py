@@ -2,25 +2,55 @@
 
 from calendar import SUNDAY
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from abm._compile import Array
+from abm._compile import Array, entry_point, inlined, kernel
 from abm._errors import InputError
-from abm.compartmental._common import assemble_outcome, people_by_five_years, steps_per_day
+from abm.compartmental._common import (
+    assemble_outcome,
+    people_by_five_years,
+    runge_kutta,
+    share_remaining,
+    steps_per_day,
+)
+from abm.compartmental._comparable import SHORTEST_STAY_DAYS, TINY, AgentFacts, Comparable, Table
 from abm.compartmental._estimates import cori_rt, falling_fatality, joinpoints, project_rt
-from abm.compartmental.mgh import _kernels as kernels
 from abm.inputs import Context, Count, Day, NonNegative, Positive, Probability, Schema, Whole, on_or_after, read_counts
-from abm.interventions import Abilities, Intervention, Seeding, build_schedule
+from abm.interventions import Abilities, Intervention, Seeding, Switches, apply_triggers, build_schedule
 from abm.model import Given, Model, Simulator
 from abm.results import Outcome
 
-_ABILITIES = Abilities("mgh", kernels.MEASURES[:-2], ("contact_reduction",))
 _Days = Annotated[Positive, Field(ge=0.05)]
 _R = Annotated[NonNegative, Field(le=50)]
+SYMBOLS = ("S", "E", "I", "toH", "HNCC", "HCC", "CC", "R", "D")
+S, E, ACTIVE, TO_H, HNCC, HCC, CC, R, D = range(len(SYMBOLS))
+# Not compartments: the fatal cases in each stage from diagnosis to death, and two running totals.
+FATAL_TO_H, FATAL_HCC, FATAL_CC, CASES, ADMISSIONS = range(len(SYMBOLS), len(SYMBOLS) + 5)
+MEASURES = (
+    "susceptible",
+    "exposed",
+    "infectious",
+    "hospitalized",
+    "icu",
+    "recovered",
+    "dead",
+    "cumulative_infections",
+    "cumulative_cases",
+    "new_infections",
+    "new_cases",
+    "new_admissions",
+    "new_deaths",
+    *SYMBOLS,
+    "r_effective",
+    "rt",
+)
+_ABILITIES = Abilities("mgh", MEASURES[:-2], ("contact_reduction",))
+_FIRST_SYMBOL = MEASURES.index("S")
+_DISTANCING = 0  # the one type of intervention that it honours
 
 
 def _none_for(word: str) -> BeforeValidator:
@@ -35,14 +65,14 @@ def _none_for(word: str) -> BeforeValidator:
 
 
 class Strategy(Schema):
-    """One entry of `strategies`."""
+    """One entry of `strategies`: a course of action, and the weeks for which it is followed."""
 
     name: Literal["minimal", "current", "lockdown"]
     weeks: Annotated[Count, Field(le=520)]
 
 
 class CurrentEstimate(Schema):
-    """The [current] table."""
+    """The keys of [current], which say how the present R_E is estimated from reported cases."""
 
     serial_interval_mean: Annotated[Positive, Field(gt=1)]
     serial_interval_sd: Positive
@@ -51,7 +81,7 @@ class CurrentEstimate(Schema):
 
 
 class MghParameters(Model):
-    """The keys of params/mgh.toml."""
+    """The MGH model's parameters, which are the keys of params/mgh.toml."""
 
     family: Literal["mgh"]
     r0: _R
@@ -90,7 +120,7 @@ class MghParameters(Model):
 
 
 class MghModel(Simulator):
-    """One scenario."""
+    """One scenario of the MGH model, ready to run."""
 
     def __init__(
         self, parameters: MghParameters, interventions: Mapping[str, Intervention], seeding: Seeding, context: Context
@@ -111,21 +141,19 @@ class MghModel(Simulator):
         if self._seeds > people:
             raise InputError("it is more than the whole population.", "Lower it.", about="seeding.initial_infections")
         threshold = parameters.suppression_per_million * people / 1e6
-        self._rates = kernels.Rates(
-            people, threshold, *(getattr(parameters, name) for name in kernels.Rates._fields[2:])
-        )
+        self._rates = _Rates(people, threshold, *(getattr(parameters, name) for name in _Rates._fields[2:]))
         self._r_effective, self._checks = self._with_strategies(self._stepwise_r())
         self._fatality = self._case_fatality()
         self._steps = steps_per_day(self._r_effective.max() / parameters.infectious_days, 1 / min(self._rates[2:8]))
         self.schedule = build_schedule(interventions, context, _ABILITIES, people)
 
     def simulate(self, replicate: int) -> Outcome:
-        """Every replicate is the same."""
+        """Solve the scenario. Every replicate is the same."""
         switches, kinds = self.schedule.switches(), self.schedule.kinds()
-        history = kernels.run(
+        history = _run(
             self._rates, self._seeds, self._r_effective, self._fatality, self._checks, switches, kinds, self._steps
         )
-        return assemble_outcome(kernels.MEASURES, history, self.schedule, switches.levels)
+        return assemble_outcome(MEASURES, history, self.schedule, switches.levels)
 
     def _reported(self, quantity: str) -> pd.Series:
         counts = self._context.read(read_counts, self._context.file(quantity), quantity)
@@ -195,25 +223,25 @@ class MghModel(Simulator):
 
     def _current_r(self, times: Array, without_data: float) -> Array | float:
         """Cori's estimate from the cases reported before the strategies start, projected."""
-        context, settings, first = self._context, self._parameters.current, self._first_strategy_day()
+        context, options, first = self._context, self._parameters.current, self._first_strategy_day()
         if "cases" not in context.data:
             return without_data
 
         def estimate() -> pd.Series:
             cases = self._reported("cases")
             return cori_rt(
-                cases[context.day_numbers(cases.index) < first], **settings.model_dump(exclude={"trend_days"})
+                cases[context.day_numbers(cases.index) < first], **options.model_dump(exclude={"trend_days"})
             )["mean"]
 
-        rt = self._estimated("cori", (settings, first), estimate)
-        if len(rt) < settings.trend_days:
+        rt = self._estimated("cori", (options, first), estimate)
+        if len(rt) < options.trend_days:
             raise InputError(
                 "too few days before strategies_start to estimate the current R_E.",
                 "Start later.",
                 about=context.file("cases"),
             )
         days_ahead = times - context.day_numbers(rt.index[-1:])[0]
-        return project_rt(rt, days_ahead, trend_days=settings.trend_days, floor=self._parameters.lockdown_r)
+        return project_rt(rt, days_ahead, trend_days=options.trend_days, floor=self._parameters.lockdown_r)
 
     def _case_fatality(self) -> Array:
         """Deaths per case, by the day of diagnosis."""
@@ -235,3 +263,139 @@ class MghModel(Simulator):
                 "The rest die outside it, after the same delay."
             )
         return per_case
+
+
+class _Rates(NamedTuple):
+    """The constants of the equations."""
+
+    people: float
+    suppression_threshold: float
+    latent_days: float
+    infectious_days: float
+    days_to_admission: float
+    ward_days: float
+    ward_days_before_icu: float
+    icu_days: float
+    p_hospital: float
+    p_icu: float
+
+
+@inlined
+def _derivative(rates: _Rates, inputs: tuple[float, ...], time: float, state: Array, slope: Array) -> None:
+    """Write the state's rates of change into `slope`.
+
+    The paper's equations for CC, D and R are corrected. `inputs` are R_E and the fatality of newly diagnosed cases,
+    each at the start and the end of the day.
+    """
+    r_effective = inputs[0] + time * (inputs[1] - inputs[0])
+    fatality = inputs[2] + time * (inputs[3] - inputs[2])
+    infected = r_effective / rates.infectious_days * state[S] * state[ACTIVE] / (rates.people - state[D])
+    diagnosed, ended = state[E] / rates.latent_days, state[ACTIVE] / rates.infectious_days
+    admitted, left_ward = state[TO_H] / rates.days_to_admission, state[HNCC] / rates.ward_days
+    to_icu, left_icu = state[HCC] / rates.ward_days_before_icu, state[CC] / rates.icu_days
+    slope[S], slope[E], slope[ACTIVE] = -infected, infected - diagnosed, diagnosed - ended
+    slope[TO_H] = rates.p_hospital * diagnosed - admitted  # future patients are in I as well, where they transmit
+    slope[HNCC], slope[HCC] = (1 - rates.p_icu) * admitted - left_ward, rates.p_icu * admitted - to_icu
+    # The fatality belongs to the day of diagnosis, so the cases who will die are counted then, and followed.
+    fatal_admitted = state[FATAL_TO_H] / rates.days_to_admission
+    fatal_to_icu, died = state[FATAL_HCC] / rates.ward_days_before_icu, state[FATAL_CC] / rates.icu_days
+    slope[FATAL_TO_H] = fatality * diagnosed - fatal_admitted
+    slope[FATAL_HCC], slope[FATAL_CC] = fatal_admitted - fatal_to_icu, fatal_to_icu - died
+    slope[CC], slope[D] = to_icu - left_icu, died
+    slope[R] = left_icu + left_ward + (1 - rates.p_hospital) * ended - died
+    slope[CASES], slope[ADMISSIONS] = diagnosed, admitted
+
+
+_advance_day = runge_kutta(_derivative)
+
+
+@entry_point
+def _run(
+    rates: _Rates,
+    seeds: float,
+    r_effective: Array,
+    fatality: Array,
+    checks: Array,
+    switches: Switches,
+    kinds: Array,
+    steps: int,
+) -> Array:
+    """Solve the equations, and return the daily MEASURES.
+
+    `r_effective` is [day, start or end], and `checks` marks the days that test for suppression.
+    """
+    history = np.zeros((len(checks), len(MEASURES)))
+    state = np.zeros(ADMISSIONS + 1)
+    work = np.zeros((3, ADMISSIONS + 1))
+    state[S] = rates.people - seeds
+    state[ACTIVE] = seeds
+    state[TO_H] = rates.p_hospital * seeds
+    state[FATAL_TO_H] = fatality[0] * seeds
+    state[CASES] = seeds
+    yesterday, spreading = state.copy(), True
+    yesterday[S] = rates.people  # so that the seeds are day 0's new infections
+    for day in range(len(checks)):
+        _record(rates, state, yesterday, history[day])
+        apply_triggers(switches, history, day, day)
+        spreading &= not (checks[day] and state[ACTIVE] < rates.suppression_threshold)
+        remaining = spreading * share_remaining(switches.levels[day], kinds, _DISTANCING)
+        inputs = (remaining * r_effective[day, 0], remaining * r_effective[day, 1], fatality[day], fatality[day + 1])
+        history[day, -2], history[day, -1] = inputs[0], inputs[0] * state[S] / (rates.people - state[D])
+        _advance_day(rates, inputs, state, work, steps)
+    return history
+
+
+@kernel
+def _record(rates: _Rates, state: Array, yesterday: Array, row: Array) -> None:
+    common = (
+        state[S],
+        state[E],
+        (1 - rates.p_hospital) * state[ACTIVE] + state[TO_H],  # counts each future patient once
+        state[HNCC] + state[HCC] + state[CC],
+        state[CC],
+        state[R],
+        state[D],
+        rates.people - state[S],
+        state[CASES],
+        yesterday[S] - state[S],
+        state[CASES] - yesterday[CASES],
+        state[ADMISSIONS] - yesterday[ADMISSIONS],
+        state[D] - yesterday[D],
+    )
+    for column, value in enumerate(common):
+        row[column] = value
+    for index in range(len(state)):
+        yesterday[index] = state[index]
+    for symbol in range(len(SYMBOLS)):
+        row[_FIRST_SYMBOL + symbol] = state[symbol]
+
+
+class ComparableMgh(Comparable):
+    """The MGH model, set up to be fitted to agents.
+
+    It has no ages, so it takes the agents' risks per infection. Every infection counts as diagnosed.
+    """
+
+    def also_given(self) -> list[str]:
+        return ["overall risks of admission and death"]
+
+    def model_table(self, facts: AgentFacts, r0: float, generation_days: float) -> Table:
+        latent_days, infectious_days = facts.stays(generation_days)
+        fatality = facts.overall(facts.p_death)
+        p_hospital = max(facts.overall(facts.p_admission), fatality, TINY)
+        days_to_admission = max(facts.days_to_admission - latent_days, SHORTEST_STAY_DAYS)
+        half_a_stay = max((facts.days_to_death - latent_days - days_to_admission) / 2, SHORTEST_STAY_DAYS)
+        return {
+            "preset": "mgh",
+            "population": float(facts.people.sum()),
+            "r0": r0,
+            "latent_days": latent_days,
+            "infectious_days": infectious_days,
+            "days_to_admission": days_to_admission,
+            "ward_days_before_icu": half_a_stay,
+            "icu_days": half_a_stay,
+            "p_hospital": p_hospital,
+            "p_icu": min(1.0, fatality / p_hospital + TINY),  # enough for those who die, as only they are compared
+            "fatality_initial": fatality,
+            "fatality_daily_factor": 1.0,
+        }

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.results import Breakdown, Outcome, _batches, in_batches, replicate_figures
+from abm.results import Breakdown, Outcome, _writer, in_batches, replicate_figures
 from tests.helpers import town
 
 
@@ -19,7 +19,7 @@ def replicates_of(outcomes):
 
 
 def test_a_batch_ends_where_the_tables_change_or_are_long_enough(monkeypatch):
-    monkeypatch.setattr(_batches, "_ROWS_PER_BATCH", 60)
+    monkeypatch.setattr(_writer, "_ROWS_PER_BATCH", 60)
     assert replicates_of([outcome()] * 7) == [[0, 1, 2], [3, 4, 5], [6]]
     unlike = [outcome(), outcome(), outcome(labels=("a", "c")), outcome(icu=np.zeros(10)), outcome()]
     assert replicates_of(unlike) == [[0, 1], [2], [3], [4]]
@@ -40,7 +40,7 @@ def test_tables_and_notes_do_not_depend_on_the_batches(monkeypatch, rows):
     shelter = {"type": "shelter_in_place", "start_when": {"measure": "new_infections", "above": 5}}
     experiment = town(replicates=5, outputs={"line_list": True}, interventions={"shelter": shelter})
     together = abm.run(experiment)
-    monkeypatch.setattr(_batches, "_ROWS_PER_BATCH", rows)
+    monkeypatch.setattr(_writer, "_ROWS_PER_BATCH", rows)
     apart = abm.run(experiment)
     assert {"line_list", "interventions"} < set(apart.provenance["tables"])
     for name in apart.provenance["tables"]:

@@ -17,10 +17,11 @@ from abm.compartmental._common import (
     share_remaining,
     steps_per_day,
 )
+from abm.compartmental._comparable import SHORTEST_STAY_DAYS, TINY, AgentFacts, Comparable, Table
 from abm.inputs import Context, NonNegative, Positive, Probability
 from abm.interventions import Abilities, Intervention, Seeding, Switches, apply_triggers, build_schedule
 from abm.model import Given, Model, Simulator
-from abm.results import FLOWS, Outcome
+from abm.results import AGE_BAND_STARTS, FLOWS, Outcome
 
 FIRST_AGES = (0, 30, 60)
 HIGHEST_BETA = 20.0
@@ -48,10 +49,11 @@ _ABILITIES = Abilities("colorado", MEASURES[:-1], ("masks", "case_isolation", "c
 _MASKS, _ISOLATION, _DISTANCING = range(len(_ABILITIES.types))
 _Days = Annotated[Positive, Field(ge=0.05)]
 _ByAge = Annotated[tuple[Probability, ...], Field(min_length=3, max_length=3)]
+_FIRST_BANDS = [AGE_BAND_STARTS.index(age) for age in FIRST_AGES]
 
 
 class ColoradoParameters(Model):
-    """The keys of params/colorado.toml."""
+    """The Colorado model's parameters, which are the keys of params/colorado.toml."""
 
     family: Literal["colorado"]
     beta: Annotated[NonNegative, Field(le=HIGHEST_BETA)]
@@ -99,7 +101,7 @@ class _Rates(NamedTuple):
 
 
 class ColoradoModel(Simulator):
-    """One scenario."""
+    """One scenario of the Colorado model, ready to run."""
 
     def __init__(
         self,
@@ -124,7 +126,7 @@ class ColoradoModel(Simulator):
         self.schedule = build_schedule(interventions, context, _ABILITIES, float(self._people.sum()))
 
     def trajectory(self, switches: Switches) -> tuple[Array, Array]:
-        """The daily MEASURES, and the state as [day, age, STATES]."""
+        """Solve the equations, and return the daily MEASURES and the state as [day, age, STATES]."""
         initial = np.zeros((len(FIRST_AGES), len(STATES)))
         initial[:, S] = self._people
         initial[0, [S, SYMPTOMATIC, INFECTIONS]] += -self._seeds, self._seeds, self._seeds
@@ -134,7 +136,7 @@ class ColoradoModel(Simulator):
         return history, states.reshape(-1, *initial.shape)
 
     def simulate(self, replicate: int) -> Outcome:
-        """Every replicate is the same."""
+        """Solve the scenario. Every replicate is the same."""
         switches = self.schedule.switches()
         history, states = self.trajectory(switches)
         flows = np.diff(states[:, :, _FLOW_TOTALS], axis=0, prepend=0)
@@ -143,7 +145,10 @@ class ColoradoModel(Simulator):
 
 @inlined
 def _derivative(rates: _Rates, hazards: tuple[float, float], time: float, state: Array, slope: Array) -> None:
-    """`hazards` are per susceptible person, from one symptomatic and one asymptomatic case."""
+    """Write the state's rates of change into `slope`.
+
+    `hazards` are per susceptible person, from one symptomatic and one asymptomatic case.
+    """
     incubation_rate, infectious_rate = 1 / rates.incubation_days, 1 / rates.infectious_days
     ward_rate, icu_rate, force = 1 / rates.ward_days, 1 / rates.icu_days, 0.0
     for age in range(len(FIRST_AGES)):
@@ -207,3 +212,38 @@ def _record(rates: _Rates, state: Array, states: Array, history: Array, day: int
             for compartment in range(D + 1):
                 history[day, len(FLOWS) + measure] += _WEIGHTS[measure, compartment] * state[at + compartment]
     history[day, -2] = rates.p_reported * history[day, 1]
+
+
+class ComparableColorado(Comparable):
+    """The Colorado model, set up to be fitted to agents.
+
+    It infects all ages alike, so its risks by age are scaled to give the agents' risks per infection.
+    """
+
+    def also_given(self) -> list[str]:
+        return ["risks of symptoms, admission and death in three ages, scaled to the agents' overall risks"]
+
+    def model_table(self, facts: AgentFacts, r0: float, generation_days: float) -> Table:
+        latent_days, infectious_days = facts.stays(generation_days)
+        dies = _in_three_ages(facts, facts.p_death)
+        admitted = np.maximum(_in_three_ages(facts, facts.p_admission), dies)
+        symptomatic = np.maximum(_in_three_ages(facts, facts.p_symptomatic), admitted) + TINY
+        return {
+            "preset": "colorado",
+            "population": np.add.reduceat(facts.people, _FIRST_BANDS).tolist(),
+            "beta": min(r0 / infectious_days, HIGHEST_BETA),
+            "symptomatic_infectiousness": 1.0,
+            "incubation_days": latent_days,
+            "infectious_days": infectious_days,
+            "icu_days": max(facts.days_to_death - latent_days - infectious_days, SHORTEST_STAY_DAYS),
+            "p_symptomatic": symptomatic.clip(max=1).tolist(),
+            "p_hospital": ((admitted - dies) / symptomatic).tolist(),
+            "p_icu": (dies / symptomatic).tolist(),  # enough for those who die, as only they are compared
+            "p_death_in_icu": 1.0,
+        }
+
+
+def _in_three_ages(facts: AgentFacts, risk: Array) -> Array:
+    expected = np.add.reduceat(risk * facts.people, _FIRST_BANDS)
+    scale = facts.overall(risk) * facts.people.sum() / max(expected.sum(), TINY)
+    return (scale * expected / np.add.reduceat(facts.people, _FIRST_BANDS)).clip(max=1)

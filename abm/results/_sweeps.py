@@ -1,30 +1,78 @@
-"""Sobol's indices: how much of a figure's variation over a sweep is due to each swept value.
+"""Sum up a sweep: whether the scenarios keep their order, and how much of a figure's variation is due to each value.
 
-They are read from a sparse polynomial chaos expansion (Sudret 2008; Blatman and Sudret 2011) that is fitted to the
-sweep's own points. So they need no further runs, where Saltelli's estimator needs `samples` more for every path.
+The latter are Sobol's indices. They are read from a sparse polynomial chaos expansion (Sudret 2008; Blatman and Sudret
+2011) that is fitted to the sweep's own points. So they need no further replicates, where Saltelli's estimator needs
+`samples` more for every path.
 """
 
 import functools
 import heapq
+import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from abm._compile import Array
 from abm.results._measures import EFFECTS, FIGURES
+from abm.results._summary import margin_of_mean
 
+_MOST_FOR_ALL_PAIRS = 12  # with more scenarios, each is held against the next only
+_ROUNDING = 1e-6  # a solver's errors must not pass for a difference
+_FEWEST_TO_LOCATE = 3
+_COLUMNS = ("figure", "lower", "higher", "mean_difference", "points", "points_holding", "points_reversed")
+_REVERSAL_COLUMNS = ("reversed_parameter", "reversed_from", "reversed_to")
 _FEWEST_POINTS, _FEWEST_POINTS_PER_PATH = 16, 8
 _MOST_POINTS = 4096  # the first points of a Sobol sequence are themselves an even design
 _HIGHEST_DEGREE, _CANDIDATE_TERMS, _MOST_TERMS = 14, 600, 120
 _FOLDS = 4
 _SETTLED = 1e-5  # a share of the variance that is not worth explaining
-_ROUNDING = 1e-9  # a figure that varies by less than this share of itself is constant
+_LEAST_VARIATION = 1e-9  # a figure that varies by less than this share of itself is constant
+
+
+def ranking(replicates: pd.DataFrame, paths: list[str], interval: float) -> pd.DataFrame:
+    """Tabulate each figure and pair of scenarios, of which `lower` has less of it on average over the sweep.
+
+    A point counts for or against that order only if the interval of its paired difference leaves out 0.
+    """
+    swept, rows = replicates.groupby("point")[paths].first().select_dtypes("number"), []
+    for figure in replicates.columns.intersection(list(FIGURES)):
+        values = replicates.pivot(index=["point", "replicate"], columns="scenario", values=figure)
+        order = list(values.groupby("point").mean().mean().dropna().sort_values(kind="stable").index)
+        pairs = itertools.combinations(order, 2) if len(order) <= _MOST_FOR_ALL_PAIRS else itertools.pairwise(order)
+        for lower, higher in pairs:
+            mean, margin = _paired_difference(values[higher] - values[lower], interval)
+            margin = np.maximum(margin, _ROUNDING * max(values[higher].abs().max(), 1))
+            is_reversed = mean < -margin
+            counts = (len(mean), int((mean > margin).sum()), int(is_reversed.sum()))
+            rows.append((figure, lower, higher, mean.mean(), *counts, *_where_reversed(swept, is_reversed)))
+    return pd.DataFrame(rows, columns=[*_COLUMNS, *_REVERSAL_COLUMNS])
+
+
+def _paired_difference(differences: pd.Series, interval: float) -> tuple[pd.Series, pd.Series]:
+    """Return the mean at each point, and the half-width of its interval. A single pair is taken at its word."""
+    grouped = differences.groupby("point")
+    return grouped.mean(), margin_of_mean(grouped.std(), grouped.count(), interval).fillna(0)
+
+
+def _where_reversed(swept: pd.DataFrame, is_reversed: pd.Series) -> tuple[Any, ...]:
+    """Find the range of one path in which reversed points most outnumber the others, if it holds half of them."""
+    stretch: tuple[Any, ...] = (None, np.nan, np.nan)
+    # With several paths to choose from, any one or two points are alone in some range.
+    needed = max(is_reversed.sum() / 2, _FEWEST_TO_LOCATE if swept.shape[1] > 1 else 1)
+    for path in swept if is_reversed.sum() >= needed else ():
+        surplus = (2 * is_reversed - 1).groupby(swept[path]).sum()
+        before = np.append(0, surplus.cumsum())
+        gains = before - np.minimum.accumulate(before)
+        if gains[end := int(gains.argmax())] >= needed:
+            start = end - 1 - int(before[:end][::-1].argmin())
+            stretch, needed = (path, surplus.index[start], surplus.index[end - 1]), gains[end] + 1
+    return stretch
 
 
 class Indices(NamedTuple):
-    """Shares of an output's variance."""
+    """Sobol's indices of one output, which are shares of its variance."""
 
     first_order: Array  # due to each input alone
     total: Array  # due to each input, alone or together with others
@@ -32,24 +80,28 @@ class Indices(NamedTuple):
 
 
 def points_for_indices(paths: int) -> int:
-    """The smallest sweep that indices are given for."""
+    """Return the fewest points of a sweep of so many paths for which indices are given."""
     return max(_FEWEST_POINTS, _FEWEST_POINTS_PER_PATH * paths)
 
 
 def sensitivity_indices(replicates: pd.DataFrame, paths: list[str], baseline: str) -> pd.DataFrame:
-    """A row for each scenario, figure or effect that varies, and swept path."""
+    """Tabulate Sobol's indices, with a row for each scenario, figure or effect that varies, and swept path."""
     replicates = replicates[replicates["point"] < _MOST_POINTS]
     expansion = Expansion(replicates.groupby("point")[paths].first().apply(_as_numbers).to_numpy(float))
     figures = [figure for figure in FIGURES if figure in replicates]
     means = replicates.groupby(["scenario", "point"], sort=False)[figures].mean()
     rows = []
     for scenario in replicates["scenario"].unique():
-        own, base = means.loc[scenario], means.loc[baseline]
-        outputs = {figure: own[figure] for figure in figures}
-        outputs |= {effect: own[figure] - base[figure] for effect, (figure, _) in EFFECTS.items() if figure in own}
+        of_scenario, base = means.loc[scenario], means.loc[baseline]
+        outputs = {figure: of_scenario[figure] for figure in figures}
+        outputs |= {
+            effect: of_scenario[figure] - base[figure]
+            for effect, (figure, _) in EFFECTS.items()
+            if figure in of_scenario
+        }
         for name, values in outputs.items():
-            scale = own[EFFECTS[name][0] if name in EFFECTS else name].abs().max()
-            if values.notna().all() and values.std() > _ROUNDING * max(scale, 1):
+            scale = of_scenario[EFFECTS[name][0] if name in EFFECTS else name].abs().max()
+            if values.notna().all() and values.std() > _LEAST_VARIATION * max(scale, 1):
                 first_order, total, unexplained = expansion.indices(values.to_numpy())
                 order = np.argsort(-total, kind="stable")
                 rows += [(scenario, name, paths[at], first_order[at], total[at], unexplained) for at in order]
@@ -66,19 +118,22 @@ def _as_numbers(values: pd.Series) -> pd.Series:
 
 
 class Expansion:
-    """Products of polynomials in independent inputs. They are orthonormal, so each has its own share of variance."""
+    """An output as a sum of products of polynomials in independent inputs.
+
+    The products are orthonormal, so each has its own share of the variance.
+    """
 
     def __init__(self, inputs: Array) -> None:
-        """`inputs` is [point, input]."""
+        """Prepare the terms for these inputs, which are [point, input]."""
         polynomials = [_orthonormal_polynomials(column) for column in inputs.T]
-        self._degrees = np.array(_simplest_terms(tuple(own.shape[1] - 1 for own in polynomials)))
-        factors = (own[:, degrees] for own, degrees in zip(polynomials, self._degrees.T, strict=True))
+        self._degrees = np.array(_simplest_terms(tuple(of_input.shape[1] - 1 for of_input in polynomials)))
+        factors = (of_input[:, degrees] for of_input, degrees in zip(polynomials, self._degrees.T, strict=True))
         self._terms: Array = functools.reduce(np.multiply, factors)
         # Among hundreds of intricate terms, some fit by luck. They must fit better to be taken before simple ones.
         self._preference = (self._degrees + 1.0).prod(axis=1) ** -0.25
 
     def indices(self, output: Array) -> Indices:
-        """Of an output that is not constant. Cross-validation decides how many terms it gets."""
+        """Work out the indices of an output that is not constant. Cross-validation decides how many terms it gets."""
         output = (output - output.mean()) / output.std()
         count = len(output)
         most, fold = min(_MOST_TERMS, count // 2), np.arange(count) * _FOLDS // count
@@ -96,7 +151,7 @@ class Expansion:
 
 
 def _orthonormal_polynomials(values: Array) -> Array:
-    """[point, degree], over the values themselves, so that whole numbers need nothing special."""
+    """Return [point, degree], orthonormal over the values themselves, so whole numbers need nothing special."""
     degree = min(_HIGHEST_DEGREE, len(np.unique(values)) - 1, len(values) // 4)
     scaled = 2 * (values - values.min()) / (np.ptp(values) or 1) - 1
     orthonormal, triangle = np.linalg.qr(np.polynomial.legendre.legvander(scaled, degree))
@@ -105,7 +160,7 @@ def _orthonormal_polynomials(values: Array) -> Array:
 
 @functools.cache
 def _simplest_terms(highest: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """Each term's degree in each input, from the constant on: low degrees and few inputs first."""
+    """List each term's degree in each input, from the constant on: low degrees and few inputs first."""
     constant = (0,) * len(highest)
     waiting, seen, terms = [(1, constant)], {constant}, list[tuple[int, ...]]()
     while waiting and len(terms) < _CANDIDATE_TERMS:
@@ -114,7 +169,7 @@ def _simplest_terms(highest: tuple[int, ...]) -> list[tuple[int, ...]]:
             raised = (*term[:index], degree + 1, *term[index + 1 :])
             if degree < highest[index] and raised not in seen:
                 seen.add(raised)
-                heapq.heappush(waiting, (math.prod(own + 1 for own in raised), raised))
+                heapq.heappush(waiting, (math.prod(power + 1 for power in raised), raised))
     return terms
 
 

@@ -1,1 +1,0 @@
-"""The MGH COVID-19 Simulator."""
