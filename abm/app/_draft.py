@@ -12,15 +12,15 @@ import tomli_w
 
 from abm._errors import InputError
 from abm.app._fields import Field, table_of
-from abm.app._offer import Disease, places, settings
+from abm.app._offer import Disease, app_parameters, regions
 from abm.experiment import Document, files_in, get_value, map_files, overlay
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz")
 
 
 @dataclass(frozen=True)
-class Measure:
-    """One intervention in the form."""
+class DraftIntervention:
+    """One intervention, as it stands in the form."""
 
     name: str
     type: str
@@ -30,20 +30,20 @@ class Measure:
 
 @dataclass(frozen=True)
 class Draft:
-    """Everything in the form."""
+    """Everything that has been entered in the form."""
 
-    place: str
+    region: str
     disease: Disease
     values: Mapping[Field, Any]
-    measures: Sequence[Measure] = ()
+    interventions: Sequence[DraftIntervention] = ()
     uploads: Mapping[tuple[str, str], Path] = field(default_factory=dict)  # by their keys in the experiment
     reading: Mapping[Field, Any] = field(default_factory=dict)  # the options for a file under [data]
 
     def document(self) -> Document:
-        """The experiment. Its schemas check it when it is run; only its size is checked here."""
-        if str(self.place) not in places():
+        """Make the experiment. Its schemas check it when it is run; only its size is checked here."""
+        if str(self.region) not in regions():
             raise InputError("choose a state or county from the list.", about="region")
-        document = {"region": self.place, "model": {"preset": self.disease.name}}
+        document = {"region": self.region, "model": {"preset": self.disease.name}}
         # What the form shows comes from the form alone, so that a field that is cleared is not filled in unseen.
         document = overlay(_without(self.disease.defaults, [field.keys for field in self.values]), document)
         document = overlay(document, table_of(self.values))
@@ -54,31 +54,36 @@ class Draft:
             options = table_of(self.reading) if table == "data" else {}
             document = overlay(document, {table: {key: {"path": str(path), **options} if options else str(path)}})
         if not {"people_per_agent", "agents"} & set(document.get("population", ())):
-            scale = math.ceil(places()[self.place] / settings()["agents"])
+            scale = math.ceil(regions()[self.region] / app_parameters()["agents"])
             document = overlay(document, {"population": {"people_per_agent": scale}})
         document["scenarios"] = self._scenarios()
-        _check_size(document, places()[self.place])
+        _check_size(document, regions()[self.region])
         if strange := set(files_in(document)) - {*self.uploads.values(), *files_in(self.disease.defaults)}:
             raise InputError("the app reads only files that are uploaded to it.", about=min(strange).name)
         return document
 
     def _scenarios(self) -> Document:
-        """The baseline, and each other that has a measure."""
-        baseline, *_ = names = settings()["scenarios"]
+        """Make the baseline, and each other scenario that has an intervention."""
+        baseline, *_ = names = app_parameters()["scenarios"]
         tables = {
             name: {
-                measure.name: {"type": measure.type, **table_of(measure.values)}
-                for measure in self.measures
-                if name in measure.scenarios
+                intervention.name: {"type": intervention.type, **table_of(intervention.values)}
+                for intervention in self.interventions
+                if name in intervention.scenarios
             }
             for name in names
         }
-        for measure in self.measures:
-            if not any(measure.name in own for own in tables.values()):
+        for intervention in self.interventions:
+            if not any(intervention.name in table for table in tables.values()):
                 raise InputError(
-                    "tick at least one, or remove the measure.", about=f"interventions.{measure.name}.scenarios"
+                    "tick at least one, or remove the intervention.",
+                    about=f"interventions.{intervention.name}.scenarios",
                 )
-        return {name: {"interventions": own} if own else {} for name, own in tables.items() if own or name == baseline}
+        return {
+            name: {"interventions": table} if table else {}
+            for name, table in tables.items()
+            if table or name == baseline
+        }
 
 
 def _without(table: Document, paths: Collection[tuple[str, ...]], above: tuple[str, ...] = ()) -> Document:
@@ -90,7 +95,7 @@ def _without(table: Document, paths: Collection[tuple[str, ...]], above: tuple[s
 
 
 def _check_size(document: Document, people: int) -> None:
-    most, remedy = settings()["most"], "For more, download the experiment and use `abm run`."
+    most, remedy = app_parameters()["most"], "For more, download the experiment and use `abm run`."
     for key in ("days", "replicates"):
         if document[key] > most[key]:
             raise InputError(f"the app runs at most {most[key]:,}.", remedy, about=key)
@@ -102,9 +107,9 @@ def _check_size(document: Document, people: int) -> None:
             f"Give {math.ceil(people / most['agents'])} or more.",
             about="population.people_per_agent",
         )
-    if document["replicates"] > (allowed := int(most["agent_runs"] / agents / len(document["scenarios"]))):
+    if document["replicates"] > (allowed := int(most["agent_replicates"] / agents / len(document["scenarios"]))):
         raise InputError(
-            f"with this place and these scenarios the app runs at most {allowed}.", remedy, about="replicates"
+            f"with this region and these scenarios the app runs at most {allowed}.", remedy, about="replicates"
         )
 
 
@@ -120,7 +125,7 @@ def kept_upload(name: str, received: Path, folder: Path, path: str) -> Path:
 
 
 def experiment_text(document: Document) -> str:
-    """The experiment file, with uploads named as lying beside it."""
+    """Write the experiment file, with uploads named as lying beside it."""
     files = ", ".join(path.name for path in files_in(document))
     header = "# Repeat this with: abm run experiment.toml\n" + (f"# Keep beside it: {files}\n" if files else "")
     return f"{header}\n{tomli_w.dumps(map_files(document, lambda path: Path(path).name))}"

@@ -28,7 +28,7 @@ class Field:
     is_required: bool = False
 
     def value(self, entered: Any) -> Any:
-        """What the experiment holds for what the browser sent. None if it is blank, or not of this kind."""
+        """Turn what the browser sent into what the experiment holds. It is None if blank, or not of this kind."""
         match self.kind, entered:
             case "share", int() | float():
                 return round(entered / 100, 6)
@@ -47,7 +47,10 @@ class Field:
 
 
 def fields_of(schema: type[Schema], names: Mapping[str, Sequence[str]], above: tuple[str, ...] = ()) -> Iterator[Field]:
-    """A field for each key that a form can hold. `names` has the choices for keys that name things, as a vaccine."""
+    """Yield a field for each key of a schema that a form can hold.
+
+    `names` has the choices for keys that name things, such as a vaccine.
+    """
     for key, info in schema.model_fields.items():
         keys, (options, constraints) = (*above, key), _unwrapped(info.annotation, info.metadata)
         default = None if info.is_required() else info.get_default(call_default_factory=True)
@@ -81,11 +84,11 @@ def fields_of(schema: type[Schema], names: Mapping[str, Sequence[str]], above: t
 
 
 def _unwrapped(annotation: Any, constraints: Sequence[Any] = ()) -> tuple[list[Any], list[Any]]:
-    """The types that an annotation allows, None apart, and the constraints on them."""
+    """List the types that an annotation allows, None apart, and the constraints on them."""
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is Annotated:
-        own = [part.metadata if isinstance(part, FieldInfo) else [part] for part in arguments[1:]]
-        return _unwrapped(arguments[0], [*constraints, *(constraint for part in own for constraint in part)])
+        annotated = [part.metadata if isinstance(part, FieldInfo) else [part] for part in arguments[1:]]
+        return _unwrapped(arguments[0], [*constraints, *(constraint for part in annotated for constraint in part)])
     if origin in (typing.Union, types.UnionType):
         parts = [_unwrapped(argument, constraints) for argument in arguments if argument is not type(None)]
         return [option for part in parts for option in part[0]], [each for part in parts for each in part[1]]
@@ -93,7 +96,7 @@ def _unwrapped(annotation: Any, constraints: Sequence[Any] = ()) -> tuple[list[A
 
 
 def table_of(values: Mapping[Field, Any]) -> dict[str, Any]:
-    """Nested tables of the values that are not blank or the default."""
+    """Make nested tables of the values that are not blank or the default."""
     document: dict[str, Any] = {}
     for field, entered in values.items():
         if (value := field.value(entered)) is not None and value != field.default:

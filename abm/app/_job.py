@@ -27,7 +27,10 @@ class _CancelledError(Exception):
 
 
 class Job:
-    """It is written by its own thread and read by the page's."""
+    """A run of the form's experiment, which starts in the background as soon as it is made.
+
+    It is written by its own thread and read by the page's.
+    """
 
     def __init__(self, document: Document, folder: Path) -> None:
         self.document, self.folder = document, folder
@@ -56,16 +59,16 @@ class Job:
         self._future.add_done_callback(lambda _: shutil.rmtree(self.folder, ignore_errors=True))
 
     def chart(self) -> dict[str, Any] | None:
-        """The bands of the replicates that have finished; None before the first."""
+        """Draw the bands of the replicates that have finished, or return None before the first."""
         finished, tail = list(self._curves), (1 - DEFAULT_INTERVAL) / 2
         if not finished:
             return None
         dates, rows = pd.date_range(self.document["start"], periods=self.document["days"]), []
         for measure in finished[0][1]:
             for scenario in dict.fromkeys(name for name, _ in finished):
-                runs = np.array([daily[measure] for name, daily in finished if name == scenario])
-                lower, upper = np.quantile(runs, [tail, 1 - tail], axis=0)
-                band = {"date": dates, "mean": runs.mean(axis=0), "lower": lower, "upper": upper}
+                curves = np.array([daily[measure] for name, daily in finished if name == scenario])
+                lower, upper = np.quantile(curves, [tail, 1 - tail], axis=0)
+                band = {"date": dates, "mean": curves.mean(axis=0), "lower": lower, "upper": upper}
                 rows.append(pd.DataFrame({"measure": measure, "scenario": scenario} | band))
         beds = self.document.get("capacity", {}).get("beds")
         return progress_chart(pd.concat(rows), list(self.document["scenarios"]), self._observed, beds)
@@ -87,7 +90,7 @@ class Job:
             )
 
     def _read_counts(self, definition: Definition) -> None:
-        """As counts a day, within the run's dates."""
+        """Read the uploaded counts, as counts a day within the run's dates."""
         for quantity in COUNTS.keys() & self.document.get("data", {}).keys():
             with definition.naming():
                 context = definition.scenario(definition.baseline, Store()).context

@@ -1,4 +1,4 @@
-"""What the page offers: the places, the shipped diseases, and the shipped types of measure."""
+"""What the page offers: the regions, the shipped diseases, and the shipped types of intervention."""
 
 import dataclasses
 import functools
@@ -23,21 +23,21 @@ _SIGNALS = (*FLOWS, "hospitalized", "icu")
 COUNTS = {key: kind.flows[0] for key, kind in DATA_KINDS.items() if kind.flows}
 
 
-def settings() -> dict[str, Any]:
-    """params/common/app.toml."""
+def app_parameters() -> dict[str, Any]:
+    """Read the app's first values and its limits, from params/common/app.toml."""
     return shared_parameters("app")
 
 
 @functools.cache
-def places() -> dict[str, int]:
-    """The people in each state and county, by name."""
+def regions() -> dict[str, int]:
+    """Count the people in each state and county, by its name."""
     people = county_table()["population"]
     states = people.groupby(lambda county: state_table().at[county[:2], "name"]).sum()
     return {**states.to_dict(), **people.rename(county_name).to_dict()}
 
 
 def reading_fields() -> list[Field]:
-    """The options that settle what a file of counts leaves open."""
+    """List the fields that settle what a file of counts leaves open."""
     return [Field(("column",), "name"), *fields_of(DataFile, {})]
 
 
@@ -51,14 +51,17 @@ class Disease:
     @property
     def defaults(self) -> dict[str, Any]:
         """The keys of a scenario, before anything is entered."""
-        own = settings()
-        general = {key: own[key] for key in ("start", "days", "replicates")}
-        general["seeding"] = {"initial_infections": own["initial_infections"]}
+        first = app_parameters()
+        general = {key: first[key] for key in ("start", "days", "replicates")}
+        general["seeding"] = {"initial_infections": first["initial_infections"]}
         return general | self.preset.get("defaults", {})
 
     def scenario_fields(self) -> dict[Field, Any]:
-        """With the value that each has at first. A key whose default is a curve or a list is left to it."""
-        own = [
+        """Return the fields of a scenario, each with its first value.
+
+        A key whose default is a curve or a list has no field.
+        """
+        of_model = [
             Field(("model", key), "number", self.preset[key])
             for key in self.preset
             if f"model.{key}" in _SCENARIO_PATHS
@@ -69,7 +72,7 @@ class Disease:
             if key in ("seeding", "capacity", "population")
             for field in fields_of(info.annotation, {}, (key,))  # type: ignore[arg-type]
         ]
-        by_path = {".".join(field.keys): field for field in (*fields_of(ScenarioSettings, {}), *parts, *own)}
+        by_path = {".".join(field.keys): field for field in (*fields_of(ScenarioSettings, {}), *parts, *of_model)}
         fields = {}
         for field in (by_path[path] for path in _SCENARIO_PATHS if path in by_path):
             given = get_value(self.defaults, field.keys)
@@ -77,33 +80,33 @@ class Disease:
                 fields[field] = first
         return fields
 
-    def measure_fields(self, type_name: str) -> list[Field]:
-        """The keys of a type: its level and dates, then its own, then the rest of those that all types share."""
+    def intervention_fields(self, type_name: str) -> list[Field]:
+        """List the fields of a type: its level and dates, then its own, then the rest of those that all share."""
         names = {"vaccine": list(self.preset.get("vaccines", ())), "test": list(self.preset.get("tests", ()))}
         kind = shipped_type(type_name)
         assert kind is not None
         fields = fields_of(kind, names | {"measure": _SIGNALS})
         return [field for field in fields if not (field.keys == ("places",) and kind.fixed_setting)]
 
-    def measure_types(self) -> list[str]:
-        """Those that it has the means for: there is no vaccination without a vaccine."""
+    def intervention_types(self) -> list[str]:
+        """List the types that the disease has the means for: there is no vaccination without a vaccine."""
         return [
             name
             for name in TYPES
-            if not any(f.is_required and f.kind == "choice" and not f.choices for f in self.measure_fields(name))
+            if not any(f.is_required and f.kind == "choice" and not f.choices for f in self.intervention_fields(name))
         ]
 
 
 def explanation(type_name: str) -> str:
-    """What a type's level means, in the words of its class."""
+    """Say what a type's level means, in the words of its class."""
     return (inspect.getdoc(shipped_type(type_name)) or "").partition("\n\n")[0].replace("`", "")
 
 
 @functools.cache
 def diseases() -> dict[str, Disease]:
-    """By name."""
+    """Return the shipped presets of agent models, by name."""
     store, shipped = Store(), shipped_files("params")
-    names = dict.fromkeys([*(name for name in settings()["diseases"] if name in shipped), *shipped])
+    names = dict.fromkeys([*(name for name in app_parameters()["diseases"] if name in shipped), *shipped])
     return {
         name: Disease(name, load_preset({"preset": name}, store))
         for name in names

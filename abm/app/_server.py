@@ -16,14 +16,14 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from abm._errors import InputError
-from abm.app._offer import settings
+from abm.app._offer import app_parameters
 from abm.app._session import Page
 from abm.app._widgets import page
 from abm.report import chart_script
 
 
 def serve(host: str, port: int, open_browser: bool) -> None:
-    """Until Ctrl-C. Runs and uploads are kept in a temporary folder, which goes with it."""
+    """Serve the page until Ctrl-C. Runs and uploads are kept in a temporary folder, which goes with it."""
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, OverflowError) as error:
@@ -43,7 +43,7 @@ def serve(host: str, port: int, open_browser: bool) -> None:
 
 
 def web_server(folder: Path, is_local: bool) -> uvicorn.Server:
-    """The page behind its guard, ready to be given a socket."""
+    """Put the page behind its guard, in a server that is ready to be given a socket."""
 
     def open_page(entered: Inputs, outputs: Outputs, session: Session) -> None:
         Page(entered, session, folder)
@@ -66,7 +66,7 @@ class _Guard:
         await handler(scope, receive, send)
 
     def _refusal(self, scope: Scope) -> Response | None:
-        headers, megabytes = Headers(scope=scope), settings()["most"]["upload_megabytes"]
+        headers, megabytes = Headers(scope=scope), app_parameters()["most"]["upload_megabytes"]
         host = headers.get("host", "")
         # A site can point a name of its own at this computer, so the name must be one of this computer's.
         is_ours = not self._is_local or _is_loopback(urlsplit(f"//{host}").hostname or "")

@@ -16,10 +16,10 @@ from shiny import Inputs, Session, reactive, render, req, ui
 from abm import report
 from abm._errors import InputError
 from abm.app import _widgets as widgets
-from abm.app._draft import Draft, Measure, experiment_text, kept_upload, located
+from abm.app._draft import Draft, DraftIntervention, experiment_text, kept_upload, located
 from abm.app._fields import Field
 from abm.app._job import Job
-from abm.app._offer import COUNTS, Disease, diseases, reading_fields, settings
+from abm.app._offer import COUNTS, Disease, app_parameters, diseases, reading_fields
 from abm.results import RunTables
 
 _POLL_SECONDS, _REDRAW_SECONDS = 0.05, 0.7
@@ -30,7 +30,7 @@ class Form:
 
     def __init__(self, entered: Inputs, folder: Path) -> None:
         self._entered, self._folder = entered, folder
-        self._measures = reactive.value[dict[str, str]]({})  # the type of each, by name
+        self._interventions = reactive.value[dict[str, str]]({})  # the type of each, by name
         self._files = reactive.value[dict[str, Any]]({})
         self._uploaded = itertools.count(1)
         reactive.effect(self._offer_what_the_disease_has)
@@ -40,24 +40,27 @@ class Form:
             self._keep_uploads(upload)
 
     def disease(self) -> Disease:
-        """The one that is chosen."""
+        """Return the disease that is chosen."""
         return req(diseases().get(self._entered.disease()))  # type: ignore[return-value]
 
     def draft(self) -> Draft:
-        """Until the browser has sent every control's value, this stops its caller, which is then called again."""
+        """Gather what the form holds.
+
+        Until the browser has sent every control's value, this stops its caller, which is then called again.
+        """
         disease, entered = self.disease(), self._entered
-        measures = [
-            Measure(
+        interventions = [
+            DraftIntervention(
                 name,
                 type_name,
                 entered[f"{name}__scenarios"]() or (),
-                {field: entered[widgets.control_id(name, field)]() for field in disease.measure_fields(type_name)},
+                {field: entered[widgets.control_id(name, field)]() for field in disease.intervention_fields(type_name)},
             )
-            for name, type_name in self._measures().items()
+            for name, type_name in self._interventions().items()
         ]
         values = {field: entered[widgets.control_id(disease.name, field)]() for field in disease.scenario_fields()}
         reading = {field: entered[widgets.control_id("reading", field)]() for field in reading_fields()}
-        return Draft(entered.region(), disease, values, measures, dict(self._uploads()), reading)
+        return Draft(entered.region(), disease, values, interventions, dict(self._uploads()), reading)
 
     def _uploads(self) -> Iterator[tuple[tuple[str, str], Path]]:
         for upload, file in self._files().items():
@@ -68,30 +71,30 @@ class Form:
 
     def _offer_what_the_disease_has(self) -> None:
         disease = self.disease()
-        ui.update_select("new_type", choices={name: report.label(name) for name in disease.measure_types()})
+        ui.update_select("new_type", choices={name: report.label(name) for name in disease.intervention_types()})
         with reactive.isolate():
-            for name, type_name in self._measures().items():
-                for field in disease.measure_fields(type_name):
+            for name, type_name in self._interventions().items():
+                for field in disease.intervention_fields(type_name):
                     if field.kind == "choice" and field.keys in (("vaccine",), ("test",)):
                         ui.update_select(widgets.control_id(name, field), choices=widgets.choices(field))
 
     def _add(self) -> None:
-        disease, type_name, measures = self.disease(), self._entered.new_type(), self._measures()
-        if len(measures) >= settings()["most"]["measures"]:
-            ui.notification_show(f"The app takes at most {len(measures)} measures.", type="warning")
-        elif type_name in disease.measure_types():
+        disease, type_name, interventions = self.disease(), self._entered.new_type(), self._interventions()
+        if len(interventions) >= app_parameters()["most"]["interventions"]:
+            ui.notification_show(f"The app takes at most {len(interventions)} interventions.", type="warning")
+        elif type_name in disease.intervention_types():
             names = (type_name if number == 1 else f"{type_name}_{number}" for number in itertools.count(1))
-            name = next(name for name in names if name not in measures)
+            name = next(name for name in names if name not in interventions)
             start = self._entered[widgets.control_id(disease.name, Field(("start",), "date"))]()
-            first_day = start and start + dt.timedelta(settings()["days_to_first_measure"])
-            ui.insert_ui(widgets.measure_card(name, type_name, disease, first_day), "#measures")
-            self._measures.set(measures | {name: type_name})
+            first_day = start and start + dt.timedelta(app_parameters()["days_to_first_intervention"])
+            ui.insert_ui(widgets.intervention_card(name, type_name, disease, first_day), "#interventions")
+            self._interventions.set(interventions | {name: type_name})
 
     def _remove(self) -> None:
-        measures = dict(self._measures())
-        if measures.pop(name := self._entered.remove(), None):
-            ui.remove_ui(f"#measure-{name}")
-            self._measures.set(measures)
+        interventions = dict(self._interventions())
+        if interventions.pop(name := self._entered.remove(), None):
+            ui.remove_ui(f"#intervention-{name}")
+            self._interventions.set(interventions)
 
     def _keep_uploads(self, upload: str) -> None:
         @reactive.effect

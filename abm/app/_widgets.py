@@ -1,4 +1,4 @@
-"""The parts of the page. Each control has a place beneath it for a message about its value."""
+"""The parts of the page. Each control has room beneath it for a message about its value."""
 
 import datetime as dt
 import re
@@ -10,7 +10,7 @@ from shiny import ui
 from abm import report
 from abm.app._draft import TABLE_SUFFIXES
 from abm.app._fields import Field
-from abm.app._offer import COUNTS, Disease, diseases, explanation, places, reading_fields, settings
+from abm.app._offer import COUNTS, Disease, app_parameters, diseases, explanation, reading_fields, regions
 from abm.interventions import Intervention
 from abm.results import RunTables
 
@@ -34,20 +34,23 @@ _FIRST_KEYS = ("level", "first_day", "last_day")
 
 
 def control_id(owner: str, field: Field) -> str:
-    """`owner` is a measure's name, or the disease's, whose controls are replaced with it."""
+    """Name a field's control. `owner` is an intervention's name, or that of the disease whose controls these are."""
     return re.sub(r"\W", "_", "__".join((owner, *field.keys)))
 
 
 def page() -> ui.Tag:
-    """The form beside the results."""
+    """Lay out the form beside the results."""
     form = ui.sidebar(
-        _with_message("region", ui.input_selectize("region", "Place", list(places()), selected=settings()["region"])),
+        _with_message(
+            "region",
+            ui.input_selectize("region", "State or county", list(regions()), selected=app_parameters()["region"]),
+        ),
         ui.input_select("disease", "Disease", list(diseases())),
         ui.tags.details(ui.tags.summary("Dates, seeding, beds and runs"), ui.output_ui("scenario_fields")),
         ui.tags.details(ui.tags.summary("Your own data"), *_uploads()),
-        ui.h2("Measures"),
-        ui.div(id="measures"),
-        ui.input_select("new_type", "Add a measure", []),
+        ui.h2("Interventions"),
+        ui.div(id="interventions"),
+        ui.input_select("new_type", "Add an intervention", []),
         _with_message("interventions", ui.input_action_button("add", "Add", class_="btn-primary")),
         width=370,
         open={"desktop": "always", "mobile": "always-above"},
@@ -65,7 +68,7 @@ def page() -> ui.Tag:
         ui.tags.script(src="static/app.js"),
     )
     results = ui.div(status, _with_message("", None), ui.div(ui.div(id="chart"), ui.output_ui("results"), id="shown"))
-    return ui.page_sidebar(form, head, results, title="What would these measures do?", window_title="census-abm")
+    return ui.page_sidebar(form, head, results, title="What would these interventions do?", window_title="census-abm")
 
 
 def _uploads() -> Iterable[ui.Tag]:
@@ -79,25 +82,27 @@ def _uploads() -> Iterable[ui.Tag]:
 
 
 def scenario_fields(disease: Disease) -> ui.TagList:
-    """The controls that start from a disease's own values."""
+    """Make the controls that start from a disease's own values."""
     fields = disease.scenario_fields()
     return ui.TagList(*(_control(disease.name, "", field, value) for field, value in fields.items()))
 
 
-def measure_card(name: str, type_name: str, disease: Disease, first_day: dt.date | None) -> ui.Tag:
-    """A measure's level, dates and own keys, with the rest folded away."""
-    path, fields = f"interventions.{name}", disease.measure_fields(type_name)
-    first: Mapping[tuple[str, ...], Any] = {("level",): settings()["level"], ("first_day",): first_day}
+def intervention_card(name: str, type_name: str, disease: Disease, first_day: dt.date | None) -> ui.Tag:
+    """Make the card of an intervention: its level, dates and own keys, with the rest folded away."""
+    path, fields = f"interventions.{name}", disease.intervention_fields(type_name)
+    first: Mapping[tuple[str, ...], Any] = {("level",): app_parameters()["level"], ("first_day",): first_day}
     leading: list[ui.Tag] = []
     folded, group = [], None
     for field in sorted(fields, key=lambda field: len(field.keys)):
         control = _control(name, f"{path}.", field, first.get(field.keys, field.default))
-        is_own = field.keys[0] not in Intervention.model_fields and (field.is_required or field.default is not None)
+        is_of_its_type = field.keys[0] not in Intervention.model_fields and (
+            field.is_required or field.default is not None
+        )
         if len(field.keys) > 1 and group != field.keys[0]:
             group = field.keys[0]
             folded.append(_with_message(f"{path}.{group}", ui.h4(report.label(group))))
-        (leading if field.keys[0] in _FIRST_KEYS or is_own else folded).append(control)
-    scenarios = settings()["scenarios"]
+        (leading if field.keys[0] in _FIRST_KEYS or is_of_its_type else folded).append(control)
+    scenarios = app_parameters()["scenarios"]
     ticks = ui.input_checkbox_group(
         f"{name}__scenarios", "Scenarios that have it", scenarios, selected=scenarios[1], inline=True
     )
@@ -108,13 +113,13 @@ def measure_card(name: str, type_name: str, disease: Disease, first_day: dt.date
         *leading,
         _with_message(f"{path}.scenarios", ticks),
         ui.tags.details(ui.tags.summary("Who, where and triggers"), *folded),
-        id=f"measure-{name}",
-        class_="measure",
+        id=f"intervention-{name}",
+        class_="intervention",
     )
 
 
 def choices(field: Field) -> dict[str, str]:
-    """With a blank, for a key that can be left out."""
+    """Return a field's choices, with a blank if its key can be left out."""
     blank = {} if field.is_required or field.default is not None else {"": ""}
     return blank | {choice: report.label(choice) for choice in field.choices}
 
@@ -144,7 +149,7 @@ def _with_message(path: str, control: Any) -> ui.Tag:
 
 
 def results(run: RunTables, readings: Iterable[str]) -> ui.TagList:
-    """The finding, the downloads and the report's first tables."""
+    """Lay out the finding, the downloads and the report's first tables."""
     tables = {"Differences from the baseline": report.effects_table(run), "Totals": report.summary_table(run)}
     basis, *_ = report.caveats(run)
     lettered = report.footnotes(run, *tables.values())

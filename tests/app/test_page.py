@@ -14,7 +14,7 @@ from tests.helpers import assert_same_tables
 
 pytest.importorskip("shiny", reason="needs the app extra")
 
-from abm.app._offer import diseases, settings
+from abm.app._offer import app_parameters, diseases
 from abm.app._server import web_server
 
 
@@ -24,7 +24,7 @@ def served(tmp_path_factory):
     folder = tmp_path_factory.mktemp("app")
     with pytest.MonkeyPatch.context() as patch, socket.create_server(("127.0.0.1", 0)) as listener:
         for key, value in {"region": "Rock County, MN", "replicates": 3, "diseases": ["fred"]}.items():
-            patch.setitem(settings(), key, value)
+            patch.setitem(app_parameters(), key, value)
         diseases.cache_clear()
         server = web_server(folder, is_local=True)
         thread = threading.Thread(target=server.run, args=([listener],))
@@ -70,7 +70,7 @@ class Visit:
         self.find(f"#new_type option[value={type_name}]")
         Select(self.find("#new_type")).select_by_value(type_name)
         self.click("#add")
-        self.unfold(f"#measure-{type_name}")
+        self.unfold(f"#intervention-{type_name}")
 
     def download(self, button, name):
         self.click(f"#{button}[href*=download]")
@@ -99,7 +99,7 @@ def test_from_a_countys_name_to_an_experiment_that_abm_run_repeats(visit, served
     visit.shows("#results", "my_b_deaths.csv")
     visit.add("shelter_in_place")
     visit.enter("#shelter_in_place__last_day input", "2020-05-17")
-    visit.find("#measure-shelter_in_place .irs-line").send_keys(Keys.RIGHT * 3)
+    visit.find("#intervention-shelter_in_place .irs-line").send_keys(Keys.RIGHT * 3)
     visit.enter("#fred__replicates", "4")
     visit.shows("#status", "Finished 8 runs")
     visit.shows("#finding", "Adding the stay-at-home order (plan A)")
@@ -109,7 +109,7 @@ def test_from_a_countys_name_to_an_experiment_that_abm_run_repeats(visit, served
     file = visit.download("experiment", "experiment.toml")
     document = tomllib.loads(file.read_text())
     order = document["scenarios"]["plan A"]["interventions"]["shelter_in_place"]
-    level = visit.text("#measure-shelter_in_place .irs-single")
+    level = visit.text("#intervention-shelter_in_place .irs-single")
     assert (document["region"], str(order["last_day"])) == ("Cook County, MN", "2020-05-17")
     assert f"{order['level']:.0%}" == level != "50%"
     counts.rename(tmp_path / document["data"]["deaths"]["path"])
@@ -134,7 +134,7 @@ def test_a_bad_value_has_its_message_beside_its_field_until_it_is_mended(visit, 
     visit.enter("#masks__counties", "<i>Nowhere</i>")
     visit.shows(message("interventions.masks.counties"), "<i>Nowhere</i>")
     assert visit.text(message("days")) == ""
-    visit.click("#measure-masks .remove")
+    visit.click("#intervention-masks .remove")
     visit.find("#counts").send_keys(str(write("a,b\n1,2\n")))
     visit.shows(message("data"), "table.csv")
     visit.click("#forget")
