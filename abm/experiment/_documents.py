@@ -45,10 +45,14 @@ def as_cell(value: Any) -> Any:
 
 def _as_toml(value: Any) -> str:
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_as_toml(inner)}' for key, inner in value.items())} }}"
+        return f"{{ {', '.join(f'{_as_toml_key(key)} = {_as_toml(inner)}' for key, inner in value.items())} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_as_toml, value))}]"
     return str(value) if isinstance(value, dt.date) else json.dumps(value, ensure_ascii=False)
+
+
+def _as_toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _as_toml(key)
 
 
 def as_json(value: Any) -> Any:

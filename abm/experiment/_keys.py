@@ -39,7 +39,7 @@ class Key:
     @property
     def is_file(self) -> bool:
         """Say whether text at this key is the path of a file."""
-        return Path in self.types or DataFile in self.types
+        return any(_is_subclass(kind, Path | DataFile) for kind in self.types)
 
     @property
     def has_free_names(self) -> bool:
@@ -104,5 +104,9 @@ def _types_in(annotation: Any) -> Iterator[Any]:
             yield from _types_in(argument)
 
 
+def _is_subclass(kind: Any, base: Any) -> bool:
+    return typing.get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, base)
+
+
 def _is_schema(kind: Any) -> bool:
-    return typing.get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, Schema)
+    return _is_subclass(kind, Schema)

@@ -4,9 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from abm.experiment import anchored, files_in, get_value, key_at, overlay, split_path
+from abm.experiment import anchored, as_cell, files_in, get_value, key_at, overlay, parse_value, split_path
 from abm.experiment._documents import with_value
 from abm.inputs import Meaning
+from tests.experiment.helpers import Band, scenario_of, steady
+from tests.helpers import town
 
 
 def nested(path, value):
@@ -65,3 +67,36 @@ def test_a_table_keeps_what_it_inherits_unless_that_is_an_alternative(path, base
 def test_a_key_is_never_fitted_for_its_place_and_not_for_its_name():
     paths = ["days", "scenarios.a.seed", "population.agents", "interventions.a.days", "model.periods.days"]
     assert [Meaning.NEVER_FITTED in key_at(split_path(path)).marks for path in paths] == [True] * 3 + [False] * 2
+
+
+@pytest.mark.parametrize("prefix", ["", "scenarios.one.", None])
+def test_setting_one_field_of_a_users_class_keeps_the_others(prefix):
+    def resolved(make, table, changes, kept):
+        """The changes are a scenario's own, or are set from outside. The scenario may have a value too."""
+        nested = {table[0]: {table[1]: kept}} if len(table) == 2 else {table[0]: kept}
+        if prefix is None:
+            nested = {table[0]: {table[1]: changes}} if len(table) == 2 else {table[0]: changes}
+        values = {} if prefix is None else {f"{prefix}{'.'.join(table)}.{key}": new for key, new in changes.items()}
+        return scenario_of(make(scenarios={"one": nested}), values)
+
+    band = {"type": Band, "above": 10.0, "below": 20.0, "coverage": 0.5}
+    changes = {"above": 11.0, "doses_per_day": 7.0}
+    scenario = resolved(
+        lambda **keys: town(interventions={"band": band}, **keys), ("interventions", "band"), changes, {"coverage": 0.5}
+    )
+    policy = scenario.settings.interventions["band"]
+    assert (policy.above, policy.below, policy.coverage, policy.doses_per_day) == (11, 20, 0.5, 7)
+    scenario = resolved(lambda **keys: steady({"r0": 3.0, "beta": 4.0}, **keys), ("model",), {"r0": 5.0}, {"beta": 4.0})
+    assert (scenario.parameters.r0, scenario.parameters.beta) == (5, 4)
+
+
+def test_a_trigger_of_a_users_policy_still_has_one_condition():
+    band = {"type": Band, "start_when": {"measure": "new_infections", "above": 5}}
+    scenario = scenario_of(town(interventions={"band": band}), {"interventions.band.start_when.below": 3})
+    trigger = scenario.settings.interventions["band"].start_when
+    assert (trigger.above, trigger.below) == (None, 3)
+
+
+def test_a_table_of_free_names_comes_back_from_a_cell():
+    table = {"path": "a.csv", "where": {"State Name": "Doña Ana", "a.b": [1, 2]}}
+    assert parse_value(as_cell(table)) == table

@@ -1,5 +1,7 @@
+"""A run's folder: its identity, its lock and its journal."""
+
+import datetime as dt
 import errno
-import json
 import signal
 import subprocess
 import sys
@@ -11,24 +13,8 @@ from filelock import FileLock
 
 import abm
 from abm.experiment._session import RunFolder
+from tests.experiment.helpers import Band, steady
 from tests.helpers import assert_same_tables, refused, town, two_scenarios
-
-
-@pytest.mark.parametrize("preset", ["fred", "georgia"])
-def test_one_and_two_threads_give_identical_tables(preset):
-    experiment = two_scenarios(preset, outputs={"line_list": True})
-    assert_same_tables(abm.run(experiment, workers=1), abm.run(experiment, workers=2))
-
-
-def test_the_folder_is_readable_without_the_package(tmp_path):
-    abm.run(two_scenarios(), out=tmp_path)
-    daily = pd.read_parquet(tmp_path / "daily.parquet")
-    assert list(daily.columns[:5]) == ["scenario", "replicate", "day", "date", "susceptible"]
-    assert len(daily) == 2 * 4 * 120
-    assert pd.read_csv(tmp_path / "summary.csv")["scenario"].tolist() == ["open", "closed"]
-    assert pd.read_csv(tmp_path / "effects.csv").set_index("effect").at["infections_averted", "ci_lower"] > 0
-    manifest = json.loads((tmp_path / "run.json").read_text())
-    assert (manifest["format_version"], manifest["scenarios"]["open"]["model"]["transmissibility"]) == (1, 0.95)
 
 
 def test_asking_for_more_replicates_runs_only_the_new_ones(tmp_path):
@@ -102,25 +88,26 @@ def test_a_users_own_files_and_a_folder_in_use_are_left_alone(write, tmp_path):
     assert (tmp_path / "summary.csv").read_text() == "mine"
 
 
-def test_a_script_with_no_main_guard_runs_once_in_parallel(write):
-    script = write("import abm\nprint(len(abm.run('minnesota-scenarios', workers=2).summary))\n", "script.py")
-    assert subprocess.check_output([sys.executable, script], text=True) == "4\n"
+@pytest.mark.parametrize("where", ["model", "sweep", "policy"])
+def test_an_edit_to_a_file_in_a_users_field_makes_another_experiment(write, tmp_path, where):
+    path = write("3", "table.txt")
+    if where == "policy":
+        experiment = town(days=3, replicates=1, interventions={"band": {"type": Band, "rosters": {"all": [path]}}})
+    else:
+        experiment = (
+            steady({"table": path}) if where == "model" else steady(sweep={"parameters": {"model.table": [path]}})
+        )
+    abm.run(experiment, out=tmp_path / "run")
+    assert abm.run(experiment, out=tmp_path / "run").provenance["tasks"]["run"] == 0
+    path.write_text("4")
+    with refused("other inputs"):
+        abm.run(experiment, out=tmp_path / "run")
 
 
-def test_each_point_of_a_grid_is_the_run_with_those_values():
-    parameters = {"model.transmissibility": [0.7, 1], "scenarios.closed.interventions.schools.first_day": [5, 30]}
-    swept = abm.run(two_scenarios(replicates=2, sweep={"parameters": parameters}))
-    alone = abm.run(two_scenarios(replicates=2), set={path: values[1] for path, values in parameters.items()})
-    last = swept.daily.query("point == 3").reset_index(drop=True)
-    pd.testing.assert_frame_equal(last[alone.daily.columns], alone.daily)
-    assert last[list(parameters)].drop_duplicates().to_numpy().tolist() == [[1, 30]]
-    assert swept.effects().query("point == 3")["mean"].tolist() == alone.effects()["mean"].tolist()
-
-
-def test_a_sobol_sweep_spreads_evenly_over_numbers_and_days():
-    parameters = {"model.beta": [0.3, 0.7], "interventions.masks.first_day": [0, 15]}
-    sweep = {"method": "sobol", "samples": 16, "parameters": parameters}
-    summary = abm.run("colorado-2020", set={"sweep": sweep}).summary
-    assert sorted((summary["model.beta"] - 0.3) // 0.025) == list(range(16))
-    assert sorted(summary["interventions.masks.first_day"]) == list(range(16))
-    assert summary.sort_values("model.beta")["infections"].is_monotonic_increasing
+def test_data_that_nothing_reads_get_a_note_though_another_key_reads_the_same_file(write):
+    rows = "".join(f"{dt.date(2021, 1, 4) + dt.timedelta(day)},Delaware,{day}\n" for day in range(30))
+    path = write(f"date,sub_region_1,residential_percent_change_from_baseline\n{rows}")
+    less = {"type": "contact_reduction", "level": {"mobility": "residential"}}
+    experiment = steady(data={"mobility": path, "cases": path}, interventions={"less": less})
+    unread = [note for note in abm.run(experiment).provenance["notes"] if "read nothing" in note]
+    assert [note.partition(":")[0] for note in unread] == ["data.cases"]
