@@ -11,10 +11,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 from filelock import FileLock
 
 from abm._storage import cache_folder, replacing, write_text
 from abm.downloads._http import DownloadError, fetch
+
+_PARQUET_MARK = b"PAR1"
 
 
 @dataclass(frozen=True)
@@ -100,13 +104,36 @@ def table_with(column: str) -> Callable[[Path], None]:
         names = ",".join(header).casefold().lstrip()
         # An error in JSON, XML or HTML may well mention the column.
         if column.casefold() not in names or names.startswith(("{", "[", "<")) or len(header) < 2 or not last_rows:
-            raise DownloadError(
-                f"what came is not a table with a column '{column}', but perhaps an error or a login page", status=0
-            )
+            raise _not_a_table(column)
         if len(last_rows[0]) < len(header):
             raise DownloadError("the file stops in the middle of a row")
 
     return check
+
+
+def parquet_with(column: str) -> Callable[[Path], None]:
+    """Return a check that a file is a whole Parquet table that names this column and has rows."""
+
+    def check(path: Path) -> None:
+        try:
+            with pq.ParquetFile(path) as table:
+                is_wanted = column in table.schema_arrow.names and table.metadata.num_rows > 0
+        except (pa.ArrowException, OSError):
+            with path.open("rb") as stream:
+                if stream.read(len(_PARQUET_MARK)) == _PARQUET_MARK:
+                    raise DownloadError("the file stops before its end") from None
+            is_wanted = False
+        if not is_wanted:
+            raise _not_a_table(column)
+
+    return check
+
+
+def _not_a_table(column: str) -> DownloadError:
+    """Make the error for a reply that is not the table which was asked for."""
+    return DownloadError(
+        f"what came is not a table with a column '{column}', but perhaps an error or a login page", status=0
+    )
 
 
 def _check_unannounced_end(reply: Path, earlier: Path | None, name: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from abm._errors import InputError, suggestion
 from abm._storage import replacing
-from abm.downloads._cache import Source, cached_copy, digest_of, download_record, table_with
+from abm.downloads._cache import Source, cached_copy, digest_of, download_record, parquet_with, table_with
 from abm.downloads._http import DownloadError, settings
 from abm.inputs import find_region, shipped_files
 
@@ -28,10 +28,19 @@ def download(
     refresh: bool = False,
     overwrite: bool = False,
 ) -> Path:
-    """Get a published file by its short name, or all the files of a shipped experiment by that one's name.
+    """Get a published file, or all those that a shipped experiment needs, and return the file or their folder.
 
-    `out` is a file or a folder, by default the current folder. Returns the file, or an experiment's folder.
-    A cached copy is used unless `refresh` is set or the publisher has a newer one.
+    Args:
+        name: The file's short name, or the experiment's. `abm download` lists them.
+        out: A file or a folder; by default the current folder.
+        region: The state, for a file that is published a state at a time.
+        refresh: Whether to download it even if the cache has a copy and the publisher has no newer one.
+        overwrite: Whether to replace a file that is not an earlier download.
+
+    Example:
+        >>> import abm
+        >>> abm.download("nyt-states").name
+        'us-states.csv'
     """
     is_set, target = name in settings()["experiments"], Path(out or ".")
     is_folder = is_set or target.is_dir() or os.fspath(out or "").endswith(("/", os.sep))
@@ -62,6 +71,8 @@ def download(
         with replacing(path) as scratch:
             shutil.copyfile(copy, scratch)
         logging.getLogger("abm").info("Saved %s, as downloaded on %s.", path, record["downloaded"][:10])
+        if source.file.endswith(".parquet") and path.suffix != ".parquet":
+            logging.getLogger("abm").warning("%s is a Parquet file, whatever its name. `abm` reads it as it is.", path)
     return target if is_set else paths[0]
 
 
@@ -77,4 +88,5 @@ def _source(name: str, region: str | None) -> Source:
     if "{state}" in entry["url"] and not state:
         raise InputError(f"{name} is published a state at a time.", "Say which, as in --region SC.")
     url = entry["url"].format(state=state)
-    return Source(url.rpartition("/")[2], url, table_with(entry["has"]), entry.get("changes", False))
+    check = parquet_with if url.endswith(".parquet") else table_with
+    return Source(url.rpartition("/")[2], url, check(entry["has"]), entry.get("changes", False))

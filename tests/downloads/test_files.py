@@ -3,6 +3,7 @@
 import hashlib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import abm
@@ -156,3 +157,37 @@ def test_a_reply_of_no_stated_length_is_tried_again_if_cut_and_saved_with_a_warn
 def test_a_file_may_shrink_if_the_server_states_its_length(publisher):
     publisher.serves("admissions", ADMISSIONS + b"2024-01-13,10,40\n", ADMISSIONS)
     assert [abm.download("flu-admissions").read_bytes() for _ in range(2)][1] == ADMISSIONS
+
+
+def time_series():
+    weeks = {"date": pd.date_range("2024-11-09", periods=6, freq="7D"), "location": "10", "as_of": "2024-12-18"}
+    targets = {"wk inc covid hosp": 300.0, "wk inc covid prop ed visits": 0.01}
+    tables = [pd.DataFrame(weeks | {"target": name, "observation": value}) for name, value in targets.items()]
+    return pd.concat(tables).to_parquet(index=False)
+
+
+def test_covid_admissions_come_from_the_hubs_time_series_and_can_be_forecast(publisher, caplog):
+    publisher.serves("covid19-forecast-hub/main/target-data/time-series.parquet", time_series())
+    path = abm.download("covid-admissions")
+    assert path == Path("time-series.parquet")
+    trends = abm.forecast("covid-forecast", as_of="2024-12-18", set={"data.admissions": path}).table("trends")
+    assert trends["newest_count"].tolist() == [300]
+    abm.download("covid-admissions", out="covid.csv")
+    assert "covid.csv is a Parquet file" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("reply", "message"),
+    [
+        (b'{"error": "no observation"}', "not a table"),
+        (pd.DataFrame({"other": [1]}).to_parquet(), "not a table"),
+        ((200, time_series()[:-20], NO_LENGTH), "stops before its end"),
+    ],
+    ids=["error", "another table", "cut short"],
+)
+def test_a_bad_reply_does_not_replace_a_parquet_file(publisher, reply, message):
+    publisher.serves("time-series.parquet", time_series(), reply)
+    path = abm.download("covid-admissions")
+    with refused(message):
+        abm.download("covid-admissions", refresh=True)
+    assert path.read_bytes() == time_series()
