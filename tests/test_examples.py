@@ -27,8 +27,6 @@ def is_attribute(name, member):
 
 MEMBERS = [(name, member) for name in abm.__all__ for member in members_of(name)]
 NAMES = [*abm.__all__, *(f"{name}.{member}" for name, member in MEMBERS if not is_attribute(name, member))]
-AWAITED = ("download", "score")  # whose docstrings are not yet full
-NAMES = [name for name in NAMES if name not in AWAITED]
 
 
 def named(name):

@@ -34,15 +34,26 @@ def score(
     *,
     observed: pd.DataFrame | pd.Series | None = None,
 ) -> pd.DataFrame:
-    """Score quantile forecasts, in either hub layout, against one of two kinds of observation.
+    """Score quantile forecasts against what happened.
 
-    cumulative_deaths: one location's, by date, for its targets of deaths. Others are left out, with a warning.
-    observed: the values of any target, as a hub's target data has them: a table with `location`, `date` and `value`,
-        and `target` if there are several; or, for one location, a series by date.
-
-    Returns a row for each model and target that has been observed: its `truth`, `median`, weighted interval score
+    It returns a row for each model and target that has been observed: its `truth`, `median`, weighted interval score
     `wis` (Bracher et al. 2021), `absolute_error`, and whether the 50% and 95% intervals `covered` the truth. A figure
     whose quantiles are absent is missing.
+
+    Args:
+        forecast: The forecasts, in the hubverse layout or that of the legacy Forecast Hub.
+        cumulative_deaths: One location's, by date, for its targets of deaths. Others are left out, with a warning.
+        observed: In place of that, the values of any target, as a hub's target data has them: a table with `location`,
+            `date` and `value`, and `target` if there are several; or, for one location, a series by date.
+
+    Example:
+        >>> import abm, pandas as pd
+        >>> target = {"reference_date": "2025-01-11", "target_end_date": "2025-01-18", "target": "wk inc flu hosp"}
+        >>> quantiles = {"output_type": "quantile", "output_type_id": [0.25, 0.5, 0.75], "value": [80, 100, 130]}
+        >>> forecast = pd.DataFrame({"location": "27"} | target | quantiles)
+        >>> observed = pd.DataFrame({"location": ["27"], "date": ["2025-01-18"], "value": [120]})
+        >>> abm.score(forecast, observed=observed)["absolute_error"].tolist()
+        [20.0]
     """
     if isinstance(cumulative_deaths, pd.DataFrame) and "location" in cumulative_deaths and observed is None:
         cumulative_deaths, observed = None, cumulative_deaths
@@ -104,6 +115,13 @@ def score_quantiles(values: pd.DataFrame, truth: np.ndarray) -> pd.DataFrame:
     errors, shares = truth[:, None] - values.to_numpy(), values.columns.to_numpy(dtype=float)
     if (values.isna().to_numpy() != values.reindex(columns=(1 - shares).round(3)).isna().to_numpy()).any():
         _note("score: some quantiles lack their opposite, so `wis` is not comparable with that of a full set.")
+    if len(given := values.notna().drop_duplicates()) > 1:
+        sizes = " or ".join(map(str, sorted(set(given.sum(axis=1)))))
+        _note(
+            "score: the forecasts have different quantiles (%s each), so their `wis` are not comparable. Keep only the "
+            "quantiles that all have.",
+            sizes,
+        )
     at = values.reindex(columns=list(BAND_QUANTILES))
 
     def covered(lower: pd.Series, upper: pd.Series) -> pd.Series:
