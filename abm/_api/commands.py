@@ -159,32 +159,42 @@ def backtest(
 
 def export(
     *runs: PathLike,
-    out: PathLike,
+    out: PathLike | None = None,
     origin_date: dt.date | str | None = None,
     scenarios: Mapping[str, str] | None = None,
     tasks: PathLike | None = None,
+    team: str | None = None,
+    model: str | None = None,
+    reporting: float | None = None,
 ) -> Path:
-    """Write finished runs' paired weekly trajectories in the Scenario Modeling Hub's format, and return the path.
+    """Write finished runs' paired weekly trajectories for the Scenario Modeling Hub, and return the path.
+
+    With `tasks`, or `team` and `model`, the file has the hub's format, and admissions as hospitals report them.
+    Otherwise it has the model's own admissions, and pairs the trajectories by `output_type_id`.
 
     Args:
         runs: Results or their folders, one for each location.
-        out: A .parquet or .csv file.
+        out: A .parquet or .csv file; or, with `team` and `model`, a folder, by default the current one.
         origin_date: The Sunday on which the first week starts; by default, the one in `tasks`.
         scenarios: The hub's identifier for each scenario that is wanted; by default all, under their own names.
         tasks: The hub's tasks.json, to check the file against.
+        team, model: The short names under which the hub knows you. The file is named after them.
+        reporting: The share of admissions that hospitals report; by default that of the runs' fit or preset.
 
     Example:
         >>> import abm
         >>> results = abm.run(abm.Experiment(region="CO", start="2025-08-10", days=28, model={"preset": "colorado"}))
-        >>> abm.export(results, out="hub.csv", origin_date="2025-08-10", scenarios={"baseline": "A"}).name
-        'hub.csv'
+        >>> abm.export(results, origin_date="2025-08-10", scenarios={"baseline": "A"}, team="Lab", model="abm").name
+        '2025-08-10-Lab-abm.parquet'
     """
     from abm.forecasting import export_scenarios
 
     if not runs:
         raise InputError("there is nothing to export.", "Give the folder of at least one run.")
     origin = None if origin_date is None else to_date(origin_date)
-    return export_scenarios(list(map(Path, runs)), Path(out), origin, scenarios or {}, Path(tasks) if tasks else None)
+    path, rules = (Path(given) if given else None for given in (out, tasks))
+    folders = list(map(Path, runs))
+    return export_scenarios(folders, path, origin, scenarios or {}, rules, team=team, model=model, reporting=reporting)
 
 
 def compare(

@@ -121,17 +121,34 @@ def backtest(
 @app.command()
 def export(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Finished runs, one for each location.")],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A .parquet or .csv file.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="A .parquet or .csv file; with --team, a folder.")
+    ] = None,
     origin_date: Annotated[str | None, typer.Option(metavar="DATE", help="The Sunday that starts week 1.")] = None,
     scenario: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=ID", help="A scenario, and the hub's name for it. May be repeated."),
     ] = None,
     tasks: Annotated[Path | None, typer.Option(metavar="FILE", help="The hub's tasks.json, to check against.")] = None,
+    team: Annotated[str | None, typer.Option(metavar="NAME", help="Your team's short name at the hub.")] = None,
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="Your model's short name at the hub.")] = None,
+    reporting: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="The share of admissions that hospitals report.")
+    ] = None,
 ) -> None:
     """Write paired trajectories for the Scenario Modeling Hub."""
     names = {name: identifier or name for name, _, identifier in (pair.partition("=") for pair in scenario or ())}
-    print(f"Wrote {abm.export(*folders, out=out, origin_date=origin_date, scenarios=names, tasks=tasks)}.")
+    path = abm.export(
+        *folders,
+        out=out,
+        origin_date=origin_date,
+        scenarios=names,
+        tasks=tasks,
+        team=team,
+        model=model,
+        reporting=reporting,
+    )
+    print(f"Wrote {path}.")
 
 
 @app.command()

@@ -46,7 +46,7 @@ _METHOD_KEYS = {
     "nelder-mead": {"starts", "evaluations", "keep_within"},
     "annealing": {"starts", "evaluations"},
 }
-_TRACKING_KEYS = {"data", "preset", "target", "samples", "peak", "unreliable", "parameters"}
+_TRACKING_KEYS = {"data", "preset", "target", "samples", "peak", "unreliable", "parameters", "team", "model"}
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
@@ -161,6 +161,8 @@ class ForecastSettings(Schema):
     peak: StrictBool = False
     unreliable: tuple[tuple[Date, Date], ...] = ()
     parameters: dict[str, Any] = Field(default_factory=dict)
+    team: str | None = None
+    model: str | None = None
 
     layout: Literal["hubverse", "legacy"] = "hubverse"
     anchor_half_life_weeks: NonNegative | None = None

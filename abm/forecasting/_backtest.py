@@ -11,10 +11,12 @@ import pandas as pd
 from abm._errors import InputError, examples
 from abm.calibration import score
 from abm.experiment import Definition, Destination, open_session
-from abm.forecasting._job import manifest_of, outlook_for, part_rows
+from abm.forecasting._job import manifest_of, outlook_for
 from abm.forecasting._reading import read_weeks, usable_weeks, version_of
 from abm.forecasting._request import Request
-from abm.forecasting._weeks import NATION, SEASON_FIRST_MONTH, WEEK, coming_saturday
+from abm.forecasting._tables import part_rows
+from abm.forecasting._targets import check_target, weekly_targets
+from abm.forecasting._weeks import NATION, WEEK, coming_saturday, season_of
 from abm.inputs import Store, find_region, to_date
 from abm.results import write_csv, write_parquet
 
@@ -54,6 +56,8 @@ def backtest_experiment(definition: Definition, destination: Destination, dates:
         )
     started, store, request = time.perf_counter(), Store(), Request.of(definition)
     store.data_asked_for |= {request.settings.data, "truth"}
+    with definition.naming():
+        check_target(request, None)
     observed = _observed(request, store)
     decisive = [request.settings.model_dump(), request.parameters.model_dump()]
     with open_session(definition, store, destination, "backtest", started, decisive) as session:
@@ -78,7 +82,7 @@ def summarised(scores: pd.DataFrame) -> pd.DataFrame:
     keys = ["reference_date", "location", "target_end_date"]
     baseline = scores[scores["model"] == "baseline"].set_index(keys)["wis"].rename("baseline_wis")
     scores = scores.join(baseline, on=keys)
-    year = scores["reference_date"].dt.year - (scores["reference_date"].dt.month < SEASON_FIRST_MONTH)
+    year = season_of(scores["reference_date"].dt)
     groups = {
         "all": pd.Series("all", scores.index),
         "season": year.map(lambda first: f"{first}-{(first + 1) % 100:02}"),
@@ -109,7 +113,10 @@ def _forecast(request: Request, as_of: dt.date) -> bytes:
     store, reference = Store(silent=True), coming_saturday(as_of)
     try:
         weekly, locations = usable_weeks(read_weeks(request, request.file, as_of, store), request, as_of, store)
-        rows = part_rows(outlook_for(weekly, request, as_of, store), locations, request, as_of)
+        targets = weekly_targets(request, as_of)
+        rows = part_rows(
+            outlook_for(weekly, request.on_the_scale_of(weekly, store), targets, store), targets, locations
+        )
     except InputError as error:
         rows = pd.DataFrame({"error": [str(error)]})
     else:

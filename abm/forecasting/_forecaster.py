@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from abm._compile import Array
-from abm.calibration import HUB_QUANTILES
 from abm.forecasting._epidemic import Tracker
 from abm.forecasting._parameters import Parameters
 from abm.forecasting._statistical import statistical_quantiles
@@ -29,9 +28,15 @@ class Outlook:
     parts: dict[str, Array]
     completed: pd.DataFrame  # the counts so far, as they are expected to stand once revised
 
-    def quantiles(self, part: str, dates: pd.DatetimeIndex) -> Array:
-        """Take a part's quantiles at the hubs' 23 levels, as [quantile, week, location]."""
-        return np.quantile(self.parts[part][:, self.dates.get_indexer(dates)], HUB_QUANTILES, axis=0)
+    def paths(self, dates: pd.DatetimeIndex, part: str = "combined") -> Array:
+        """Give a part's trajectories in these weeks."""
+        return self.parts[part][:, self.dates.get_indexer(dates)]
+
+    def after(self, past: Array) -> "Outlook":
+        """Return the forecast alone, with these trajectories of the weeks so far in front of it."""
+        paths = np.concatenate([past, self.parts["combined"]], axis=1)
+        dates = pd.date_range(end=self.dates[-1], periods=paths.shape[1], freq=WEEK)
+        return Outlook(dates, self.locations, {"combined": paths}, self.completed)
 
 
 def forecast_weeks(

@@ -3,6 +3,7 @@
 import datetime as dt
 from calendar import SATURDAY, WEDNESDAY
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,11 @@ class Weekly:
 def coming_saturday(date: dt.date) -> pd.Timestamp:
     """Find the Saturday on or after a date, which the hubs call the reference date."""
     return pd.Timestamp(on_or_after(SATURDAY, date))
+
+
+def season_of(dates: Any) -> Any:
+    """Give the year in which a timestamp's respiratory season began, or that of each in an index."""
+    return dates.year - (dates.month < SEASON_FIRST_MONTH)
 
 
 def calendar_terms(saturdays: pd.DatetimeIndex, growth: Growth) -> Array:

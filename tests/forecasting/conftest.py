@@ -1,8 +1,12 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import abm
 from abm.inputs import find_region
+from tests.forecasting.helpers import QUICK, WEDNESDAY
 
 LOCATIONS = ["06", "17", "27", "36", "48", "55"]
 
@@ -18,3 +22,18 @@ def admissions():
         columns = {"date": dates, "location": region.code, "location_name": region.name, "value": values}
         tables.append(pd.DataFrame(columns | {"weekly_rate": rates}))
     return pd.concat(tables, ignore_index=True)
+
+
+@pytest.fixture
+def forecast(write):
+    def run(table, as_of=WEDNESDAY, name="admissions.csv", **values):
+        path = write(table.to_csv(index=False), name)
+        return abm.forecast("flu-forecast", as_of=as_of, set=QUICK | {"data.admissions": path} | values)
+
+    return run
+
+
+@pytest.fixture
+def tasks_file(write):
+    """Write a tasks.json, from a list of tasks for each round."""
+    return lambda *rounds: write(json.dumps({"rounds": [{"model_tasks": tasks} for tasks in rounds]}), "tasks.json")

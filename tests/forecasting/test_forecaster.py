@@ -8,7 +8,7 @@ from abm.forecasting._epidemic import Tracker
 from abm.forecasting._forecaster import combined, completed, flat_baseline, forecast_weeks
 from abm.forecasting._parameters import parameters_of
 from abm.forecasting._statistical import _features, statistical_quantiles
-from abm.forecasting._tables import peak_season
+from abm.forecasting._targets import peak_season
 from abm.forecasting._weeks import WEEK, Weekly, calendar_terms
 from abm.inputs import state_table
 

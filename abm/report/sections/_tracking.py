@@ -177,17 +177,18 @@ def _forecast_sections(run: RunTables) -> Iterator[Section]:
     )
     yield Section("Rising or falling", guide, _trends_table(run))
     forecast = run.read("forecast")
-    if len(heights := forecast[forecast["target"].str.match("peak (?!week)")]):
+    if len(heights := forecast[forecast["horizon"].isna() & (forecast["output_type"] == "quantile")]):
         locations = _locations(run).set_index("location")
         levels = heights.astype({"output_type_id": float}).pivot(index="location", columns="output_type_id")["value"]
         cells = {"Location": locations["name"]}
-        cells["Highest weekly count"] = levels[[0.5, 0.025, 0.975]].apply(lambda row: _with_interval(*row), axis=1)
+        if {0.5, 0.025, 0.975} <= set(levels):  # a hub chooses the quantiles, and the locations that have a peak
+            cells["Highest weekly count"] = levels[[0.5, 0.025, 0.975]].apply(lambda row: _with_interval(*row), axis=1)
         if len(weeks := forecast[forecast["output_type"] == "pmf"]):
             likeliest = weeks.sort_values("value").groupby("location").last()
             cells["Likeliest week, ending"] = pd.to_datetime(likeliest["output_type_id"]).map(long_date)
             cells["Its chance"] = likeliest["value"].map(_chance)
         guide = "It may have passed. This looks months ahead, and is far less sure than the weekly forecast."
-        yield Section("The season's peak", guide, pd.DataFrame(cells).loc[locations.index], folded=True)
+        yield Section("The season's peak", guide, pd.DataFrame(cells).loc[locations.index].dropna(), folded=True)
 
 
 def _rows(run: RunTables, by: str) -> pd.DataFrame:
