@@ -221,9 +221,13 @@ def check_doses(trial, simulation):
 
 
 def check_tests_and_tracing(trial, simulation):
-    daily, model = trial.daily, trial.model
-    infections = model.population.people_per_agent * len(simulation.transmission_tree)
-    cases = infections + np.sum(daily.get("new_false_positives", 0))
+    daily, marks = trial.daily, simulation._replicate.steering.marks
+    # Someone can be a case once for each infection, and once before any if tests can be wrong.
+    episodes = simulation.agents["infections"] + (np.sum(daily.get("new_false_positives", 0)) > 0)
+    found, traced = (
+        trial.model.population.people_per_agent * episodes[marks[name] > 0].sum()
+        for name in ("diagnosed", "interviewed")
+    )
     if "new_tests" in daily:
         testers = [table for table in trial.interventions.values() if "test" in table]
         trial.assert_at_most(daily["new_tests"], _limit(testers, "tests_per_day"), "tests exceed the supply")
@@ -231,11 +235,11 @@ def check_tests_and_tracing(trial, simulation):
         trial.assert_at_most(daily["new_tests"], kinds * trial.people, "tests exceed the people")
         trial.assert_at_most(daily["new_positives"].cumsum(), daily["new_tests"].cumsum(), "positives exceed tests")
         trial.assert_at_most(daily["new_diagnoses"], daily["new_positives"], "diagnoses exceed positives")
-        trial.assert_at_most(daily["new_diagnoses"].sum(), cases, "diagnoses exceed the cases")
+        trial.assert_at_most(daily["new_diagnoses"].sum(), found, "someone is diagnosed twice")
     if "new_cases_traced" in daily:
         tracers = [table for table in trial.interventions.values() if table["type"] == "contact_tracing"]
         trial.assert_at_most(daily["new_cases_traced"], _limit(tracers, "cases_per_day"), "tracing exceeds its limit")
-        trial.assert_at_most(daily["new_cases_traced"].sum(), cases, "more are traced than there are cases")
+        trial.assert_at_most(daily["new_cases_traced"].sum(), traced, "someone is traced twice")
 
 
 def _limit(tables, key):
