@@ -16,6 +16,7 @@ class _Notes(logging.Handler):
     """Prints each note. It looks standard error up each time, as the progress bar replaces it while it is drawn."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Print one note, unless it belongs beside a figure."""
         if record.name != "abm.figures":  # those are printed with the figures that they qualify
             print(record.getMessage(), file=sys.stderr)
 

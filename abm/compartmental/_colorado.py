@@ -81,10 +81,13 @@ class ColoradoParameters(Model):
         return self
 
     def build(self, given: Given) -> Simulator:
+        """Prepare one scenario with these parameters."""
         return ColoradoModel(self, given.interventions, given.seeding, given.context)
 
 
 class _Rates(NamedTuple):
+    """The parameters that the equations use, in a form that kernels can take."""
+
     beta: float
     symptomatic_infectiousness: float
     p_death_in_icu: float
@@ -221,9 +224,11 @@ class ComparableColorado(Comparable):
     """
 
     def also_given(self) -> list[str]:
+        """List the risks that it takes from the agents."""
         return ["risks of symptoms, admission and death in three ages, scaled to the agents' overall risks"]
 
     def model_table(self, facts: AgentFacts, r0: float, generation_days: float) -> Table:
+        """Make its [model] table, with the agents' risks gathered into three ages."""
         latent_days, infectious_days = facts.stays(generation_days)
         dies = _in_three_ages(facts, facts.p_death)
         admitted = np.maximum(_in_three_ages(facts, facts.p_admission), dies)

@@ -116,6 +116,7 @@ class MghParameters(Model):
         return self
 
     def build(self, given: Given) -> Simulator:
+        """Prepare one scenario with these parameters."""
         return MghModel(self, given.interventions, given.seeding, given.context)
 
 
@@ -377,9 +378,11 @@ class ComparableMgh(Comparable):
     """
 
     def also_given(self) -> list[str]:
+        """List the risks that it takes from the agents."""
         return ["overall risks of admission and death"]
 
     def model_table(self, facts: AgentFacts, r0: float, generation_days: float) -> Table:
+        """Make its [model] table, with the agents' risks averaged over their infections."""
         latent_days, infectious_days = facts.stays(generation_days)
         fatality = facts.overall(facts.p_death)
         p_hospital = max(facts.overall(facts.p_admission), fatality, TINY)

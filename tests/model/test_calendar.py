@@ -42,10 +42,10 @@ def test_no_school_infection_falls_on_a_holiday_a_break_or_a_weekend(model):
 
 def test_days_lost_are_school_days_only():
     closed = {"interventions": {"closed": {"type": "school_closure"}}, "replicates": 1, "days": 28}
-    own, plain = (
+    with_calendar, plain = (
         abm.run(town(calendar=calendar, **closed)).summary["school_days_lost"][0] for calendar in (OWN, False)
     )
-    assert own / plain == pytest.approx(len(SCHOOL_DAYS) / 20)
+    assert with_calendar / plain == pytest.approx(len(SCHOOL_DAYS) / 20)
 
 
 def test_weekends_move_a_weeks_contacts_to_five_days_and_keep_r0():

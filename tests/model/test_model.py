@@ -34,7 +34,7 @@ class Coin(abm.Model):
         return {"new_infections": 10.0 * deaths, "new_deaths": deaths}
 
 
-def own(preset, **settings):
+def using(preset, **settings):
     usual = {"region": "DE", "start": "2020-03-02", "days": 200, "seeding": {"initial_infections": 10}}
     return abm.Experiment(**usual | settings, model={"preset": preset})
 
@@ -47,7 +47,7 @@ def sir(write):
 def test_a_model_in_a_file_runs_sweeps_and_reports(sir, tmp_path):
     scenarios = {"none": {}, "cut": {"interventions": {"cut": {"type": "contact_reduction", "level": 0.25}}}}
     results = abm.run(
-        own(sir, scenarios=scenarios, days=400),
+        using(sir, scenarios=scenarios, days=400),
         set={"sweep.parameters": {"model.r0": [1.5, 2.0]}},
         out=tmp_path / "run",
     )
@@ -69,7 +69,7 @@ def test_it_is_fitted_to_the_agents_and_recovers_their_growth_rate(sir, well_mix
     sized = sir.replace("sir.py", "sized.py")
     with open(sized.rpartition(":")[0], "w") as file:  # noqa: PTH123
         file.write(SIR.replace("    r0:", "    population: float = 30_000\n    r0:"))
-    fitted = abm.fit(own(sized, data={"agents": agents}, fit=fit, replicates=1))
+    fitted = abm.fit(using(sized, data={"agents": agents}, fit=fit, replicates=1))
     theirs, ours = (
         growth_rate(run.daily.groupby("day")["new_infections"].mean().to_numpy()) for run in (agents, fitted)
     )
@@ -77,7 +77,7 @@ def test_it_is_fitted_to_the_agents_and_recovers_their_growth_rate(sir, well_mix
 
 
 def test_a_stochastic_model_has_paired_replicates_and_forecasts(write):
-    experiment = own(Coin, replicates=4, days=60, scenarios={"a": {}, "b": {"seeding": {"initial_infections": 5}}})
+    experiment = using(Coin, replicates=4, days=60, scenarios={"a": {}, "b": {"seeding": {"initial_infections": 5}}})
     results = abm.run(experiment, workers=1)
     assert_same_tables(results, abm.run(experiment, workers=2))
     assert results.table("replicates")["deaths"].nunique() == 4
@@ -90,7 +90,7 @@ def test_a_stochastic_model_has_paired_replicates_and_forecasts(write):
         "targets": [{"measure": "new_deaths", "data": "deaths"}],
         "parameters": {"model.mean": [1.0, 50.0]},
     }
-    forecast = abm.forecast(own(Coin, data={"deaths": deaths}, fit=fit, replicates=2), as_of="2020-04-20").table(
+    forecast = abm.forecast(using(Coin, data={"deaths": deaths}, fit=fit, replicates=2), as_of="2020-04-20").table(
         "forecast"
     )
     assert forecast.query("target == 'inc death' and output_type_id == 0.5")["value"].between(50, 95).all()
@@ -109,7 +109,7 @@ def test_a_stochastic_model_has_paired_replicates_and_forecasts(write):
 )
 def test_a_models_mistakes_are_reported(write, old, new, message):
     with refused(message):
-        daily_of(own(f"{write(SIR.replace(old, new), 'sir.py')}:Sir"))
+        daily_of(using(f"{write(SIR.replace(old, new), 'sir.py')}:Sir"))
 
 
 def test_a_stochastic_model_is_not_taken_for_agents():
@@ -118,27 +118,27 @@ def test_a_stochastic_model_is_not_taken_for_agents():
 
     assert len(abm.run(abm.Experiment(start="2020-03-02", days=20, model={"preset": Sized})).summary) == 1
     with refused("compare starts from an agent model"):
-        abm.compare(own(Coin))
+        abm.compare(using(Coin))
 
 
 @pytest.mark.filterwarnings("ignore:Field name")
 def test_a_field_may_not_take_the_name_of_a_method(write):
     with refused("has a field 'varies'", "Rename it"):
-        own(f"{write(SIR.replace('infectious_days', 'varies'), 'sir.py')}:Sir")
+        using(f"{write(SIR.replace('infectious_days', 'varies'), 'sir.py')}:Sir")
 
 
 def test_it_refuses_what_it_does_not_honour(sir):
     with refused("Sir cannot honour school_closure"):
-        daily_of(own(sir, interventions={"x": {"type": "school_closure"}}))
+        daily_of(using(sir, interventions={"x": {"type": "school_closure"}}))
     with refused("start_when", "has no triggers"):
         daily_of(
-            own(
+            using(
                 sir,
                 interventions={"x": {"type": "contact_reduction", "start_when": {"measure": "infectious", "above": 1}}},
             )
         )
     with refused("model.r1", "infectious_days, r0"):
-        own(sir).with_values({"model.r1": 2})
+        using(sir).with_values({"model.r1": 2})
 
 
 def test_it_joins_a_comparison(sir):
@@ -160,10 +160,10 @@ def _fragile(write, error):
 
 def test_an_error_in_its_code_stops_a_fit_a_search_and_a_comparison(sir, write):
     preset, message = _fragile(write, "KeyError('k')"), "fragile.py, line 9: KeyError"
-    truth, targets = abm.run(own(sir, days=40)), [{"measure": "new_infections", "data": "truth"}]
+    truth, targets = abm.run(using(sir, days=40)), [{"measure": "new_infections", "data": "truth"}]
     fit = {"samples": 16, "parameters": {"model.r0": [1.0, 3.0]}, "targets": targets}
     with pytest.raises(abm.InputError, match=rf"{message}.*trying model.r0 = 2\.[5-9]") as raised:
-        abm.fit(own(preset, days=40, data={"truth": truth}, fit=fit))
+        abm.fit(using(preset, days=40, data={"truth": truth}, fit=fit))
     assert isinstance(raised.value.__cause__, KeyError)
     with refused(message):
         abm.compare(two_scenarios(days=40, replicates=1, compare={"models": [preset]}))
@@ -171,15 +171,15 @@ def test_an_error_in_its_code_stops_a_fit_a_search_and_a_comparison(sir, write):
     cut = {"cut": {"type": "contact_reduction", "level": 0.1}}
     search = {"minimize": "infections", "parameters": {"interventions.cut.level": [0.0, 0.9]}}
     with refused("strict.py, line 14: AssertionError"):
-        abm.optimize(own(f"{write(text, 'strict.py')}:Sir", days=40, interventions=cut, optimize=search))
+        abm.optimize(using(f"{write(text, 'strict.py')}:Sir", days=40, interventions=cut, optimize=search))
 
 
 def test_a_fit_counts_the_points_that_its_model_refuses_also_when_resumed(sir, write, tmp_path):
-    preset, truth = _fragile(write, "abm.InputError('r0 is too high.')"), abm.run(own(sir, days=40))
+    preset, truth = _fragile(write, "abm.InputError('r0 is too high.')"), abm.run(using(sir, days=40))
     targets = [{"measure": "new_infections", "data": "truth"}]
     fit = {"method": "sobol", "samples": 32, "parameters": {"model.r0": [1.0, 3.0]}, "targets": targets}
     for _ in range(2):
-        results = abm.fit(own(preset, days=40, data={"truth": truth}, fit=fit), out=tmp_path / "fit")
+        results = abm.fit(using(preset, days=40, data={"truth": truth}, fit=fit), out=tmp_path / "fit")
         assert any(
             "refused 8 of the 32 points" in note and "r0 is too high" in note for note in results.provenance["notes"]
         )

@@ -25,10 +25,10 @@ def test_the_indices_of_ishigamis_function_are_the_known_ones():
 def test_the_indices_of_sobols_kinked_function_are_the_known_ones():
     x, a = sobol_points(256, 6, seed=1), np.array([0, 1, 4.5, 9, 99, 99])
     found = Expansion(x).indices(((np.abs(4 * x - 2) + a) / (1 + a)).prod(axis=1))
-    own = 1 / (3 * (1 + a) ** 2)
-    variance = (1 + own).prod() - 1
-    np.testing.assert_allclose(found.first_order, own / variance, atol=0.02)
-    np.testing.assert_allclose(found.total, own / (1 + own) * (1 + variance) / variance, atol=0.02)
+    alone = 1 / (3 * (1 + a) ** 2)
+    variance = (1 + alone).prod() - 1
+    np.testing.assert_allclose(found.first_order, alone / variance, atol=0.02)
+    np.testing.assert_allclose(found.total, alone / (1 + alone) * (1 + variance) / variance, atol=0.02)
 
 
 def test_whole_numbers_have_their_share_and_noise_is_put_down_to_nothing():
@@ -46,8 +46,8 @@ def test_a_ranking_is_reversed_only_beyond_chance_and_says_where():
         {"scenario": name, "point": point, "replicate": number, "a.x": point / 10, "a.y": point % 3 / 1}
         | dict.fromkeys(FIGURES, np.nan)
         | {"deaths": 100 * number + gap * (name == "open")}
-        for point, own in gaps.items()
-        for number, gap in enumerate(own)
+        for point, at_point in gaps.items()
+        for number, gap in enumerate(at_point)
         for name in ("open", "shut")
     ]
     (row,) = ranking(pd.DataFrame(rows), ["a.y", "a.x"], 0.95).drop(columns="mean_difference").to_numpy()
@@ -63,7 +63,7 @@ def swept(tmp_path_factory):
         days=500,
         model={"preset": "colorado"},
         scenarios={
-            name: {"interventions": {"cut": {"type": "contact_reduction", **own}}} for name, own in cuts.items()
+            name: {"interventions": {"cut": {"type": "contact_reduction", **cut}}} for name, cut in cuts.items()
         },
         sweep={"method": "sobol", "samples": 32, "parameters": parameters},
     )

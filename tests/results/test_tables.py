@@ -15,9 +15,9 @@ def test_means_are_those_of_pandas_in_order_of_first_appearance(rows_per_piece):
     table.loc[::9, "cases"] = np.nan
     pieces = (  # each with a list of labels of its own, as the row groups of a file have
         pa.record_batch(
-            {"area": pa.array(list(own["area"])).dictionary_encode(), "day": own["day"], "cases": own["cases"]}
+            {"area": pa.array(list(rows["area"])).dictionary_encode(), "day": rows["day"], "cases": rows["cases"]}
         )
-        for _, own in table.groupby(table.index // rows_per_piece)
+        for _, rows in table.groupby(table.index // rows_per_piece)
     )
     expected = table.fillna(0).groupby(keys, sort=False, as_index=False).mean()
     pd.testing.assert_frame_equal(means_by(pieces, keys, ["cases"]), expected)

@@ -110,6 +110,7 @@ class MinnesotaParameters(Model):
         return self
 
     def build(self, given: Given) -> Simulator:
+        """Prepare one scenario with these parameters."""
         return MinnesotaModel(self, given.interventions, given.seeding, given.context)
 
 
@@ -331,9 +332,11 @@ class ComparableMinnesota(Comparable):
     aiming_keys = ("ages",)
 
     def also_given(self) -> list[str]:
+        """List the contacts and risks that it takes from the agents."""
         return ["who infects whom, by age", "risks of admission and death by age"]
 
     def model_table(self, facts: AgentFacts, r0: float, generation_days: float) -> Table:
+        """Make its [model] table, with the agents' contacts scaled to give this reproduction number."""
         latent_days, wait_days = facts.stays(generation_days)
         infectious_days = _INFECTIOUS_PER_WAIT * wait_days
         contacts = (facts.offspring * facts.people[:, None] / facts.people).T  # a row for each band at risk
@@ -364,4 +367,5 @@ class ComparableMinnesota(Comparable):
         }
 
     def scenario(self, cuts: Cuts) -> Table:
+        """Make a scenario in which each age's exposure is cut as the agents' interventions cut it."""
         return {"model": {"relative_exposure": [as_steps(1 - cut) for cut in cuts.by_age.T]}}

@@ -16,8 +16,8 @@ def test_minnesotas_published_figures_come_out(shared):
 
 def test_minnesotas_default_initial_state_is_the_authors(shared):
     ours, theirs = (
-        model_of(own, "scenario4").initial.reshape(-1, 2, 9).sum(axis=1)
-        for own in ("minnesota-scenarios", reference.minnesota(shared))
+        model_of(experiment, "scenario4").initial.reshape(-1, 2, 9).sum(axis=1)
+        for experiment in ("minnesota-scenarios", reference.minnesota(shared))
     )
     np.testing.assert_allclose(ours, theirs, rtol=1e-5)
 
