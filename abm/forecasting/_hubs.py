@@ -158,7 +158,10 @@ def _task(entry: dict[str, Any]) -> Task:
         (target.get("target_keys") or {}).get("target", ""): str(target.get("target_units") or "")
         for target in described
     }
-    columns = {name: dict(values) for name, values in entry["task_ids"].items()}
+    columns = {
+        name: {key: _listed(values, key) for key in ("required", "optional")}
+        for name, values in entry["task_ids"].items()
+    }
     return Task(columns, {kind: dict(rules) for kind, rules in entry["output_type"].items()}, units)
 
 
@@ -169,6 +172,7 @@ def _listed(entry: dict[str, Any], *keys: str) -> list[str]:
 
 
 def _task_problems(task: Task, kind: str, rows: pd.DataFrame) -> Iterator[str]:
+    """Check the rows of one target and type of output against their task."""
     columns = list(task.columns)
     if odd := set(rows).symmetric_difference([*columns, *_OUTPUT_COLUMNS]):
         yield f"lacks, or should not have, the columns {examples(sorted(odd))}"
@@ -185,6 +189,7 @@ def _task_problems(task: Task, kind: str, rows: pd.DataFrame) -> Iterator[str]:
 
 
 def _value_problems(rules: dict[str, Any], values: pd.Series) -> Iterator[str]:
+    """Check values against the hub's limits and type."""
     least, most = rules.get("minimum", -math.inf), rules.get("maximum", math.inf)
     if not values.between(least, most).all():
         yield f"has values that are missing, or outside {least} to {most}"
@@ -193,6 +198,7 @@ def _value_problems(rules: dict[str, Any], values: pd.Series) -> Iterator[str]:
 
 
 def _distribution_problems(task: Task, kind: str, rows: pd.DataFrame) -> Iterator[str]:
+    """Check that quantiles or categories are the hub's, are complete, and make a distribution."""
     allowed, columns = task.identifiers(kind), list(task.columns)
     if unknown := sorted(set(rows["output_type_id"]) - set(allowed)):
         yield f"may not have the {kind} identifiers {examples(unknown)}"
@@ -207,6 +213,7 @@ def _distribution_problems(task: Task, kind: str, rows: pd.DataFrame) -> Iterato
 
 
 def _sample_problems(task: Task, rows: pd.DataFrame) -> Iterator[str]:
+    """Check the number of samples, and their identifiers."""
     rules, identifiers = task.sampling, rows["output_type_id"]
     least, most = rules.get("min_samples_per_task", 1), rules.get("max_samples_per_task", math.inf)
     counts = rows.groupby(list(task.columns))["output_type_id"].nunique()

@@ -53,10 +53,14 @@ def track_experiment(definition: Definition, destination: Destination, as_of: dt
         write_parquet(parts, folder / "forecast_parts.parquet")
         write_parquet(tables.curves(parts, counts), folder / "forecast_curves.parquet")
         write_csv(tables.trends(outlook, targets, counts), folder / "trends.csv")
-        if request.model_id and not problems:
-            name = session.manifest["submission"] = submission_name(targets.reference, request.model_id, ".csv")
-            write_csv(table, folder / name)
-            logging.getLogger("abm").info("Wrote %s, for the hub's model-output/%s/.", folder / name, request.model_id)
+        if request.model_id:
+            named = folder / submission_name(targets.reference, request.model_id, ".csv")
+            if problems:
+                named.unlink(missing_ok=True)  # or an earlier forecast's would pass for this one's
+            else:
+                write_csv(table, named)
+                session.manifest["submission"] = named.name
+                logging.getLogger("abm").info("Wrote %s, for the hub's model-output/%s/.", named, request.model_id)
         verdict = {"file": hub.path.name, "problems": problems} if hub else None
         session.manifest |= manifest_of(definition, request) | {"as_of": as_of, "hub": verdict}
     if hub and problems:

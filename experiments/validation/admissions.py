@@ -103,7 +103,8 @@ def part(folder: Path, dates: pd.DatetimeIndex, name: str, changes: dict[str, An
         if name == "statistical":
             weekly = dataclasses.replace(weekly, counts=completed(weekly.counts, parameters.completeness))
             return statistical_quantiles(weekly, parameters, len(targets), SHARES)
-        return forecast_weeks(weekly, parameters, targets[-1], np.random.default_rng(1)).quantiles(name, targets)
+        outlook = forecast_weeks(weekly, parameters, targets[-1], np.random.default_rng(1))
+        return np.quantile(outlook.paths(targets, name), SHARES, axis=0)
 
     label = "-".join(map(str, [name, *changes["completeness"], *changes.get("epidemic", {}).values()]))
     return kept(folder / f"{label}.pickle", lambda: np.stack([of_date(date) for date in dates]).transpose(0, 2, 3, 1))

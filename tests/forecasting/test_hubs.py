@@ -7,7 +7,7 @@ import pytest
 
 import abm
 from abm.forecasting._hubs import Hub
-from tests.forecasting.helpers import WEDNESDAY, hub_task
+from tests.forecasting.helpers import QUICK, WEDNESDAY, hub_task
 from tests.helpers import refused
 
 
@@ -64,6 +64,8 @@ def test_a_file_that_fails_the_check_does_not_get_the_hubs_name(admissions, writ
     )
     values = {"data.admissions": write(admissions.to_csv(index=False)), "data.tasks": tasks_file([task])}
     values |= {"forecast.team": "Lab", "forecast.model": "abm"}
+    unchecked = {key: value for key, value in values.items() if key != "data.tasks"}
+    abm.forecast("flu-forecast", as_of=WEDNESDAY, set=QUICK | unchecked, out=tmp_path / "run")
     with refused("would refuse", "lacks location 01"):
-        abm.forecast("flu-forecast", as_of=WEDNESDAY, set=values, out=tmp_path / "run")
+        abm.forecast("flu-forecast", as_of=WEDNESDAY, set=values, out=tmp_path / "run", overwrite=True)
     assert [path.name for path in (tmp_path / "run").glob("*Lab*")] == []
