@@ -13,7 +13,7 @@ from abm._api.experiment import definition_of
 from abm.experiment._documents import overlay, plain
 from abm.inputs._context import Context, Store
 from abm.inputs._regions import find_region
-from abm.inputs.tables._files import DataFile
+from abm.inputs.tables._options import DataFile
 
 MONDAY = dt.date(2020, 3, 2)
 

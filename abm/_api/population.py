@@ -195,7 +195,7 @@ def build_population(
         raise InputError("--flows and --shapes go with --areas or --census.", "Add one, or remove them.")
     check_destination(Path(out), overwrite)
     given = {"path": _files(rti or people), "people_per_agent": people_per_agent, "seed": seed, "staff": staff}
-    settings = validate(PopulationSettings, given | {"schools": next(iter(_files(schools)), None)})
+    settings = validate(PopulationSettings, given | {"schools": schools and plain(schools)})
     found_region = None if region is None else find_region(str(region))
     if found_region and census is not None:
         areas = census_files(found_region, census)
@@ -205,7 +205,7 @@ def build_population(
         )
     else:
         built = population_for(settings, found_region, Store())
-    tables = [file.path for file in (*_files(areas), *_files(schools))]
+    tables = [file.path for file in (*_files(areas), *filter(None, [settings.schools]))]
     if records := [record for path in tables if (record := download_record(digest_of(path)))]:
         built = dataclasses.replace(built, provenance=built.provenance | {"downloads": records})
     save_population(built, Path(out))

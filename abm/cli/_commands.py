@@ -4,6 +4,8 @@ import atexit
 import functools
 import gc
 import importlib.util
+import re
+import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -183,6 +185,57 @@ def report(folder: Folder) -> None:
     print(f"Report: {abm.Results(folder).report()}")
 
 
+@app.command()
+def inspect(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A table, or a line such as '{ path = ... }'.")],
+    kind: Annotated[
+        str | None,
+        typer.Option("--as", metavar="KIND", help="Such as admissions, cases, deaths, shares, coverage or schools."),
+    ] = None,
+    region: Annotated[str | None, typer.Option(metavar="NAME", help="The state or county to read it for.")] = None,
+    values: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="OPTION=VALUE", help="Such as unit=percent or columns.date=Day. May be repeated."
+        ),
+    ] = None,
+) -> None:
+    """Show how a file would be read, and print the line to paste into an experiment."""
+    from abm._api.inspection import inspect_file
+    from abm.experiment import split_path
+
+    given = _table_named(file)
+    for path, value in _assigned(values).items():
+        option, *key = split_path(path)
+        given[option] = dict(given.get(option, {})) | {".".join(key): value} if key else value
+    inspection = inspect_file(given, kind, region)
+    print(inspection.text, flush=True)
+    if inspection.refusal:
+        raise inspection.refusal.replace(remedy=f"Try {inspection.line}")
+
+
+def _table_named(text: str, **options: Any) -> dict[str, Any]:
+    """Read an argument that is a file's path, or a line with its options, as `abm inspect` prints them."""
+    if not (line := re.fullmatch(r"(?:[\w.]+ *= *)?(\{.*\})", text.strip())) or Path(text[:200]).exists():
+        return options | {"path": text}
+    try:
+        table = tomllib.loads(f"table = {line[1]}")["table"]
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}.", "Correct it.", about=f"{text:.80}") from None
+    return options | {"path" if key == "file" else key: value for key, value in table.items()}
+
+
+def _assigned(assignments: list[str] | None) -> dict[str, Any]:
+    from abm.experiment import parse_value
+
+    values = {}
+    for path, equals, value in (assignment.partition("=") for assignment in assignments or ()):
+        if not equals:
+            raise InputError(f"--set {path}: there is no value.", "Write it like --set model.transmissibility=0.8.")
+        values[path.strip()] = parse_value(value.strip())
+    return values
+
+
 @app.command("app")
 def serve_app(
     port: Annotated[int, typer.Option(metavar="N", help="0 takes any that is free.")] = 8750,
@@ -269,7 +322,7 @@ def build(
     """Build a population and save it."""
 
     def tables(paths: list[str] | None) -> Any:
-        return [{"path": path, "decimal": decimal} for path in paths or ()]
+        return [_table_named(path, decimal=decimal) for path in paths or ()]
 
     population = abm.build_population(
         out=out,
@@ -278,8 +331,8 @@ def build(
         flows=tables(flows),
         shapes=shapes,
         rti=rti,
-        people={"path": people, "decimal": decimal} if people else None,
-        schools={"path": schools, "decimal": decimal} if schools else None,
+        people=_table_named(people, decimal=decimal) if people else None,
+        schools=_table_named(schools, decimal=decimal) if schools else None,
         census=census,
         people_per_agent=people_per_agent,
         seed=seed,
@@ -355,14 +408,9 @@ def _perform(
     from abm._api.commands import job_named, progress_bar
     from abm._api.experiment import definition_of
     from abm.cli._display import print_results
-    from abm.experiment import Destination, parse_value
+    from abm.experiment import Destination
 
-    values = {}
-    for path, equals, value in (assignment.partition("=") for assignment in assignments or ()):
-        if not equals:
-            raise InputError(f"--set {path}: there is no value.", "Write it like --set model.transmissibility=0.8.")
-        values[path.strip()] = parse_value(value.strip())
-    job, definition = job_named(command, dates), definition_of(experiment, values)
+    job, definition = job_named(command, dates), definition_of(experiment, _assigned(assignments))
     folder = out or Path("runs") / (definition.name if command == "run" else f"{definition.name}-{command}")
     with progress_bar(shown=True) as update, thread_limit(workers):
         results = abm.Results(job(definition, Destination(folder, out is None, overwrite, workers, scheduler, update)))

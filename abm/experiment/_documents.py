@@ -3,7 +3,6 @@
 Nothing here changes its arguments, so documents can share their unchanged parts.
 """
 
-import datetime as dt
 import functools
 import json
 import os
@@ -17,7 +16,7 @@ import numpy as np
 
 from abm._errors import InputError
 from abm.experiment._keys import Key, Keys, key_at
-from abm.inputs import GivenClass, names_code
+from abm.inputs import GivenClass, as_toml, names_code
 
 Document: TypeAlias = dict[str, Any]
 
@@ -40,19 +39,7 @@ def parse_value(text: str) -> Any:
 
 def as_cell(value: Any) -> Any:
     """Prepare a value for a table of results. Lists and tables become TOML, which `parse_value` and so --set read."""
-    return _as_toml(value) if isinstance(value, list | dict) else value
-
-
-def _as_toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{_as_toml_key(key)} = {_as_toml(inner)}' for key, inner in value.items())} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_as_toml, value))}]"
-    return str(value) if isinstance(value, dt.date) else json.dumps(value, ensure_ascii=False)
-
-
-def _as_toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _as_toml(key)
+    return as_toml(value) if isinstance(value, list | dict) else value
 
 
 def as_json(value: Any) -> Any:

@@ -16,7 +16,7 @@ from abm.inputs._limits import MAX_DAYS
 from abm.inputs._readings import Reading
 from abm.inputs._regions import Region
 from abm.inputs._resources import shared_parameters
-from abm.inputs.tables._files import DataFile
+from abm.inputs.tables._options import DataFile
 
 _Value = TypeVar("_Value")
 

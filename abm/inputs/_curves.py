@@ -12,9 +12,9 @@ from pydantic import Field, model_validator
 from abm._errors import InputError, examples, percentage_hint
 from abm.inputs._context import Context, Day
 from abm.inputs._mobility import REGION, mobility_trends
-from abm.inputs._schema import NonNegative, Number, Probability, Schema
+from abm.inputs._schema import NonNegative, Number, Probability
 from abm.inputs.counts._series import read_events, read_series
-from abm.inputs.tables._files import DataFile
+from abm.inputs.tables._options import DataFile, TableOptions
 
 _DAYS_A_YEAR = 365.25
 _TREND_DAYS = 28  # the stretch of mobility data whose slope is carried forward
@@ -23,13 +23,13 @@ _OPTIONS = {
     "constant": set(),
     "steps": set(),
     "ramp": set(),
-    "file": {"column", "member", "date_order", "decimal", "duplicates"},
+    "file": set(TableOptions.model_fields),
     "sine": {"peak_day"},
     "mobility": {"peak", "extend", "by_county"},
 }
 
 
-class Curve(Schema):
+class Curve(TableOptions):
     """A number, or a table with one of `steps`, `ramp`, `sine`, `file` and `mobility`."""
 
     kinds: ClassVar = frozenset(_OPTIONS)  # a curve has exactly one of these keys
@@ -40,11 +40,6 @@ class Curve(Schema):
     sine: Probability | None = None  # the amplitude of a yearly wave about 1
     peak_day: Day | None = None
     file: Path | None = None
-    column: str | None = None
-    member: str | None = None
-    date_order: Literal["month-first", "day-first"] | None = None
-    decimal: Literal[".", ","] | None = None
-    duplicates: Literal["sum", "first", "last"] | None = None
     mobility: (
         Literal["residential", "workplaces", "retail_and_recreation", "grocery_and_pharmacy", "transit_stations"] | None
     ) = None
@@ -76,12 +71,12 @@ class Curve(Schema):
         return self
 
     def stated_values(self) -> np.ndarray:
-        """Those that are written in the curve itself, and so can be checked without reading a file."""
+        """Return the values that are written in the curve itself, and so can be checked without reading a file."""
         points = self.steps or self.ramp or ()
         return np.array([value for _, value in points] if self.constant is None else [self.constant], float)
 
     def values(self, context: Context, path: str, *, highest: float = np.inf, flow: bool = False) -> np.ndarray:
-        """The value on each day. A `flow` read from a file is 0 on days that the file leaves out."""
+        """Return the value on each day. A `flow` read from a file is 0 on days that the file leaves out."""
         if self.by_county:
             raise InputError(
                 "only the level of an intervention can differ by county.", "Remove it.", about=f"{path}.by_county"
@@ -91,7 +86,7 @@ class Curve(Schema):
     def by_place(
         self, context: Context, path: str, counties: Sequence[str], *, highest: float, flow: bool = False
     ) -> np.ndarray:
-        """A row a day, and one column, or one for each county if the curve is `by_county`."""
+        """Return a row a day, and one column, or one for each county if the curve is `by_county`."""
         if self.constant is not None:
             check_range(self.stated_values(), highest, path)
             return np.full((context.days, 1), self.constant, dtype=float)
@@ -106,11 +101,24 @@ class Curve(Schema):
         return _from_points(self.steps or self.ramp or (), self.ramp is not None, context, path, highest)[:, None]
 
     def _from_file(self, context: Context, path: str, highest: float, flow: bool) -> np.ndarray:
-        file = DataFile(path=self.file, **{option: getattr(self, option) for option in _OPTIONS["file"]})
+        file = self.for_file(self.file)
         series = context.read(read_events, file) if flow else context.read(read_series, file, "value")
         days, values = context.day_numbers(series.index), series.to_numpy()
-        check_range(values, highest, f"{path}: {file}")
+        if highest == 1 and not file.unit and 1 < values.max() <= 100:
+            problem, remedy = (
+                f"{file} has {values.max():g}, which is out of range.",
+                "Give values from 0 to 1, or say that they are percentages.",
+            )
+            raise file.unsettled(problem, remedy, about=path, unit="percent")
+        try:
+            check_range(values, highest, path)
+        except InputError as error:
+            raise error.replace(problem=f"{file}: {error.problem}") from None
         if not flow:
+            if file.period or file.date_marks or file.absent_days:
+                context.store.note(
+                    f"{path}: a level holds on its own date, so period, date_marks and absent_days change nothing."
+                )
             if days[0] > 0 and values[0] > 0:
                 context.store.note(
                     f"{file.path.name}: it starts on {series.index[0]:%Y-%m-%d}, so its first value, {values[0]:g}, "

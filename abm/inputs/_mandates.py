@@ -7,9 +7,10 @@ import pandas as pd
 
 from abm._errors import InputError, suggestion
 from abm.inputs._context import Context
-from abm.inputs._locations import LOCATION_COLUMNS, within_state
+from abm.inputs._locations import LOCATION_ROLES, within_state
 from abm.inputs._readings import Reading
-from abm.inputs.tables._files import DataFile
+from abm.inputs.tables._kinds import Kind, Role
+from abm.inputs.tables._options import DataFile
 from abm.inputs.tables._reader import read_table
 from abm.inputs.tables._table import Table, tidy_name
 
@@ -20,18 +21,31 @@ _IHME_PREFIXES = {
     "otherbusinessclose": "any_business",
     "gathrestrictany": "any_gathering_restrict",
 }
-_KNOWN_COLUMNS = {"statepolicy", "dateenacted", "stay_home_start_date", *LOCATION_COLUMNS}
+MANDATES = Kind(
+    "mandates",
+    (
+        Role("policy", ("statepolicy",)),
+        Role("enacted", ("dateenacted",)),
+        Role("ended", ("dateended",)),
+        Role("eased", ("dateeased",)),
+        Role("statewide"),
+        Role("mandate"),
+        *LOCATION_ROLES,
+    ),
+    more_roles=r"\w+_(?:start|end)_date",  # IHME has two columns for each policy
+    more_headers=("stay_home_start_date",),
+)
 
 
 def read_mandates(file: DataFile, context: Context, policy: str) -> list[tuple[dt.date, dt.date | None]]:
-    """The first and last day of each statewide order of this kind. No last day means that it still stands."""
+    """Read the first and last day of each statewide mandate of this kind. No last day means that it still stands."""
     if context.region is None or not context.region.state:
         raise InputError("orders are listed by state.", 'Set region = "..." to a state or county.', about=file)
-    table = read_table(file, _KNOWN_COLUMNS)
+    table = read_table(file, MANDATES)
     in_state = within_state(table, context.region)
     if not len(in_state):
         raise InputError(f"no rows for the state of {context.region.name}.", "Give a file that covers it.", about=file)
-    if table.has("statepolicy"):
+    if table.has("policy"):
         enacted, ended = _washington_dates(table, in_state, policy, context)
     else:
         prefix = _IHME_PREFIXES.get(_key(policy), tidy_name(policy))
@@ -45,7 +59,7 @@ def read_mandates(file: DataFile, context: Context, policy: str) -> list[tuple[d
         context.store.note(f"{file.path.name}: no statewide {policy} order there, so it is never in force.")
     else:
         dates = "; ".join(f"{first} to {last}" if last else f"from {first}" for first, last in spans)
-        context.store.record(Reading(file.path.name, f"{policy} orders", len(spans), f"in force {dates}"))
+        table.record(context.store, Reading(file.path.name, f"{policy} orders", len(spans), f"in force {dates}"))
     return spans
 
 
@@ -54,10 +68,10 @@ def _key(policy: str) -> str:
 
 
 def _washington_dates(table: Table, in_state: Table, policy: str, context: Context) -> tuple[pd.Series, pd.Series]:
-    names = table.text("statepolicy")
+    names = table.text("policy")
     if _key(policy) not in set(names.map(_key)):
         raise InputError(f"no policy '{policy}'.", suggestion(policy, names), about=table.file)
-    enacted = table.dates("dateenacted")
+    enacted = table.dates("enacted")
     wanted = (names.map(_key) == _key(policy)).to_numpy() & table.cells.index.isin(in_state.cells.index)
     wanted &= (enacted < context.first_unseen_date).to_numpy()
     if table.has("statewide"):
@@ -67,8 +81,8 @@ def _washington_dates(table: Table, in_state: Table, policy: str, context: Conte
         wanted &= mandatory
     elif wanted.any():
         context.store.note(f"{table.file.path.name}: the state's {policy} was only advisory. Its dates are used.")
-    ended = table.dates("dateended")
+    ended = table.dates("ended")
     # Many stay-at-home orders were eased and never formally ended. For schools, easing meant summer classes.
-    if table.has("dateeased") and _key(policy) != "schoolclose":
-        ended = ended.fillna(table.dates("dateeased"))
+    if table.has("eased") and _key(policy) != "schoolclose":
+        ended = ended.fillna(table.dates("eased"))
     return enacted[wanted], ended[wanted]

@@ -3,6 +3,8 @@
 import functools
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,7 +104,7 @@ def people_by_county(listing: str) -> dict[str, float]:
 def plain_name(name: str) -> str:
     """A place's name without case, accents, punctuation or extra spaces."""
     letters = unicodedata.normalize("NFKD", name.casefold()).encode("ascii", "ignore").decode()
-    return re.sub(r"\bsaint\b", "st", " ".join(re.sub(r"[.']", "", letters).replace("-", " ").split()))
+    return re.sub(r"\bsaint\b", "st", " ".join(re.sub(r"[.'*]", "", letters).replace("-", " ").split()))
 
 
 @functools.cache
@@ -125,12 +127,39 @@ def _county_spellings(state: str) -> dict[str, str]:
     cities = {name.removesuffix(" city"): code for code, name in names.items()}
     # Where a county and a city share a name, as in St. Louis, the bare name means the county.
     short = {_KIND_OF_COUNTY.sub("", name): code for code, name in names.items()}
-    return cities | short | {name: code for code, name in names.items()}
+    spellings = cities | short | {name: code for code, name in names.items()}
+    return {name.replace(" ", ""): code for name, code in spellings.items()} | spellings  # De Kalb or DeKalb
 
 
 def county_code(name: str, state: str) -> str:
     """The code of a county named within the state with that code; empty if there is none."""
-    return _county_spellings(state).get(plain_name(name), "") if state else ""
+    spellings, plain = _county_spellings(state) if state else {}, plain_name(name)
+    return spellings.get(plain) or spellings.get(plain.removesuffix(" co").replace(" ", ""), "")
+
+
+@functools.cache
+def _states_with_county() -> dict[str, list[str]]:
+    states: dict[str, list[str]] = {}
+    for state in state_table().index:
+        for spelling in _county_spellings(state):
+            states.setdefault(spelling, []).append(state)
+    return states
+
+
+def states_with_county(name: str) -> list[str]:
+    """List the states that have a county of this name."""
+    return _states_with_county().get(plain_name(name), [])
+
+
+def likeliest_state(names: Iterable[str], expected: Collection[str] = ()) -> str:
+    """Return the state that has most of these counties, or nothing if none stands out.
+
+    Many states share a name or two, so one that is `expected` wins a near tie.
+    """
+    found = Counter(state for name in set(names) for state in states_with_county(name))
+    merits = {state: (found[state] * (1 + (state in expected)), state in expected) for state in (*found, *expected)}
+    best = sorted(state for state, merit in merits.items() if merit == max(merits.values()))
+    return best[0] if len(best) == 1 or (best and expected) else ""
 
 
 def county_name(code: str) -> str:

@@ -2,14 +2,25 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from abm._compile import Array
 from abm._errors import InputError, examples
-from abm.inputs import MAX_AGE, MAX_DAYS, Context, Curve, DataFile, Schema, Whole, county_code, find_region
+from abm.inputs import (
+    MAX_AGE,
+    MAX_DAYS,
+    Context,
+    Curve,
+    DataFile,
+    Schema,
+    TableOptions,
+    Whole,
+    county_code,
+    find_region,
+)
 
 RegionName = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 _Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
@@ -41,19 +52,15 @@ class Group(Schema):
         return np.isin(counties, [_county(name, counties, context, path) for name in self.counties])
 
 
-class FromFile(Schema):
+class FromFile(TableOptions):
     """The keys that name a table, and settle what it leaves open."""
 
     file: Path | None = None
-    column: str | None = None
-    member: str | None = None
-    date_order: Literal["month-first", "day-first"] | None = None
-    decimal: Literal[".", ","] | None = None
     shift_days: Annotated[int, Field(strict=True, ge=-10 * MAX_DAYS, le=10 * MAX_DAYS)] = 0  # added to its dates
 
     def data_file(self) -> DataFile:
-        """As the readers take it."""
-        return DataFile(path=self.file, **{key: value for key, value in self if key in DataFile.model_fields})
+        """Return the file and its options, as the readers take them."""
+        return self.for_file(self.file)
 
 
 class GroupShare(Group, FromFile):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 import numpy as np
 import pandas as pd
@@ -49,8 +49,6 @@ class CountyImports(FromFile):
     """Infections from outside by county and date, from a table of cases in any layout."""
 
     file: Path
-    cumulative: bool | None = None
-    duplicates: Literal["sum", "first", "last"] | None = None
     infections_per_case: Annotated[NonNegative, Field(le=1e6)] = 1.0
     last_day: Day | None = None  # after which the model's own spread takes over
     variant: str = ORIGINAL

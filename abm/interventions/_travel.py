@@ -10,15 +10,32 @@ import pandas as pd
 
 from abm._compile import Array
 from abm._errors import InputError
-from abm.inputs import Context, DataFile, dated_columns, find_region, read_table, shared_parameters, within_state
+from abm.inputs import (
+    LOCATION_ROLES,
+    Context,
+    DataFile,
+    Kind,
+    Role,
+    dated_columns,
+    find_region,
+    read_table,
+    shared_parameters,
+    within_state,
+)
+
+_LINE_LIST = Kind(
+    "travellers",
+    (*map(Role, ("reporting_date", "international_traveler", "domestic_traveler", "death")), *LOCATION_ROLES),
+)
+_GLOBAL_CASES = Kind.of_columns("global cases", "country_region", "province_state")
 
 
 def estimate_imports(line_list: DataFile, context: Context, global_cases: DataFile) -> pd.Series:
-    """Mean imported infections by date, international and domestic together."""
+    """Estimate the mean imported infections on each date, international and domestic together."""
     if context.region is None:
         raise InputError('say which state to read from it, with region = "...".', about=line_list)
     settings = shared_parameters("importation")
-    table = read_table(line_list, {"reporting_date", "location", "international_traveler", "domestic_traveler"})
+    table = read_table(line_list, _LINE_LIST)
     reported = table.dates("reporting_date")
     last_report = min(reported.max(), context.first_unseen_date - pd.Timedelta(days=1))
     cases = within_state(table.where(reported <= last_report), context.region)
@@ -40,8 +57,8 @@ def estimate_imports(line_list: DataFile, context: Context, global_cases: DataFi
 
 
 def _source_incidence(file: DataFile, china_until: Any) -> pd.DataFrame:
-    """New cases by date abroad (without China once its travellers were barred) and in the US."""
-    table = read_table(file, {"country_region", "province_state"})
+    """Read new cases by date abroad (without China once its travellers were barred) and in the US."""
+    table = read_table(file, _GLOBAL_CASES)
     country = table.text("country_region").str.casefold()
     totals = dated_columns(table)
 
@@ -56,7 +73,7 @@ def _source_incidence(file: DataFile, china_until: Any) -> pd.DataFrame:
 
 
 def _draw_totals(survivors: int, deaths: int, settings: dict[str, Any], random: np.random.Generator) -> Array:
-    """Draws of the number of imported infections, seen or not, given those that were seen."""
+    """Draw the number of imported infections, seen or not, given those that were seen."""
     asymptomatic, fatality, detection = (
         random.beta(settings[name][0], settings[name][1], settings["draws"])
         for name in ("asymptomatic_share", "case_fatality", "detection")

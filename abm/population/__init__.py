@@ -9,6 +9,7 @@ from abm.population._description import (
     travel_distances_km,
 )
 from abm.population._geography import KM_PER_DEGREE
+from abm.population._grades import grade_name
 from abm.population._groups import (
     NONE,
     ROOM_START,
@@ -30,25 +31,35 @@ from abm.population._settings import PopulationSettings, population_for, populat
 from abm.population._storage import check_destination, load_population, read_manifest, save_population
 from abm.population._subsets import is_member, look_up, member_number, members_around, subset_of
 from abm.population._village import village
-from abm.population.sources._builtin import recipe_digest
+from abm.population.sources._builtin import builtin_areas, recipe_digest
+from abm.population.sources._census import AREAS, FLOWS, read_areas_file, read_flows_file
+from abm.population.sources._people import PEOPLE_TABLE, read_people
+from abm.population.sources._schools import SCHOOLS, SchoolList, read_schools
 
 __all__ = [
     "AGES",
+    "AREAS",
+    "FLOWS",
     "KINDS",
     "KM_PER_DEGREE",
     "NONE",
+    "PEOPLE_TABLE",
     "ROOM_START",
+    "SCHOOLS",
     "SITE_START",
     "Population",
     "PopulationSettings",
     "Rooms",
+    "SchoolList",
     "age_pyramid",
     "available_bytes",
+    "builtin_areas",
     "check_destination",
     "contact_matrices",
     "cut_into_places",
     "deal_rooms",
     "fit_to_targets",
+    "grade_name",
     "groups_of_members",
     "index_members",
     "index_rooms",
@@ -63,7 +74,11 @@ __all__ = [
     "place_sizes",
     "population_for",
     "population_from_census",
+    "read_areas_file",
+    "read_flows_file",
     "read_manifest",
+    "read_people",
+    "read_schools",
     "recipe_digest",
     "release_memory",
     "room_of",

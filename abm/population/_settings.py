@@ -16,7 +16,6 @@ from abm.inputs import (
     DataFile,
     Meaning,
     OneOrMore,
-    Reading,
     Region,
     Schema,
     Store,
@@ -31,9 +30,9 @@ from abm.population.sources._areas import read_census_files
 from abm.population.sources._builtin import builtin_areas, cached
 from abm.population.sources._census import holds_estimates, read_areas_file
 from abm.population.sources._county_ages import with_children_for, with_estimated_ages
-from abm.population.sources._people import read_people
+from abm.population.sources._people import people_reading, read_people
 from abm.population.sources._rti import find_rti_files, read_rti
-from abm.population.sources._schools import read_schools
+from abm.population.sources._schools import SchoolList, read_schools
 from abm.population.synthesis._enrolment import enrol, note_enrolment
 from abm.population.synthesis._roster import synthesise
 from abm.population.synthesis._staff import dismiss_staff, hire_staff
@@ -56,7 +55,7 @@ class PopulationSettings(Schema):
     staff: bool | None = None  # by default true, or as saved
     seed: Annotated[Whole, Meaning.NEVER_FITTED] = 1
     per_replicate: bool = False
-    schools: DataFile | None = None  # a list of real schools
+    schools: SchoolList | None = None  # a list of real schools
     ages: DataFile | None = None  # counties' own people by age, for a built-in population
 
 
@@ -176,11 +175,9 @@ def _from_files(settings: PopulationSettings, store: Store) -> Population:
         return _from_saved(paths[0], settings, store)
     if len(paths) > 1 or paths[0].is_dir() or len(find_rti_files(paths)) > 1:
         roster = read_rti(paths)
+        store.record(people_reading(", ".join(path.name for path in paths), roster))
     else:
         roster = read_people(settings.path[0], settings.seed, store)
-    places = f"households: {len(roster.households):,}, schools: {len(roster.schools):,}"
-    meaning = f"a row a person ({places}, workplaces: {len(roster.workplaces):,})"
-    store.record(Reading(", ".join(path.name for path in paths), "people", len(roster.age), meaning))
     people_per_agent = settings.people_per_agent or 1
     if people_per_agent > 1:
         roster = thin(roster, people_per_agent, settings.seed)

@@ -19,12 +19,12 @@ from abm._compile import Array
 from abm._errors import InputError
 from abm._threads import map_on_threads
 from abm.inputs import MAX_AGE, intact, parse_manifest
+from abm.population._grades import GRADES, PRESCHOOL
 from abm.population._groups import NONE, count_members, index_rooms, pieces, starts_of
 from abm.population._memory import release_memory
 from abm.population._parameters import KINDS
 from abm.population._population import DIRECTORY_COLUMNS, Population, Sites, no_directory
 from abm.population._subsets import subset_at, subset_of
-from abm.population.sources._grades import GRADES, PRESCHOOL
 
 FORMAT_VERSION = 2
 MANIFEST = "population.json"

@@ -24,7 +24,7 @@ from abm.inputs._context import Context, Store
 from abm.inputs._regions import find_region
 from abm.inputs.counts._counts import Counts, read_counts
 from abm.inputs.counts._series import read_series
-from abm.inputs.tables._files import DataFile
+from abm.inputs.tables._options import DataFile
 from experiments.validation.common import SURVEILLANCE, print_table
 
 MIDWEST = ("IL", "IN", "KY", "MI", "MN", "OH", "WI")

@@ -8,7 +8,7 @@ import pandas as pd
 
 import abm
 from abm.inputs._regions import find_region, state_table
-from abm.inputs.tables._files import DataFile
+from abm.inputs.tables._options import DataFile
 from abm.population._groups import NONE
 from abm.population.sources._builtin import builtin_areas
 from abm.population.sources._census import read_flows_file

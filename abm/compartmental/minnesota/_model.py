@@ -28,6 +28,7 @@ from abm.inputs import (
     Count,
     Curve,
     DataFile,
+    Kind,
     NonNegative,
     Positive,
     Probability,
@@ -291,7 +292,7 @@ def derived_contacts(
 
 def read_contacts(file: DataFile, context: Context) -> Array:
     """Read a contact matrix, which has a row for each age band and a column for each band that it meets."""
-    table = read_table(file, {"age", *_BANDS})
+    table = read_table(file, Kind.of_columns("contacts", "age", *_BANDS))
     return np.column_stack([table.bounded(band, 0, 1000) for band in _BANDS])[_row_order(table, 0, AGES)]
 
 
@@ -300,7 +301,7 @@ def read_initial_state(file: DataFile, context: Context) -> Array:
 
     The file has a row for each age band and comorbidity (0 or 1), and a column for each compartment.
     """
-    table = read_table(file, {"age", "comorbidity", *map(tidy_name, STATES)})
+    table = read_table(file, Kind.of_columns("states", "age", "comorbidity", *map(tidy_name, STATES)))
     order = _row_order(table, table.flags("comorbidity").astype(int), 2 * AGES)
     state = np.array([table.bounded(tidy_name(name), 0, 1e10)[order] for name in STATES])
     if not state[:-1].reshape(-1, AGES).sum(axis=0).all():

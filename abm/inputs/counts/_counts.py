@@ -1,7 +1,9 @@
 """Read reported counts, each with the span of days that it covers, and mend what surveillance systems do to them."""
 
 import dataclasses
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +13,12 @@ from abm.inputs._context import Context
 from abm.inputs._periods import DAY, describe_period, every_date, refuse_overlaps, spans_of, usual_period
 from abm.inputs._regions import find_region, state_table
 from abm.inputs.counts._dated_tables import DatedTable, read_dated_table
-from abm.inputs.counts._series import reading_of
-from abm.inputs.counts._sums import region_places, summed
-from abm.inputs.tables._files import DataFile
+from abm.inputs.counts._sums import people_in, region_places, summed
+from abm.inputs.tables._options import DataFile
 
 _FEW_ABSENT = 0.1  # as a share of the dates
 _FAR_FROM_ZERO = 10
+_HIGHEST_RATE = 200  # a week, per 100,000 people; fractions above this are estimates of counts
 
 
 @dataclass(frozen=True)
@@ -30,38 +32,127 @@ class Counts:
     absent_are_zero: bool = False  # so there were no events before the first span, either
 
 
-def read_counts(file: DataFile, context: Context, quantity: str) -> Counts:
-    """The region's deaths, cases, admissions or tests. The user is told of every guess and repair."""
-    table = read_dated_table(file, context, quantity)
-    return _counts(table, region_places(table, context), context, table.is_cumulative(context), table.label)
+@dataclass
+class _Repairs:
+    """What was done to one region's counts, of which the user has yet to be told."""
+
+    mended: dict[str, pd.Index] = field(default_factory=dict)  # the dates of each kind of repair
+    unknown: pd.Index = field(default_factory=lambda: pd.DatetimeIndex([]))
 
 
-def read_counts_by_state(file: DataFile, context: Context, quantity: str) -> dict[str, Counts]:
-    """Those of each state that has values, and of "US" if it has rows of its own, by code, from one read."""
-    table = read_dated_table(file, dataclasses.replace(context, region=None), quantity)
+def read_counts(file: DataFile, context: Context, quantity: str, disease: str = "") -> Counts:
+    """Read the region's deaths, cases, admissions or tests. The user is told of every guess and repair.
+
+    If a `disease` is named, its column or rows are chosen, and another's are refused.
+    """
+    return counts_in(read_dated_table(file, context, quantity, disease, may_list_cases=quantity == "cases"), context)
+
+
+def counts_in(table: DatedTable, context: Context) -> Counts:
+    """Take the region's counts from a table that has been read."""
+    table, repairs = as_counts(table, context), _Repairs()
+    places, (cumulative, reason) = region_places(table, context), table.is_cumulative(context)
+    counts = _counts(table, places, context, cumulative, repairs)
+    _record(table, places, context, [counts], cumulative, reason, total=counts.reported_total)
+    if len(repairs.unknown):
+        context.store.note(
+            f"{table.label}: {len(repairs.unknown):,} dates have no value ({_some_dates(repairs.unknown)}). They are "
+            'taken as unknown: not fitted, and missing from totals. If they mean none, set absent_days = "zero".'
+        )
+    for repair, dates in repairs.mended.items():
+        context.store.note(f"{table.label}: {repair}, in proportion to their counts ({_some_dates(dates)}).")
+    return counts
+
+
+def read_counts_by_state(file: DataFile, context: Context, quantity: str, disease: str = "") -> dict[str, Counts]:
+    """Read the counts of each state that has some, and of "US" if it has rows of its own, by code.
+
+    There is one reading, and one note for each kind of repair. Unknown dates are left for the caller to tell of.
+    """
+    context = dataclasses.replace(context, region=None)
+    table = as_counts(read_dated_table(file, context, quantity, disease), context)
     reported = table.values.columns[table.values.notna().any()]
     codes = sorted({place[:2] for place in reported} & {"US", *state_table().index})
     if not codes:
-        raise InputError(
-            f"it has no {quantity} of any state.", "Give a file with a column of states or counties.", about=file
-        )
-    kind = table.is_cumulative(context)
-    counts, failures = {}, {}
+        problem = f"it has no {quantity} of any state."
+        raise InputError(problem, "Give a file with a column of states or counties.", about=file)
+    cumulative, reason = table.is_cumulative(context)
+    counts, failures, places, mended_in = {}, {}, list[str](), defaultdict(list)
     for region in map(find_region, codes):
-        own = dataclasses.replace(context, region=region)
+        in_region, repairs = dataclasses.replace(context, region=region), _Repairs()
         try:
-            counts[region.code] = _counts(table, region_places(table, own), own, kind, f"{table.label}, {region.name}")
+            parts = region_places(table, in_region)
+            counts[region.code] = _counts(table, parts, in_region, cumulative, repairs)
         except InputError as error:  # one state's fault must not lose the others
             failures[region.name] = error
+            continue
+        places += parts
+        for repair in repairs.mended:
+            mended_in[repair].append(region.name)
     if not counts:
         raise next(iter(failures.values()))
+    names = " and ".join(find_region(code).name for code in counts) if len(counts) < 3 else f"{len(counts)} places"
+    _record(table, places, context, list(counts.values()), cumulative, reason, what=f"{quantity} in {names}")
+    for repair, states in mended_in.items():
+        context.store.note(f"{table.label}: in {examples(states, 6)}, {repair}, in proportion to their counts.")
     for name, failure in failures.items():
         context.store.note(f"{name} is left out. {failure}")
     return counts
 
 
-def _counts(table: DatedTable, places: list[str], context: Context, kind: tuple[bool, str], label: str) -> Counts:
-    cumulative, reason = kind
+def as_counts(table: DatedTable, context: Context) -> DatedTable:
+    """Refuse values that are not counts, or may not be. Rates are turned to counts, if the user says what they are."""
+    unit, file = table.facts.unit, table.file
+    if file.unit == "per_100k":
+        region = context.region.code if context.region else ""
+        people = pd.Series({place: people_in(place or region) or np.nan for place in table.values})
+        source = f"{table.source}, times the built-in population per 100,000"
+        return dataclasses.replace(table, values=table.values * people / 100_000, source=source)
+    wanted = "counts" if table.quantity == "value" else f"counts of {table.quantity}"
+    if unit is None and table.quantity != "value":
+        values = table.values.to_numpy()[table.values.to_numpy() > 0]
+        # Estimates and averages have fractions too, but then the header says what they count.
+        is_unnamed = table.table.find("value") in ("value", "observation", "oracle_value")
+        if len(values) and (values % 1 > 0).mean() > 0.5 and values.max() <= (_HIGHEST_RATE if is_unnamed else 1):
+            raise file.unsettled(
+                (
+                    f"{table.source} has fractions, up to {values.max():.3g}, so it may hold shares or rates "
+                    f"and not {wanted}."
+                ),
+                'Give a file of counts, or say what they are with unit = "count" or "per_100k".',
+                unit="share" if values.max() <= 1 else "per_100k",
+            )
+    elif unit == "per_100k":
+        remedy = 'Give a column of counts, or set unit = "per_100k" to turn rates to counts by the built-in population.'
+        raise file.unsettled(f"{table.source} holds rates, by its name, and not {wanted}.", remedy, unit="per_100k")
+    elif unit not in (None, "count"):
+        held = {"share": "shares", "percent": "percentages"}.get(unit, "a concentration")
+        remedy = 'Give a file of counts. If these are counts after all, set unit = "count".'
+        raise InputError(f"{table.source} holds {held}, which is not a count.", remedy, about=file)
+    return dataclasses.replace(table, facts=dataclasses.replace(table.facts, unit="count"))
+
+
+def _record(
+    table: DatedTable,
+    places: list[str],
+    context: Context,
+    counts: list[Counts],
+    cumulative: bool,
+    reason: str,
+    **facts: Any,
+) -> None:
+    meaning = f"{'running totals' if cumulative else 'new counts'}, {reason}"
+    meaning += "; absent dates are zero" * counts[0].absent_are_zero
+    firsts = [each.cumulative.index[0] if cumulative else each.spans["first_date"].iloc[0] for each in counts]
+    dates = pd.DatetimeIndex([min(firsts), max(each.cumulative.index[-1] for each in counts)])
+    table.record(places, context, dates, meaning, period=describe_period(counts[0].spans["first_date"]), **facts)
+
+
+def _some_dates(dates: pd.Index) -> str:
+    return examples(dates.strftime("%Y-%m-%d"))
+
+
+def _counts(table: DatedTable, places: list[str], context: Context, cumulative: bool, repairs: _Repairs) -> Counts:
     values = summed(table, places, context, cumulative=cumulative)
     if cumulative:
         totals = _totals(table, values)
@@ -69,16 +160,11 @@ def _counts(table: DatedTable, places: list[str], context: Context, kind: tuple[
         spans = pd.DataFrame({"first_date": totals.index[:-1] + DAY, "count": np.diff(totals)}, totals.index[1:])
         daily, earlier, dates = totals.asfreq("D").interpolate().diff().iloc[1:], float(totals.iloc[0]), totals.index
     else:
-        spans = _spans(table, values, context, label)
-        daily, earlier, dates = _shared_among_days(spans), 0.0, spans.index
+        spans = _spans(table, values, places, context, repairs)
+        daily, earlier, dates = shared_among_days(spans), 0.0, spans.index
     total = earlier + float(spans["count"].sum())
     zero = not cumulative and table.absent_days == "zero"
-    meaning = f"{'running totals' if cumulative else 'new counts'}, {reason}" + ("; absent dates are zero" * zero)
-    covered = dates if cumulative else pd.DatetimeIndex([spans["first_date"].iloc[0], dates[-1]])
-    period = describe_period(spans["first_date"])
-    context.store.record(reading_of(table, places, context, covered, meaning, period=period, total=total))
-
-    daily = _mended(daily, spans.index, context, label)
+    daily = _mended(daily, spans.index, repairs)
     span_of_day = spans.index.searchsorted(daily.index)
     spans = spans.assign(count=np.bincount(span_of_day, daily, len(spans)))
     running = (earlier + daily.cumsum()).reindex(dates).fillna(earlier)
@@ -86,15 +172,17 @@ def _counts(table: DatedTable, places: list[str], context: Context, kind: tuple[
 
 
 def _totals(table: DatedTable, values: pd.Series) -> pd.Series:
-    """A total is that at the end of its date, unless the table dates each period by its start."""
+    """Date the totals. Each is that at the end of its date, unless the table dates each period by its start."""
     totals = values.dropna()
     if table.period in ("week", "month") and table.first_dates is None and (table.marks or table.period == "month"):
         totals = totals.set_axis(spans_of(totals.index, table.period, table.marks or "end").index)
     return totals
 
 
-def _spans(table: DatedTable, values: pd.Series, context: Context, label: str) -> pd.DataFrame:
-    """New counts, with the days that each covers."""
+def _spans(
+    table: DatedTable, values: pd.Series, places: list[str], context: Context, repairs: _Repairs
+) -> pd.DataFrame:
+    """Return new counts, with the days that each covers."""
     if table.first_dates is not None:
         first_dates = table.first_dates[values.index]
     else:
@@ -103,16 +191,19 @@ def _spans(table: DatedTable, values: pd.Series, context: Context, label: str) -
         dates = table.values.index if zero else values.index
         period = table.period or usual_period(table.values.index if len(dates) < 3 else dates)
         if table.period is None and period != "day" and "daily" in table.source.lower():
-            raise InputError(
+            raise table.file.unsettled(
                 f"{table.source} is named as daily, but its dates are a {period} apart.",
                 f'Set period = "{period}", or period = "day" and absent_days = "unknown".',
-                about=table.file,
+                period=period,
             )
         values = _with_absent(table, values, every_date(dates, period), period)
+        if table.withheld is not None and zero:  # a date that has only withheld figures is not one without events
+            hidden = table.withheld[places].any(axis=1) & table.values[places].isna().all(axis=1)
+            values = values.mask(values.index.isin(hidden.index[hidden]))
         first_dates = spans_of(values.index, period, table.marks or "end")
         if period == "week" and not table.marks and not table.layout.publisher:
             context.store.note(
-                f"{label}: each count is taken to cover the week that ends on its date, a "
+                f"{table.label}: each count is taken to cover the week that ends on its date, a "
                 f'{values.index[0].day_name()}. If the weeks start then, set date_marks = "start".'
             )
     refuse_overlaps(first_dates, table.file)
@@ -120,24 +211,20 @@ def _spans(table: DatedTable, values: pd.Series, context: Context, label: str) -
     unbounded = spans["first_date"].isna() | spans.index.isna()
     if spans["count"][unbounded].sum():
         context.store.note(
-            f"{label}: a count of {spans['count'][unbounded].sum():,.0f} is left out, as no row shows how many days it "
+            f"{table.label}: a count of {spans['count'][unbounded].sum():,.0f} is left out, as no row "
+            "shows how many days it "
             "covers. Add a row of 0 beyond it."
         )
     spans = context.known(spans[~unbounded])
     known = spans.dropna()
     if known.empty:
         raise InputError("it has no count for a whole period.", "Check its dates, and `period`.", about=table.file)
-    unknown = spans.loc[known.index[0] : known.index[-1]].index.difference(known.index)
-    if len(unknown):
-        context.store.note(
-            f"{label}: {len(unknown):,} dates have no value ({examples(unknown.strftime('%Y-%m-%d'))}). They are taken "
-            'as unknown: not fitted, and missing from totals. If they mean none, set absent_days = "zero".'
-        )
+    repairs.unknown = spans.loc[known.index[0] : known.index[-1]].index.difference(known.index)
     return known
 
 
 def _with_absent(table: DatedTable, values: pd.Series, dates: pd.DatetimeIndex, period: str) -> pd.Series:
-    """With a value, or NaN for unknown, on every date."""
+    """Return a value for every date, which is NaN if it is unknown."""
     complete, absent = values.reindex(dates), dates.difference(values.index)
     if table.absent_days == "zero":
         return complete.fillna(0)
@@ -147,31 +234,31 @@ def _with_absent(table: DatedTable, values: pd.Series, dates: pd.DatetimeIndex, 
         (values == 0).any() or (around >= _FAR_FROM_ZERO).all()
     )
     if len(absent) and not table.absent_days and not plainly_unknown:
-        raise InputError(
+        raise table.file.unsettled(
             f"{len(absent):,} of its {len(dates):,} {period}s have no row, first {absent[0]:%Y-%m-%d}.",
             'Set absent_days = "zero" if nothing happened on them, absent_days = "unknown" if they were not counted, '
             'or period = "uneven" if each count covers the days since the one before.',
-            about=table.file,
+            absent_days="unknown" if (values == 0).any() else "zero",
         )
     return complete
 
 
-def _shared_among_days(spans: pd.DataFrame) -> pd.Series:
+def shared_among_days(spans: pd.DataFrame) -> pd.Series:
+    """Share each span's count evenly among its days."""
     lengths = (spans.index - pd.DatetimeIndex(spans["first_date"])).days.to_numpy() + 1
     days_left = np.repeat(lengths.cumsum(), lengths) - np.arange(lengths.sum()) - 1
     dates = spans.index.repeat(lengths) - pd.to_timedelta(days_left, "D")
     return pd.Series(np.repeat(spans["count"].to_numpy() / lengths, lengths), dates)
 
 
-def _mended(daily: pd.Series, ends: pd.Index, context: Context, label: str) -> pd.Series:
+def _mended(daily: pd.Series, ends: pd.Index, repairs: _Repairs) -> pd.Series:
     counts = daily.to_numpy(dtype=float, copy=True)
     for repair, description in (
         (absorb_corrections, "negative corrections were taken from earlier days"),
         (spread_backlogs, "backlogs were spread over earlier days"),
     ):
         if days := repair(counts):
-            dates = examples(daily.index[days].intersection(ends).strftime("%Y-%m-%d"))
-            context.store.note(f"{label}: {description}, in proportion to their counts ({dates}).")
+            repairs.mended[description] = daily.index[days].intersection(ends)
     return pd.Series(counts, index=daily.index)
 
 

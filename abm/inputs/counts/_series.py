@@ -1,67 +1,104 @@
 """Read dated values that are not one region's reported counts: beds in use, levels, imports and cases by county."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import pandas as pd
 
 from abm._errors import InputError
 from abm.inputs._context import Context
 from abm.inputs._locations import ELSEWHERE, UNRECOGNISED
-from abm.inputs._readings import Reading
+from abm.inputs._periods import refuse_overlaps, spans_of
 from abm.inputs._regions import counties_of
+from abm.inputs.counts._counts import as_counts, shared_among_days
 from abm.inputs.counts._dated_tables import DatedTable, read_dated_table
-from abm.inputs.counts._sums import listing, region_places, summed
-from abm.inputs.tables._files import DataFile
+from abm.inputs.counts._shape import looks_cumulative
+from abm.inputs.counts._sums import averaged, listing, region_places, summed
+from abm.inputs.tables._options import DataFile
 
 
-def read_series(file: DataFile, context: Context, quantity: str) -> pd.Series:
-    """The region's values in date order, summed over its counties or states if need be."""
-    table = read_dated_table(file, context, quantity)
+def read_series(file: DataFile, context: Context, quantity: str, disease: str = "") -> pd.Series:
+    """Read the region's values in date order. Its counties' or states' counts are summed, and their shares averaged."""
+    return series_in(read_dated_table(file, context, quantity, disease), context)
+
+
+def series_in(table: DatedTable, context: Context) -> pd.Series:
+    """Take the region's values from a table that has been read.
+
+    Percentages become shares if `unit` or the cells' own signs say what they are. A header alone changes no value.
+    """
+    file, unit = table.file, table.facts.unit
+    if (
+        unit is None
+        and table.quantity == "value"
+        and table.values.max().max() <= 1
+        and (table.values % 1 > 0).any(axis=None)
+    ):
+        table = replace(table, facts=replace(table.facts, unit="share"))
+    elif unit is None or table.quantity != "value":
+        table = as_counts(table, context)
     places = region_places(table, context)
-    is_total = file.cumulative if file.cumulative is not None else (table.named_cumulative or (False,))[0]
-    values = summed(table, places, context, cumulative=is_total).dropna()
-    meaning = f"values on their dates, from {values.min():,.6g} to {values.max():,.6g}"
-    context.store.record(reading_of(table, places, context, values.index, meaning))
+    if table.facts.unit == "count" or table.quantity != "value":
+        is_total = file.cumulative if file.cumulative is not None else (table.named_cumulative or (False,))[0]
+        values = summed(table, places, context, cumulative=is_total).dropna()
+    else:
+        values = averaged(table, places, context).dropna()
+    whole = {"percent": 100, "per_100k": 100_000}.get(file.unit or table.table.account.options.get("unit", ""))
+    meaning = "values on their dates"
+    if whole and table.quantity == "value":
+        values, meaning = values / whole, f"{meaning}, divided by {whole:,}"
+    table.record(places, context, values.index, f"{meaning}, from {values.min():,.6g} to {values.max():,.6g}")
     return values
 
 
 def read_events(file: DataFile, context: Context) -> pd.Series:
-    """How many people arrive on each of the file's dates. Nobody does on the dates that it leaves out."""
-    table = read_dated_table(file, context, "value")
-    if table.named_cumulative and table.named_cumulative[0] and "cum" in table.source.lower():
-        raise InputError(
-            f"{table.source} holds running totals, by its name.", "Give a column of new people.", about=file
-        )
-    places = region_places(table, context)
-    values = summed(table, places, context, cumulative=False).dropna()
+    """Read how many people arrive, or are dosed, on each date. Nobody does on the dates that the file leaves out."""
+    table = as_counts(read_dated_table(file, context, "value", may_list_cases=True), context)
+    places, cumulative = region_places(table, context), _are_running_totals(table, context)
+    values = summed(table, places, context, cumulative=cumulative).dropna()
     meaning = "people on each row's date, and none on other days"
-    context.store.record(reading_of(table, places, context, values.index, meaning, total=float(values.sum())))
+    if cumulative:
+        # A total that was later corrected downwards is lowered to match.
+        totals = values[::-1].cummin()[::-1].asfreq("D").interpolate()
+        values, meaning = totals.diff().fillna(totals), "running totals, whose steps are shared among their days"
+        if totals.iloc[0] > 0:
+            table.table.note(
+                f"its first total, {totals.iloc[0]:,.0f}, all falls on its date, {totals.index[0]:%Y-%m-%d}."
+            )
+    elif file.period not in (None, "day"):
+        first_dates = (
+            spans_of(values.index, table.period or "day", table.marks or "end")
+            if table.first_dates is None
+            else table.first_dates[values.index]
+        )
+        spans = pd.DataFrame(
+            {"first_date": first_dates.fillna(values.index[0]), "count": values.to_numpy()},
+            first_dates.index.fillna(values.index[-1]),
+        )
+        refuse_overlaps(spans["first_date"], file)
+        values, meaning = shared_among_days(spans), "people, shared evenly among the days that each row covers"
+    table.record(places, context, values.index, meaning, total=float(values.sum()))
     return values
 
 
-def reading_of(
-    table: DatedTable,
-    places: list[str],
-    context: Context,
-    dates: pd.Index,
-    meaning: str,
-    *,
-    period: str | None = None,
-    total: float | None = None,
-) -> Reading:
-    """The record of some of a table's places."""
-    what = "values" if table.quantity == "value" else table.quantity
-    if context.region and places != [""]:
-        reporting = table.values[places].notna().any().sum()
-        what += f" in {context.region.name}" + (f", from {reporting:,} places" if len(places) > 1 else "")
-    layout = table.layout.publisher and f"layout of {table.layout.publisher}"
-    interpretation = ", ".join(filter(None, (layout, table.source))) + f": {meaning}"
-    rows = int(table.rows[places].to_numpy().sum())
-    return Reading(table.file.path.name, what, rows, interpretation, dates[0].date(), dates[-1].date(), period, total)
+def _are_running_totals(table: DatedTable, context: Context) -> bool:
+    """Judge as for any counts, except that a list of arrivals which merely grows is taken as it stands."""
+    named, never_fall = table.named_cumulative, not (table.values.ffill().diff() < 0).any(axis=None)
+    if table.file.cumulative is not None:
+        return table.file.cumulative
+    if (named and named[0] and (never_fall or "total" not in table.source.lower())) or (
+        not named and looks_cumulative(table.values)
+    ):
+        return table.is_cumulative(context)[0]
+    if not (named and not named[0]) and never_fall and (table.values.nunique() > 2).any():
+        table.table.note(
+            "its values never fall, but are taken as new people. If they are running totals, set cumulative = true."
+        )
+    return bool(named and named[0] and looks_cumulative(table.values))
 
 
 def read_county_cases(file: DataFile, context: Context) -> pd.DataFrame:
-    """A row a date and a column a county. A city's or health district's cases are shared by population.
+    """Read running totals, a row a date and a column a county. A city's or district's are shared by population.
 
     So are a newer county's, which also keeps its own column: a population has either its code or the older ones.
     """
@@ -71,8 +108,8 @@ def read_county_cases(file: DataFile, context: Context) -> pd.DataFrame:
 
 
 def _cases_by_place(file: DataFile, context: Context) -> pd.DataFrame:
-    """Running totals: a row a date, and a column for each county, city, health district or "Unknown" row."""
-    table = read_dated_table(file, context, "cases")
+    """Read running totals: a row a date, and a column for each county, city, health district or "Unknown" row."""
+    table = as_counts(read_dated_table(file, context, "cases", may_list_cases=True), context)
     state = context.region.state if context.region else ""
     parts = [place for place in table.values if len(place) > 2 and not place.startswith(ELSEWHERE)]
     parts = [place for place in parts if place.startswith((state, UNRECOGNISED))]
@@ -87,12 +124,12 @@ def _cases_by_place(file: DataFile, context: Context) -> pd.DataFrame:
     cumulative, reason = table.is_cumulative(context)
     totals = table.values[parts].ffill().fillna(0) if cumulative else table.values[parts].fillna(0).cumsum()
     meaning = f"{'running totals' if cumulative else 'new counts'} by county, to the file's end, {reason}"
-    context.store.record(reading_of(table, parts, context, totals.index, meaning, total=float(totals.iloc[-1].sum())))
+    table.record(parts, context, totals.index, meaning, total=float(totals.iloc[-1].sum()))
     return totals
 
 
 def share_among_counties(file: DataFile, context: Context, day: int, counties: Collection[str]) -> pd.Series:
-    """The cases by this day in a population's counties. The user is told which were shared, and which reach none."""
+    """Return each county's cases by this day. The user is told which were shared, and which reach no county."""
     totals, by_county = context.read(_cases_by_place, file), context.read(read_county_cases, file)
     known = context.day_numbers(totals.index) <= day
     cases, placed = totals[known].tail(1).sum(), by_county[known].tail(1).reindex(columns=list(counties)).sum()

@@ -1,4 +1,4 @@
-"""Tell running totals from new counts by their values, or decline to.
+"""Tell running totals from new counts by their values, or decline to, in files and in series given in Python.
 
 Counts fall about as often as they rise, and totals only when they are corrected. But counts that are still growing
 look just like totals, so a series that merely rises settles nothing.
@@ -21,7 +21,7 @@ _AGREEMENT = 0.9
 
 
 def looks_cumulative(by_place: pd.DataFrame) -> bool | None:
-    """The verdict of nearly all the places that have one, as one file treats all its places alike."""
+    """Return the verdict of nearly all the locations that have one, as one file treats all its locations alike."""
     verdicts = [_verdict(by_place[place].dropna().to_numpy(dtype=float)) for place in by_place]
     share = np.mean([float(verdict) for verdict in verdicts if verdict is not None] or [0.5])
     return True if share >= _AGREEMENT else False if share <= 1 - _AGREEMENT else None
@@ -55,7 +55,7 @@ def _steps_look_like_counts(steps: np.ndarray) -> bool:
 
 
 def daily_counts(series: pd.Series, name: str) -> pd.Series:
-    """New counts in order, one for every day. The index may hold dates or day numbers, and is kept."""
+    """Check a series of new counts, one for every day, and put it in order. Its dates or day numbers are kept."""
     values, days = _in_order(series, name)
     gaps = np.diff(days) // np.timedelta64(1, "D") if isinstance(days, pd.DatetimeIndex) else np.diff(days)
     if (gaps != 1).any():
@@ -79,7 +79,7 @@ def daily_counts(series: pd.Series, name: str) -> pd.Series:
 
 
 def running_totals(series: pd.Series, name: str) -> pd.Series:
-    """Totals in order, indexed by date."""
+    """Check a series of running totals, and put it in order of date."""
     values, days = _in_order(series, name)
     if not isinstance(days, pd.DatetimeIndex):
         raise InputError("its index holds numbers.", "Index it by date.", about=name)
@@ -89,7 +89,7 @@ def running_totals(series: pd.Series, name: str) -> pd.Series:
 
 
 def _in_order(series: pd.Series, name: str) -> tuple[pd.Series, pd.Index]:
-    """The values that are present, and their dates or day numbers."""
+    """Return the values that are present, and their dates or day numbers."""
     try:
         values = pd.Series(series).astype(float).dropna()
         days = values.index

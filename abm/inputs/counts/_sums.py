@@ -1,18 +1,19 @@
-"""Add up a region's places, and account for the rest: what the sum lacks, and what could not be placed."""
+"""Add up a region's locations, and account for the rest: what the sum lacks, and what could not be placed."""
 
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
 from abm._errors import InputError, examples
 from abm.inputs._context import Context
 from abm.inputs._locations import ELSEWHERE, UNRECOGNISED, place_name, places_in
-from abm.inputs._regions import Region, counties_of, county_name, state_table
+from abm.inputs._regions import Region, counties_of, county_name, county_table, find_region, state_table
 from abm.inputs.counts._dated_tables import DatedTable
 
 
 def region_places(table: DatedTable, context: Context) -> list[str]:
-    """The columns of the table that add up to the region."""
+    """List the columns of the table that add up to the region."""
     places = _region_places(table, context) if len(table.values) else []
     if table.values[places].isna().all(axis=None):
         before = f" before {context.as_of}" if context.as_of else ""
@@ -30,9 +31,9 @@ def _region_places(table: DatedTable, context: Context) -> list[str]:
         return places
     if region is None:
         raise InputError("it covers several places.", 'Say which with region = "...".', about=table.file)
-    own = places_in(places, region)
+    parts = places_in(places, region)
     # A stray count may stand in a county's running total for some days before it is moved to the district's.
-    ever = table.values[own].ffill().tail(1) if (table.named_cumulative or (False,))[0] else table.values[own]
+    ever = table.values[parts].ffill().tail(1) if (table.named_cumulative or (False,))[0] else table.values[parts]
     if region.is_county and not ever.gt(0).any(axis=None):
         for place in places:
             if region.code in counties_of(place) and table.values[place].gt(0).any():
@@ -41,21 +42,21 @@ def _region_places(table: DatedTable, context: Context) -> list[str]:
                     "Give a file that lists the county, or set `region` to the state.",
                     about=table.file,
                 )
-    if not own:
+    if not parts:
         strangers = [place_name(place) for place in places if place.startswith(UNRECOGNISED)]
         hint = f" These places are not recognised: {examples(strangers)}." if strangers else ""
         raise InputError(
-            f"no rows for {region.name}.{hint} Check `region`, or give a file that covers it.", about=table.file
+            f"no rows for {region.name}.{hint}", "Check `region`, or give a file that covers it.", about=table.file
         )
-    return own
+    return parts
 
 
 def summed(table: DatedTable, places: list[str], context: Context, *, cumulative: bool) -> pd.Series:
-    """The places' sum on each date on which any has a row, NaN if all are empty. Notes say what it lacks."""
-    own = table.values[places]
-    own = own[table.rows[places].any(axis=1).reindex(own.index, fill_value=True)]
-    reported = own.notna().any(axis=1)
-    filled = own.ffill() if cumulative else own  # a place that skips a day has not lost its running total
+    """Sum the locations on each date on which any has a row, NaN if all are empty. Notes say what the sum lacks."""
+    parts = table.values[places]
+    parts = parts[table.rows[places].any(axis=1).reindex(parts.index, fill_value=True)]
+    reported = parts.notna().any(axis=1)
+    filled = parts.ffill() if cumulative else parts  # a place that skips a day has not lost its running total
     if context.region and places != [""]:
         for text in (
             _gaps(table, filled[reported], context.region),
@@ -66,8 +67,29 @@ def summed(table: DatedTable, places: list[str], context: Context, *, cumulative
     return filled.sum(axis=1).where(reported)
 
 
+def averaged(table: DatedTable, places: list[str], context: Context) -> pd.Series:
+    """Return the locations' mean on each date, weighted by their people. Shares and rates cannot be summed."""
+    known = [place for place in places if people_in(place)]
+    if len(places) == 1 or not known:
+        return table.values[places].mean(axis=1)
+    values, people = table.values[known], np.array([people_in(place) for place in known])
+    context.store.note(
+        f"{table.label}: its values are not counts, so the region's is the mean of its {len(known):,} places', "
+        'weighted by population. If they are counts, set unit = "count".'
+    )
+    if context.region and (lacking := coverage_note(known, context.region)):
+        context.store.note(f"{table.label}: {lacking}")
+    return values.fillna(0) @ people / (values.notna() @ people).where(values.notna().any(axis=1))
+
+
+def people_in(place: str) -> int:
+    """Return the built-in population of a county, a state or the nation, and 0 for any other location."""
+    is_known = place in ("US", *state_table().index) or place in county_table().index
+    return find_region(place).people if is_known else 0
+
+
 def coverage_note(places: Collection[str], region: Region) -> str:
-    """Which of the region's states or counties none of these places covers; empty if all are covered."""
+    """Say which of the region's states or counties none of these locations covers; nothing if all are covered."""
     if region.is_county or region.code in places:
         return ""
     if any(place.startswith("36:the rest") for place in places):
@@ -120,7 +142,7 @@ def _left_out(table: DatedTable, places: list[str], region: Region, cumulative: 
 
 
 def listing(totals: pd.Series) -> str:
-    """Places with their numbers, the largest first."""
+    """List locations with their numbers, the largest first."""
     return examples(f"{_name(place)} ({total:,.0f})" for place, total in totals.sort_values(ascending=False).items())
 
 

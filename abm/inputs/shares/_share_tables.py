@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -10,23 +11,14 @@ import pandas as pd
 from abm._errors import InputError, examples
 from abm.inputs._context import Context
 from abm.inputs._limits import MAX_AGE
-from abm.inputs._locations import ELSEWHERE, UNRECOGNISED, place_name
+from abm.inputs._locations import ELSEWHERE, UNRECOGNISED, place_name, with_counties_found
 from abm.inputs._readings import Reading
-from abm.inputs._regions import county_code, county_name, county_table
-from abm.inputs.shares._publishers import (
-    GROUP,
-    PLAIN_SHARE_COLUMNS,
-    CdcVaccinations,
-    FluScenarioHub,
-    JohnsHopkinsMmr,
-    ShareLayout,
-)
-from abm.inputs.tables._files import DataFile
+from abm.inputs._regions import county_name, county_table
+from abm.inputs.shares._publishers import GROUP, SHARES, ShareLayout
+from abm.inputs.tables._options import DataFile
 from abm.inputs.tables._reader import read_table
-from abm.inputs.tables._table import Table, tidy_name
+from abm.inputs.tables._table import Table
 
-_LAYOUTS = (FluScenarioHub(), CdcVaccinations(), JohnsHopkinsMmr())
-_KNOWN_COLUMNS = PLAIN_SHARE_COLUMNS | {name for layout in _LAYOUTS for name in layout.signature}
 _NOTABLE_SHARE = 0.01
 
 
@@ -47,16 +39,21 @@ class _Series(NamedTuple):
 
 
 def share_table(file: DataFile, context: Context, counties: Sequence[str], shift_days: int = 0) -> ShareTable:
-    """A county takes its own rows, or else its state's or the nation's, or else the mean of its state's counties."""
-    by_place = context.read(_read_shares, file)
+    """Lay a file's shares over these counties and the days of the run.
+
+    A county takes its own rows, or else its state's or the nation's, or else the mean of its state's counties.
+    """
+    by_place = context.read(read_shares, file)
     _tell_of_dates(by_place, file, context, shift_days)
     row_of, curves = np.full((len(counties), MAX_AGE + 1), -1, np.int32), list[np.ndarray]()
     rows_of_place: dict[str, np.ndarray] = {}
 
     def rows_for(place: str) -> np.ndarray:
         if place not in rows_of_place:
-            own = _rows_by_age(by_place[place], context, shift_days, curves) if place in by_place else None
-            rows_of_place[place] = _mean_of_state(place, by_place, context, shift_days, curves) if own is None else own
+            rows = _rows_by_age(by_place[place], context, shift_days, curves) if place in by_place else None
+            rows_of_place[place] = (
+                _mean_of_state(place, by_place, context, shift_days, curves) if rows is None else rows
+            )
         return rows_of_place[place]
 
     states, borrowing = {place[:2] for place in by_place}, []
@@ -79,7 +76,7 @@ def share_table(file: DataFile, context: Context, counties: Sequence[str], shift
 
 
 def _rows_by_age(groups: list[_Series], context: Context, shift_days: int, curves: list[np.ndarray]) -> np.ndarray:
-    """Adds one place's curves. Of a year of age that a group covers in part, such as from 6 months, it has a part."""
+    """Add one location's curves. A year of age that a group covers in part, as from 6 months, gets a part."""
     rows = np.full(MAX_AGE + 1, -1)
     for group in groups:
         curve, whole_from = _on_each_day(group, context, shift_days), math.ceil(group.youngest)
@@ -100,23 +97,23 @@ def _on_each_day(group: _Series, context: Context, shift_days: int) -> np.ndarra
 def _mean_of_state(
     state: str, by_place: dict[str, list[_Series]], context: Context, shift_days: int, curves: list[np.ndarray]
 ) -> np.ndarray:
-    places, own = [place for place in by_place if place.startswith(state)], list[np.ndarray]()
-    rows = np.array([_rows_by_age(by_place[place], context, shift_days, own) for place in places])
+    places, of_counties = [place for place in by_place if place.startswith(state)], list[np.ndarray]()
+    rows = np.array([_rows_by_age(by_place[place], context, shift_days, of_counties) for place in places])
     people = county_table()["population"].reindex(places, fill_value=1).to_numpy()
     distinct, which = np.unique(rows, axis=1, return_inverse=True)
-    first, known = len(curves), np.array(own)
+    first, known = len(curves), np.array(of_counties)
     for column in distinct.T:
         weights = people * (column >= 0)
         curves.append(weights @ known[column] / max(weights.sum(), 1))
     return first + which.ravel()
 
 
-def _read_shares(file: DataFile, context: Context) -> dict[str, list[_Series]]:
-    """By place, which is "" in a table that names none."""
-    table = read_table(file, _KNOWN_COLUMNS | {tidy_name(file.column or "share")})
-    layout = next((layout for layout in _LAYOUTS if table.has(*layout.signature)), ShareLayout())
+def read_shares(file: DataFile, context: Context) -> dict[str, list[_Series]]:
+    """Read the shares of each location, which is "" in a table that names none."""
+    table = read_table(file, SHARES)
+    layout = cast(ShareLayout, SHARES.layout_of(table))
     table, places = _in_region(table, layout.places(table), context)
-    rows, meaning = layout.shares(table, places, context)
+    rows, meaning, unit, table = layout.shares(table, places, context)
     rows = rows.dropna(subset="share").sort_values("date", kind="stable")
     if context.as_of and not layout.is_projection:
         rows = rows[~(rows["date"] >= pd.Timestamp(context.as_of))]
@@ -126,24 +123,27 @@ def _read_shares(file: DataFile, context: Context) -> dict[str, list[_Series]]:
     _refuse_overlaps(rows, file)
     by_place: dict[str, list[_Series]] = {}
     row_dates, shares = pd.DatetimeIndex(rows["date"]), rows["share"].to_numpy()
-    for (place, youngest, oldest), own in sorted(rows.groupby(GROUP).indices.items()):
-        by_place.setdefault(place, []).append(_Series(youngest, int(oldest), row_dates[own], shares[own]))
+    for (place, youngest, oldest), of_group in sorted(rows.groupby(GROUP).indices.items()):
+        by_place.setdefault(place, []).append(_Series(youngest, int(oldest), row_dates[of_group], shares[of_group]))
     last = [series.shares[-1] for groups in by_place.values() for series in groups]
     dates = [date.date() for date in rows["date"].dropna().iloc[[0, -1]]] if rows["date"].notna().any() else []
     meaning += f"; {'ending at ' if dates else ''}{min(last):.3g}" + f" to {max(last):.3g}" * (len(set(last)) > 1)
+    if context.region and len(by_place) > 1 and context.region.code in by_place:
+        ends = [series.shares[-1] for series in by_place[context.region.code]]
+        meaning += f", and {examples(f'{share:.3g}' for share in ends)} in {context.region.name}"
     what = "shares" + (f" in {context.region.name}" if context.region and "" not in by_place else "")
     interpretation = (f"layout of {layout.publisher}, " if layout.publisher else "") + meaning
-    context.store.record(Reading(file.path.name, what, len(table), interpretation, *dates))
+    reading = Reading(file.path.name, what, len(table), interpretation, *dates)
+    table.record(context.store, replace(reading, unit=unit, locations=tuple(filter(None, by_place))))
     return by_place
 
 
 def _in_region(table: Table, places: pd.Series | None, context: Context) -> tuple[Table, pd.Series]:
-    """The rows of the region's state, or else the nation's. A county's name alone is looked up in that state."""
+    """Keep the rows of the region's state, or else the nation's."""
     if places is None:
         return table, pd.Series("", table.cells.index)
     state = context.region.state if context.region else ""
-    named = {place: county_code(place_name(place), state) or place for place in places.unique()}
-    places = places.map(lambda place: named[place] if place.startswith(UNRECOGNISED) else place).astype(str)
+    places = with_counties_found(places, context.region).astype(str)
     is_stray = places.str.contains(":") & places.str.startswith((state, UNRECOGNISED))
     if strays := [place_name(place) for place in places[is_stray].unique() if not place.startswith(ELSEWHERE)]:
         context.store.note(f"{table.file.path.name}: left out rows that name no known place: {examples(strays)}.")
@@ -152,23 +152,17 @@ def _in_region(table: Table, places: pd.Series | None, context: Context) -> tupl
     if not wanted.any():
         where = context.region.name if context.region else "any state or county"
         raise InputError(f"no rows for {where}.", "Check `region`, or give a file that covers it.", about=table.file)
-    return table.where(wanted), places[wanted]
+    return table.without(~wanted, "of other places"), places[wanted]
 
 
 def _refuse_overlaps(rows: pd.DataFrame, file: DataFile) -> None:
-    if (repeated := rows.duplicated([*GROUP, "date"])).any():
-        raise InputError(
-            "a second figure for one place, age group and date.",
-            "Keep only one.",
-            about=f"{file}, row {repeated.idxmax()}",
-        )
     groups = rows[GROUP].drop_duplicates().sort_values(GROUP)
     before = groups.groupby("place")[["youngest", "oldest"]].shift()
     if (overlaps := groups["youngest"] < before["oldest"] + 1).any():
         first, second = ("{:g} to {:g}".format(*ages[overlaps].iloc[0, -2:]) for ages in (before, groups))
         raise InputError(
             f"the age groups {first} and {second} overlap.",
-            "Keep the rows of one.",
+            "Keep the rows of one, with `where`.",
             about=f"{file}, row {overlaps.idxmax()}",
         )
 

@@ -4,6 +4,7 @@ settles the spelling of the rest."""
 import datetime as dt
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,17 +23,47 @@ _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d{2})")
 _SPREADSHEET_SERIAL = re.compile(r"([2-7]\d{4})(?:\.\d+)?")
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30)
 
+# What publishers write in place of a figure that they hold back, or never had.
+_WITHHELD = (
+    "(?i)(?:[*†‡§¶#^\u2013\u2014-]+|<null>|#(?:div/0|value|num|ref)!"
+    r"|-9{3,}(?:\.0*)?|-(?:6{6,}|8{6,})|n/?[rd]|n\.a\.|ds|s|x+"
+    r"|(?:data )?(?:suppressed|redacted|masked|withheld|unavailable|missing|unknown)\**|insufficient.*"
+    r"|(?:no|not|did not|non)[ -](?:data|report|avail|applic|submit|respon).*)"
+)
+_BELOW, _ABOVE = r"(?i)^(?:[<≤]=?|(?:less|fewer) than|under) ?", r"(?i)^(?:[>≥]=?|(?:more|greater) than|over) ?"
+_RANGE = "^([0-9.,]+) ?%? ?(?:-|\u2013|to) ?([0-9.,]+ ?%?)$"
+_FOOTNOTE_MARKS = r"[*†‡§¶]+$"
+
+
+class Amounts(NamedTuple):
+    """A column of figures, of which some may be only bounded ("<5", "90-94%") or withheld ("*", -999999)."""
+
+    lowest: np.ndarray  # NaN where there is no figure
+    highest: np.ndarray  # likewise; infinite for ">95"
+    is_withheld: np.ndarray
+    is_percent: np.ndarray  # whether the cell has a percent sign
+
+    @property
+    def exact(self) -> np.ndarray:
+        """The figures that are given exactly, and NaN for the rest."""
+        return np.where(self.lowest == self.highest, self.lowest, np.nan)
+
+    @property
+    def is_bounded(self) -> np.ndarray:
+        """Whether each cell gives a range in place of a figure."""
+        return self.lowest < self.highest
+
 
 class CellError(ValueError):
     """A cell that cannot be read, or not in one way only."""
 
-    def __init__(self, text: str, problem: str) -> None:
+    def __init__(self, text: str, problem: str, **suggested: str) -> None:
         super().__init__(f"'{text:.60}' {problem}")
-        self.text = text
+        self.text, self.suggested = text, suggested  # the likeliest option, if one would settle it
 
 
 def decimal_marks(cells: pd.Series) -> set[str]:
-    """The decimal marks that some cell can only be read with."""
+    """Find the decimal marks that some cell can only be read with."""
     marked = cells[cells.str.contains(r"[.,]")]
     point, comma = (marked.str.fullmatch(_NUMBER[mark]) for mark in ".,")
     return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
@@ -41,7 +72,7 @@ def decimal_marks(cells: pd.Series) -> set[str]:
 def parse_numbers(
     cells: pd.Series, decimal: str | None, *, counts: bool, usual: str | None, elsewhere: Callable[[], set[str]]
 ) -> np.ndarray:
-    """The column as floats, NaN where missing. `counts` says that its values are people or households.
+    """Read a column as floats, NaN where missing. `counts` says that its values are people or households.
 
     If the cells leave the decimal mark open, it comes from the marks `elsewhere` in the table, or its format's `usual`.
     """
@@ -63,6 +94,21 @@ def parse_numbers(
     return numbers
 
 
+def parse_amounts(cells: pd.Series, parse: Callable[[pd.Series], np.ndarray]) -> Amounts:
+    """Read a column of figures with their signs and bounds. `parse` reads a column of bare numbers."""
+    if not cells.str.contains(r"[^0-9.,]").any():
+        numbers, unmarked = parse(cells), np.zeros(len(cells), bool)
+        return Amounts(numbers, numbers, unmarked, unmarked)
+    is_withheld = (cells.str.fullmatch(_WITHHELD) & ~cells.isin(MISSING)).to_numpy(bool)
+    texts = cells.mask(is_withheld, "").str.replace(_FOOTNOTE_MARKS, "", regex=True).str.strip()
+    is_below, is_above = (texts.str.contains(side).to_numpy(bool) for side in (_BELOW, _ABOVE))
+    is_percent = texts.str.endswith("%").to_numpy(bool)
+    texts = texts.str.replace(_BELOW, "", regex=True).str.replace(_ABOVE, "", regex=True)
+    ends = (texts.str.replace(_RANGE, end, regex=True).str.rstrip("% \u00a0") for end in (r"\1", r"\2"))
+    lowest, highest = map(parse, ends)
+    return Amounts(np.where(is_below, 0, lowest), np.where(is_above, np.inf, highest), is_withheld, is_percent)
+
+
 def _decimal_mark(texts: pd.Series, counts: bool, usual: str | None, elsewhere: Callable[[], set[str]]) -> str:
     certain = decimal_marks(texts)
     if certain:
@@ -80,11 +126,13 @@ def _decimal_mark(texts: pd.Series, counts: bool, usual: str | None, elsewhere: 
         return usual
     if counts and separator == ",":
         return "."
-    raise CellError(doubtful.iloc[0], 'could have a decimal mark or a thousands separator. Set decimal = "." or ",".')
+    raise CellError(
+        doubtful.iloc[0], 'could have a decimal mark or a thousands separator. Set decimal = "." or ",".', decimal="."
+    )
 
 
 def parse_dates(cells: pd.Series, date_order: str | None, elsewhere: Callable[[], set[str]] = set) -> pd.Series:
-    """The column as timestamps, NaT where missing. Dates `elsewhere` in the table may settle their order."""
+    """Read a column as timestamps, NaT where missing. Dates `elsewhere` in the table may settle their order."""
     texts = {text: _TIME_OF_DAY.sub("", text).strip() for text in cells.unique() if text not in MISSING}
     day_first = (date_order or _date_order(texts, elsewhere)) == "day-first"
     dates = {}
@@ -97,7 +145,7 @@ def parse_dates(cells: pd.Series, date_order: str | None, elsewhere: Callable[[]
 
 
 def date_orders(cells: pd.Series) -> set[str]:
-    """The orders that some cell can only be read in."""
+    """Find the orders of day and month that some cell can only be read in."""
     dates = [match for text in cells.unique() if (match := _YEAR_LAST.fullmatch(_TIME_OF_DAY.sub("", text)))]
     return {
         order for order, day in (("day-first", 1), ("month-first", 2)) if any(int(date[day]) > 12 for date in dates)
@@ -115,7 +163,9 @@ def _date_order(texts: dict[str, str], elsewhere: Callable[[], set[str]]) -> str
         if len(orders := elsewhere()) == 1:
             return orders.pop()
         raise CellError(
-            doubtful[0], 'could have the month or the day first. Set date_order = "month-first" or "day-first".'
+            doubtful[0],
+            'could have the month or the day first. Set date_order = "month-first" or "day-first".',
+            date_order="month-first",
         )
     return "day-first" if day_first else "month-first"
 

@@ -9,39 +9,12 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, Literal
-
-from pydantic import model_validator
+from typing import IO, Any
 
 from abm._errors import InputError, examples
 from abm.inputs._limits import MAX_UNPACKED_BYTES
-from abm.inputs._schema import Schema
 
 _DESCRIPTION = re.compile(r"metadata|notes|table.title|readme|licen[cs]e|\.(pdf|html?|md|docx?)$", re.IGNORECASE)
-
-
-class DataFile(Schema):
-    """A table's path, with the options that settle what the file itself leaves open."""
-
-    path: Path
-    column: str | None = None
-    member: str | None = None  # a file inside a zip, or a workbook's sheet
-    date_order: Literal["month-first", "day-first"] | None = None
-    decimal: Literal[".", ","] | None = None
-    cumulative: bool | None = None
-    duplicates: Literal["sum", "first", "last"] | None = None
-    period: Literal["day", "week", "month", "uneven"] | None = None
-    date_marks: Literal["start", "end"] | None = None  # of a week, or of an uneven period
-    absent_days: Literal["zero", "unknown"] | None = None
-    target: str | None = None  # one of those that a forecast hub's file stacks
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_bare_path(cls, value: Any) -> Any:
-        return {"path": value} if isinstance(value, str | Path) else value
-
-    def __str__(self) -> str:
-        return f"{self.path} ({self.member})" if self.member else str(self.path)
 
 
 @contextmanager
@@ -59,9 +32,9 @@ def reading(path: object) -> Iterator[None]:
         raise InputError(f"truncated or corrupt ({error}).", "Download or save it again.", about=path) from None
 
 
-def open_archive(path: Path) -> zipfile.ZipFile:
+def open_archive(path: Path, contents: IO[bytes] | None = None) -> zipfile.ZipFile:
     """Open a zip file, unless it is encrypted or would unpack to more than the limit."""
-    archive = zipfile.ZipFile(path)
+    archive = zipfile.ZipFile(contents or path)
     if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
         archive.close()
         raise _too_large(path)
@@ -72,13 +45,13 @@ def open_archive(path: Path) -> zipfile.ZipFile:
 
 
 def archive_members(archive: zipfile.ZipFile) -> list[str]:
-    """The files in an archive, without the clutter that macOS adds."""
+    """List the files in an archive, without the clutter that macOS adds."""
     names = [entry.filename for entry in archive.infolist() if not entry.is_dir()]
     return [name for name in names if not name.startswith("__MACOSX") and Path(name).name[0] != "."]
 
 
-def file_kind(path: Path) -> str:
-    """What the file's first bytes say that it is: names are often wrong."""
+def file_format(path: Path) -> str:
+    """Tell a file's format by its first bytes, as names are often wrong."""
     with path.open("rb") as stream:
         start = stream.read(4)
     if start == b"PK\x03\x04":
@@ -91,12 +64,12 @@ def file_kind(path: Path) -> str:
 
 @contextmanager
 def open_bytes(path: Path, member: str | None = None) -> Iterator[io.BufferedReader]:
-    """A file's contents, unpacked if it is gzipped or zipped."""
-    kind = file_kind(path)
-    if kind == "zip":
+    """Open a file's contents, unpacked if it is gzipped or zipped."""
+    form = file_format(path)
+    if form == "zip":
         with open_archive(path) as archive, archive.open(_choose_member(archive, path, member)) as stream:
             yield io.BufferedReader(_Limited(stream, path))
-    elif kind == "gzip":
+    elif form == "gzip":
         with gzip.open(path) as unzipped:
             yield io.BufferedReader(_Limited(unzipped, path))
     else:

@@ -17,7 +17,7 @@ from abm.inputs import (
     Store,
     Table,
     coverage_note,
-    file_kind,
+    file_format,
     new_county_table,
     open_bytes,
     reading,
@@ -39,7 +39,7 @@ _MOST_UNJOINED = 0.05  # of people or workers; more than this means two vintages
 
 
 def state_shares(counties: pd.Series) -> pd.DataFrame:
-    """Each area's state's shares by age and household type; the states' mean for an area in no state."""
+    """Return each area's state's shares by age and household type, or the states' mean for an area in no state."""
     shares = state_table().select_dtypes("number")
     return shares.reindex(counties.str[:2]).fillna(shares.mean()).set_axis(counties.index)
 
@@ -51,9 +51,9 @@ def read_census_files(
     region: Region | None,
     store: Store,
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The complete areas table, and the flows between its areas or coarser zones."""
+    """Read the complete areas table, and the flows between its areas or coarser zones."""
     tables = {str(file): read_areas_file(file, store) for file in area_files}
-    flows = pd.concat(_recorded_flows(file, store) for file in flow_files) if flow_files else None
+    flows = pd.concat(read_flows_file(file, store) for file in flow_files) if flow_files else None
     shapes = read_shapes(shapes_file) if shapes_file else None
     codes = [table.index for table in (*tables.values(), shapes) if table is not None]
     recode = tract_recoder(codes + ([] if flows is None else [pd.Index(flows["home"].unique())]), region)
@@ -73,13 +73,6 @@ def read_census_files(
         )
     areas = complete(areas, str(area_files[0]), store)
     return areas, None if flows is None else _join_flows(flows, areas, str(flow_files[0]), store)
-
-
-def _recorded_flows(file: DataFile, store: Store) -> pd.DataFrame:
-    flows = read_flows_file(file)
-    workers = float(flows["workers"].sum())
-    store.record(Reading(file.path.name, "commuting", len(flows), "workers by home and work", total=workers))
-    return flows
 
 
 def _people(areas: pd.DataFrame) -> pd.Series:
@@ -288,7 +281,7 @@ def _note_missing(areas: pd.DataFrame, bands: list[str], people: pd.Series, name
 
 
 def assumed_households(shares: pd.DataFrame, people: Array, households: Array) -> pd.DataFrame:
-    """The state's mix of sizes, tilted where the number of households is known (not NaN) to give their mean size."""
+    """Return the state's mix of sizes, tilted to give the right mean where the number of households is not NaN."""
     mix, known = shares[SIZE_COLUMNS].to_numpy(), households > 0
     low, high = np.where(known, -3.0, 0.0), np.where(known, 3.0, 0.0)
     for _ in range(30):
@@ -339,7 +332,7 @@ LONGITUDE_LATITUDE = "EPSG:4326"
 
 
 def read_shapes(file: DataFile) -> pd.DataFrame:
-    """Each area's geometry, and the latitude and longitude of a point inside it, indexed by code."""
+    """Read each area's geometry, and a point inside it, from a shapefile, GeoJSON, GeoPackage or GeoParquet."""
     import shapely
 
     shapes = _open(file)
@@ -364,7 +357,7 @@ def _open(file: DataFile) -> Any:
     import geopandas as gpd
 
     with reading(file):
-        kind = file_kind(file.path)
+        kind = file_format(file.path)
         try:
             if kind == "gzip":
                 with open_bytes(file.path) as stream:

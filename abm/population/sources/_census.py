@@ -1,13 +1,26 @@
 """Recognise the census files that users download, and convert each to the plain areas or flows table."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from abm._compile import Array
 from abm._errors import InputError, examples
-from abm.inputs import DataFile, Reading, Store, Table, first_line, read_table, run_together, tidy_name
+from abm.inputs import (
+    DataFile,
+    Kind,
+    Reading,
+    Role,
+    Store,
+    Table,
+    first_line,
+    read_table,
+    refuse_repeats,
+    run_together,
+    tidy_name,
+)
 from abm.population.sources._codes import locate_zip_codes
 from abm.population.synthesis._targets import SIZE_COLUMNS, age_bands
 
@@ -59,11 +72,22 @@ _FLOW_COLUMNS = (
     ("workers", "s000", "jobs", "workers_in_commuting_flow"),
 )
 _PLAIN_COLUMNS = ("latitude", "longitude", *_SOURCES)
-KNOWN_COLUMNS = {*_CODE_COLUMNS, *_ZIP_COLUMNS, *_PLAIN_COLUMNS, *(name for names, _ in _CODE_PARTS for name in names)}
+_ESTIMATE_COLUMNS = ("sumlev", "state", "county", "ctyname", "year", "age", "agegrp", "tot_pop")
+AREAS = Kind.of_columns(
+    "areas",
+    "area",
+    "zip",
+    *(names[0] for names, _ in _CODE_PARTS),
+    *_PLAIN_COLUMNS,
+    units=("count", "share", "percent"),  # of the bands of age
+    more_roles=r"age_\d+_(?:\d+|plus)",
+    more_headers=(*_CODE_COLUMNS, *_ZIP_COLUMNS, *(names[1] for names, _ in _CODE_PARTS), *_ESTIMATE_COLUMNS),
+)
+FLOWS = Kind("flows", tuple(Role(names[0], names) for names in _FLOW_COLUMNS), more_headers=("state_fips_code",))
 
 
 def area_codes(table: Table, column: str) -> pd.Series:
-    """A column of codes, without data.census.gov's prefix and with any lost leading zero put back."""
+    """Read a column of codes, without data.census.gov's prefix and with any lost leading zero put back."""
     codes = table.codes(column).str.replace(r"^\w{7}US", "", regex=True)
     lengths = codes[codes != ""].str.len()
     for width in (5, 11, 12, 15):
@@ -73,7 +97,7 @@ def area_codes(table: Table, column: str) -> pd.Series:
 
 
 def codes_of_areas(table: Table) -> pd.Series:
-    """Each row's code, from one column or from its state, county, tract and block group."""
+    """Read each row's code, from one column or from its state, county, tract and block group."""
     if column := table.find(*_CODE_COLUMNS):
         return area_codes(table, column)
     if (column := table.find(*_ZIP_COLUMNS)) and not table.find("tract", "tractce"):
@@ -89,12 +113,12 @@ def codes_of_areas(table: Table) -> pd.Series:
 
 
 def read_areas_file(file: DataFile, store: Store | None = None) -> pd.DataFrame:
-    """Whatever plain columns the file supplies, indexed by area."""
+    """Read whatever plain columns the file supplies, indexed by area."""
     store = store or Store()
-    table = _read(file, {*KNOWN_COLUMNS, *ESTIMATE_COLUMNS})
+    table = _read(file, AREAS)
     if are_estimates(table):
         ages = latest_estimates(table, store)
-        store.record(_reading(file, ages, by_zip_code=False))
+        table.record(store, _reading(file, ages, by_zip_code=False))
         return ages
     table = _without_totals(_without_label_row(table), store)
     codes = codes_of_areas(table)
@@ -124,16 +148,18 @@ def read_areas_file(file: DataFile, store: Store | None = None) -> pd.DataFrame:
             about=file,
         )
     areas = areas.assign(area=codes.astype(object)).drop_duplicates()
-    repeated = table.cells.index.isin(areas.index[areas["area"].duplicated()])
-    table.refuse(repeated, code_column, "is listed twice with different values. Keep one row for each area.")
-    areas = _ages_as_counts(areas.set_index("area"))
-    store.record(_reading(file, areas, _is_by_zip_code(table)))
+    if file.duplicates in ("first", "last"):
+        areas = areas.drop_duplicates("area", keep=file.duplicates)
+    if len(repeated := areas["area"][areas["area"].duplicated()]):
+        refuse_repeats(table, areas[["area"]], f"'{repeated.iloc[0]}' is listed twice with different values")
+    areas = _ages_as_counts(areas.set_index("area"), file)
+    table.record(store, _reading(file, areas, _is_by_zip_code(table)))
     return areas
 
 
 def holds_estimates(file: DataFile) -> bool:
-    """Whether it is one of the Census Bureau's files of county estimates."""
-    return "ctyname" in first_line(file).lower() and are_estimates(read_table(file, ESTIMATE_COLUMNS))
+    """Say whether it is one of the Census Bureau's files of county estimates."""
+    return "ctyname" in first_line(file).lower() and are_estimates(read_table(file, AREAS))
 
 
 def _reading(file: DataFile, areas: pd.DataFrame, by_zip_code: bool) -> Reading:
@@ -143,7 +169,9 @@ def _reading(file: DataFile, areas: pd.DataFrame, by_zip_code: bool) -> Reading:
     )
     people = areas[bands or ["population"]].sum().sum() if bands or "population" in areas else None
     what = "ZIP codes" if by_zip_code else "areas"
-    return Reading(file.path.name, what, len(areas), f"it gives {', '.join(kinds)}", total=people)
+    return Reading(
+        file.path.name, what, len(areas), f"it gives {', '.join(kinds)}", total=people, unit=file.unit or "count"
+    )
 
 
 def _is_by_zip_code(table: Table) -> bool:
@@ -164,12 +192,12 @@ def _without_totals(table: Table, store: Store) -> Table:
         return table
     names = table.text("name") if table.has("name") else table.text(column) if column else codes_of_areas(table)
     store.note(f"{table.file.path.name}: left out rows that are totals of the others ({examples(names[totals])}).")
-    return table.where(~totals)
+    return table.without(totals, "totals")
 
 
-def read_flows_file(file: DataFile) -> pd.DataFrame:
-    """Columns home, work and workers. Pairs may repeat."""
-    table = _read(file, {name for names in _FLOW_COLUMNS for name in names} | {"state_fips_code"})
+def read_flows_file(file: DataFile, store: Store | None = None) -> pd.DataFrame:
+    """Read the columns home, work and workers. Pairs may repeat."""
+    table = _read(file, FLOWS)
     if table.has("work_state", "tract"):
         home = codes_of_areas(table)
         work = table.codes("work_state", 2) + table.codes("work_county", 3) + table.codes("work_tract", 6)
@@ -181,8 +209,12 @@ def read_flows_file(file: DataFile) -> pd.DataFrame:
         )
         home, work = (table.codes(states[end], 2).str[-2:] + table.codes(counties[end], 3) for end in (0, -1))
     else:
-        home, work = (_flow_ends(table, table.require(*names)) for names in _FLOW_COLUMNS[:2])
-    return pd.DataFrame({"home": home, "work": work, "workers": table.counts(table.require(*_FLOW_COLUMNS[2]))})
+        home, work = (_flow_ends(table, table.require(names[0])) for names in _FLOW_COLUMNS[:2])
+    flows = pd.DataFrame({"home": home, "work": work, "workers": table.counts("workers")})
+    if store:
+        meaning, workers = "workers by home and work", float(flows["workers"].sum())
+        table.record(store, Reading(file.path.name, "commuting", len(flows), meaning, total=workers, unit="count"))
+    return flows
 
 
 def _flow_ends(table: Table, column: str) -> pd.Series:
@@ -191,10 +223,10 @@ def _flow_ends(table: Table, column: str) -> pd.Series:
     return codes
 
 
-def _read(file: DataFile, known_columns: set[str]) -> Table:
+def _read(file: DataFile, kind: Kind) -> Table:
     values = re.split(r"[\s,;]+", first_line(file))
     headerless = all(re.fullmatch(r"[+-]?[\d.]+", value) for value in values)
-    return read_table(file, known_columns, headerless=_CENSUS_2000_LAYOUTS.get(len(values)) if headerless else None)
+    return read_table(file, kind, headerless=_CENSUS_2000_LAYOUTS.get(len(values)) if headerless else None)
 
 
 def _without_label_row(table: Table) -> Table:
@@ -205,7 +237,7 @@ def _without_label_row(table: Table) -> Table:
     names = {name: tidy_name(labels[name]) if re.fullmatch(r"vd\d+", name) else name for name in table.labels}
     cells = table.cells.iloc[1:].rename(columns=names)
     headers = {names[name]: label for name, label in table.labels.items()}
-    return Table(table.file, cells.loc[:, ~cells.columns.duplicated()], headers, table.usual_decimal)
+    return replace(table, cells=cells.loc[:, ~cells.columns.duplicated()], labels=headers)
 
 
 def _age_sources(table: Table) -> dict[str, list[tuple[str, ...]]]:
@@ -217,7 +249,7 @@ def _age_sources(table: Table) -> dict[str, list[tuple[str, ...]]]:
             for line, band in enumerate(_B01001_BANDS, start=3)
         }
     sources: dict[str, list[tuple[str, ...]]] = {}
-    for match in filter(None, map(_AGE_COLUMN.fullmatch, table.labels)):
+    for match in filter(None, map(_AGE_COLUMN.fullmatch, [*table.unused(), *table.roles])):
         last = int(match["under"]) - 1 if match["under"] else match["last"] or "plus"
         sources[f"age_{match['first'] or 0}_{last}"] = [(match[0],)]
     # County profiles add overlapping summaries, such as 65 and over, to their five-year bands.
@@ -225,22 +257,24 @@ def _age_sources(table: Table) -> dict[str, list[tuple[str, ...]]]:
 
 
 def _counts(table: Table, column: str) -> Array:
-    values = table.numbers(column, counts=True)
+    values = table.amounts(column, counts=True).exact
     values[values <= -1e8] = np.nan  # the Census API's codes for "not available"
     table.refuse(values < 0, column, "is negative. Give a count of 0 or more.")
     return values
 
 
-def _ages_as_counts(areas: pd.DataFrame) -> pd.DataFrame:
+def _ages_as_counts(areas: pd.DataFrame, file: DataFile) -> pd.DataFrame:
     bands = list(age_bands(areas.columns))
-    if bands and "population" in areas:
+    if bands and file.unit in ("share", "percent") and "population" not in areas:
+        problem = "its ages are shares, but no column says of how many people."
+        raise InputError(problem, 'Name it with columns = { population = "..." }.', about=file)
+    if bands and "population" in areas and file.unit != "count":
         totals = areas[bands].sum(axis=1)
-        if abs(totals[totals > 0].median() - 100) < 1:  # percentages
+        if file.unit or abs(totals[totals > 0].median() - 100) < 1:  # percentages
             areas[bands] = areas[bands].mul(areas["population"] / totals.clip(lower=1e-9), axis=0)
     return areas
 
 
-ESTIMATE_COLUMNS = ("sumlev", "state", "county", "ctyname", "year", "age", "agegrp", "tot_pop")
 _OPEN_AGE = 85
 _FIVE_YEARS = {first: f"age_{first}_{first + 4}" for first in range(0, _OPEN_AGE, 5)} | {_OPEN_AGE: "age_85_plus"}
 _SINGLE_YEARS = {age: f"age_{age}_{age}" for age in range(_OPEN_AGE)} | {_OPEN_AGE: "age_85_plus"}
@@ -251,13 +285,13 @@ _GROUP_COLUMNS = {
 
 
 def are_estimates(table: Table) -> bool:
-    """Whether the table has one of their layouts."""
+    """Say whether the table is of the Census Bureau's yearly estimates: cc-est...-syasex, -agesex or -alldata."""
     by_age = table.has("tot_pop") and table.find("age", "agegrp")
     return table.has("state", "county", "year") and bool(by_age or table.has(*_GROUP_COLUMNS))
 
 
 def latest_estimates(table: Table, store: Store) -> pd.DataFrame:
-    """A row a county and a column an age band. YEAR is a code, of which the highest is the latest."""
+    """Return a row a county and a column an age band. YEAR is a code, of which the highest is the latest."""
     year = table.counts("year")
     table = table.where(year == year.max())
     county = (table.codes("state", 2) + table.codes("county", 3)).astype(object).rename("area")

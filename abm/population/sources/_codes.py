@@ -17,20 +17,20 @@ _TRACT = slice(5, 11)
 
 @functools.cache
 def zip_areas() -> pd.DataFrame:
-    """populations/zip_areas.csv.gz."""
+    """Read populations/zip_areas.csv.gz."""
     return pd.read_csv(shipped("populations") / "zip_areas.csv.gz", dtype={"county": str, "zip": str})
 
 
 @functools.cache
 def zip_table() -> pd.DataFrame:
-    """Each ZIP code's centre, and the county in which most of its people live."""
+    """Return each ZIP code's centre, and the county in which most of its people live."""
     pieces = zip_areas().sort_values("population", kind="stable").drop_duplicates("zip", keep="last")
     return pieces.set_index("zip").sort_index()[["county", *POSITION]]
 
 
 @functools.cache
 def county_centres() -> pd.DataFrame:
-    """Each county's centre of population, those of 2019 first."""
+    """Return each county's centre of population, those of 2019 first."""
     pieces = zip_areas()
     weighted = pieces[POSITION].mul(pieces["population"], axis=0).groupby(pieces["county"]).sum()
     centres = weighted.div(pieces.groupby("county")["population"].sum(), axis=0)
@@ -38,7 +38,7 @@ def county_centres() -> pd.DataFrame:
 
 
 def county_of_areas(codes: pd.Index, positions: pd.DataFrame | None = None) -> pd.Index:
-    """The first five digits of a census code, or a ZIP code's county. Any other area is a county of its own."""
+    """Return the first five digits of each census code, or a ZIP code's county. Any other area is its own county."""
     if are_zip_codes(codes, positions):
         return pd.Index(locate_zip_codes(codes, positions)["county"])
     if is_census_geography(codes):
@@ -47,7 +47,7 @@ def county_of_areas(codes: pd.Index, positions: pd.DataFrame | None = None) -> p
 
 
 def are_zip_codes(codes: pd.Index, positions: pd.DataFrame | None = None) -> bool:
-    """Some ZIP codes are also counties' codes, so positions decide if there are any, and else the majority."""
+    """Say whether these are ZIP codes. Some are also counties' codes, so positions decide, or else the majority."""
     if not codes.str.fullmatch(r"\d{5}").all():
         return False
     if positions is not None and positions.notna().all(axis=1).mean() > 0.5:
@@ -61,7 +61,7 @@ def are_zip_codes(codes: pd.Index, positions: pd.DataFrame | None = None) -> boo
 
 
 def locate_zip_codes(codes: pd.Index, positions: pd.DataFrame | None = None) -> pd.DataFrame:
-    """Rows of `zip_table`. A small ZIP code that it lacks takes the nearest's: on the ground, or else in number."""
+    """Return rows of `zip_table`. A ZIP code that it lacks takes the nearest's: on the ground, or else in number."""
     from scipy.spatial import KDTree
 
     table = zip_table()
@@ -72,13 +72,32 @@ def locate_zip_codes(codes: pd.Index, positions: pd.DataFrame | None = None) -> 
     return table.iloc[rows].set_axis(codes)
 
 
+@functools.cache
+def _renumbered_tracts() -> dict[str, str]:
+    """Map the tracts that the Census Bureau renumbered from 2011 to 2015 to their later codes."""
+    return dict(pd.read_csv(shipped("populations") / "renumbered_tracts.csv", dtype=str).to_numpy())
+
+
+def _as_corrected(codes: pd.Index, renumbered: dict[str, str]) -> pd.Index:
+    """Give tracts, and the block groups in them, their later codes."""
+    tracts = codes[codes.str.fullmatch(r"\d{11,}")]
+    changed = {code: renumbered[code[:11]] + code[11:] for code in tracts[tracts.str[:11].isin(renumbered)]}
+    return codes.map(lambda code: changed.get(code, code)) if changed else codes
+
+
 def tract_recoder(files: Iterable[pd.Index], region: Region | None) -> Callable[[pd.Index], pd.Index]:
-    """A function that gives tracts the same county codes in every file.
+    """Return a function that gives each tract the same code in every file.
 
     Connecticut's planning regions and Alaska's Chugach and Copper River replaced counties, but their tracts kept their
     numbers. Where files differ, the codes of 2019 win, since maps and case files use them, unless `region` is newer.
     """
-    new = new_county_table()
+    new, files, renumbered = new_county_table(), list(files), _renumbered_tracts()
+    in_use = {
+        code
+        for codes in files
+        for code in codes[codes.str[:5].isin({later[:5] for later in renumbered.values()})].str[:11]
+    }
+    renumbered = {old: later for old, later in renumbered.items() if later in in_use}  # else the files agree
     affected = {*new.index, *(part[:5] for parts in new["counties_of_2019"] for part in parts.split())}
     wanted = set(new.index) if region and region.code in new.index else affected - set(new.index)
     county_of_tract = {
@@ -89,6 +108,7 @@ def tract_recoder(files: Iterable[pd.Index], region: Region | None) -> Callable[
     }
 
     def recode(codes: pd.Index) -> pd.Index:
+        codes = _as_corrected(codes, renumbered)
         others = codes[codes.str[:5].isin(affected - wanted)].unique()
         changed = {code: county_of_tract.get((code[:2], code[_TRACT]), code[:5]) + code[5:] for code in others}
         return codes.map(lambda code: changed.get(code, code)) if changed else codes

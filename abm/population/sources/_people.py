@@ -4,22 +4,22 @@ import numpy as np
 import pandas as pd
 
 from abm._compile import Array
-from abm.inputs import MAX_AGE, DataFile, Store, Table, county_table, read_table
+from abm.inputs import MAX_AGE, DataFile, Kind, Reading, Store, Table, county_table, read_table
 from abm.population._geography import area_spreads_km, scatter
 from abm.population._groups import NONE
-from abm.population._parameters import KINDS
+from abm.population._parameters import KINDS, facility_values
 from abm.population._population import Roster
 from abm.population.sources._census import area_codes
 from abm.population.sources._codes import county_centres, county_of_areas
 from abm.population.sources._listings import PERSON_COLUMNS, roster_from_listing
 
-_COLUMNS = (*PERSON_COLUMNS, "area", "latitude", "longitude", "group_quarters")
+PEOPLE_TABLE = Kind.of_columns("people", *PERSON_COLUMNS, "area", "latitude", "longitude", "group_quarters")
 _NURSING_HOME_AGE = 65
 
 
 def read_people(file: DataFile, seed: int, store: Store) -> Roster:
-    """A row a person, with `age` and `household`. Columns that mean nothing here become attributes."""
-    table = read_table(file, _COLUMNS)
+    """Read a row a person, with `age` and `household`. Columns that play no role become attributes."""
+    table = read_table(file, PEOPLE_TABLE)
     age, household = table.bounded("age", 0, MAX_AGE), _numbered(household_codes(table))
     homes = pd.DataFrame({"area": area_codes(table, "area") if table.has("area") else "all"}, index=table.cells.index)
     if table.has("area"):
@@ -28,7 +28,7 @@ def read_people(file: DataFile, seed: int, store: Store) -> Roster:
     if table.find("latitude", "longitude"):
         homes["latitude"] = table.bounded("latitude", -90, 90)
         homes["longitude"] = table.bounded("longitude", -180, 180)
-    for column in set(homes) & set(table.labels):
+    for column in filter(table.has, homes):
         differs = homes[column] != homes[column].groupby(household).transform("first")
         table.refuse(differs, column, "differs within one household. Give each household a code of its own.")
     homes["kind"] = _kinds(table, age, household)
@@ -39,15 +39,53 @@ def read_people(file: DataFile, seed: int, store: Store) -> Roster:
 
     people = pd.DataFrame({"age": age, "household": household})
     for column in ("school", "workplace"):
-        people[column] = _numbered(place_codes(table, column, age, store)) if table.has(column) else NONE
-    for column in table.labels:
-        if column not in _COLUMNS and "__" not in column:
+        people[column] = _numbered(site_codes(table, column, age, store)) if table.has(column) else NONE
+    for column in table.unused():
+        if "__" not in column:
             people[column] = table.text(column).to_numpy()
+    people["workplace"], kinds = _with_facilities(people["workplace"].to_numpy(), homes, household, table)
     schools, workplaces = (
-        pd.DataFrame({"latitude": np.nan, "longitude": np.nan, "kind": 0}, index=range(people[column].max() + 1))
-        for column in ("school", "workplace")
+        pd.DataFrame({"latitude": np.nan, "longitude": np.nan, "kind": of_sites})
+        for of_sites in (np.zeros(people["school"].max() + 1, int), kinds)
     )
-    return roster_from_listing(people, homes, schools, workplaces)
+    roster = roster_from_listing(people, homes, schools, workplaces)
+    table.record(store, people_reading(file.path.name, roster))
+    return roster
+
+
+def people_reading(name: str, roster: Roster) -> Reading:
+    """Make the record of files that list people one by one."""
+    sites = f"households: {len(roster.households):,}, schools: {len(roster.schools):,}"
+    return Reading(name, "people", len(roster.age), f"a row a person ({sites}, workplaces: {len(roster.workplaces):,})")
+
+
+def _with_facilities(workplace: Array, homes: pd.DataFrame, household: Array, table: Table) -> tuple[Array, Array]:
+    """Return each person's workplace and each workplace's kind. A facility is its residents' workplace, as in FRED.
+
+    A workplace is one if most of its members are residents. Residents who have none are gathered into new ones.
+    """
+    kind, employed = homes["kind"].to_numpy()[household], workplace != NONE
+    members = np.zeros((workplace.max() + 1, len(KINDS)), int)
+    np.add.at(members, (workplace[employed], kind[employed]), 1)
+    kinds = np.where(2 * members[:, 0] <= members.sum(axis=1), members[:, 1:].argmax(axis=1) + 1, 0)
+    if not kind.any():
+        return workplace, kinds
+    waiting = pd.DataFrame({"kind": kind, "area": homes["area"].to_numpy()[household], "room": household})
+    waiting, workplace, listed = waiting[(kind > 0) & ~employed], workplace.copy(), np.count_nonzero(kinds)
+    for (of_kind, _), residents in waiting.groupby(["kind", "area"]):
+        rooms, room = np.unique(residents["room"], return_inverse=True)
+        facilities = int(np.clip(round(len(residents) / facility_values("residents")[of_kind - 1]), 1, len(rooms)))
+        workplace[residents.index] = len(kinds) + room * facilities // len(rooms)
+        kinds = np.append(kinds, np.full(facilities, of_kind))
+    outside = (kind > 0) & (np.append(kinds, 0)[workplace] == 0)
+    table.note(
+        f"{np.count_nonzero(kind):,} people live in group quarters, which are taken as nursing homes if a room's mean "
+        f"age is {_NURSING_HOME_AGE} or more, and else as colleges. {listed:,} workplaces are mostly of residents, and "
+        f"are their facilities. {len(waiting):,} residents have no workplace, and are gathered into facilities by area."
+        + f" {outside.sum():,} work elsewhere, and so belong to no facility."
+        * bool(outside.any())
+    )
+    return workplace, kinds
 
 
 def _numbered(codes: pd.Series) -> Array:
@@ -87,12 +125,12 @@ _MOST_ON_A_SITE = 100_000  # the largest campuses and workplaces have about 80,0
 
 
 def means_none(codes: pd.Series) -> pd.Series:
-    """Whether each code is empty, a negative number or a word for "none"."""
+    """Say whether each code is empty, a negative number or a word for "none"."""
     return (codes == "") | codes.str.lower().str.fullmatch(_NONE)
 
 
 def household_codes(table: Table) -> pd.Series:
-    """Everybody must have one."""
+    """Read each person's household, which everybody must have."""
     codes = table.codes("household")
     table.refuse(means_none(codes), "household", "leaves this person without a household. Give each person one.")
     size = codes.map(codes.value_counts())
@@ -105,8 +143,8 @@ def household_codes(table: Table) -> pd.Series:
     return codes
 
 
-def place_codes(table: Table, column: str, age: Array, store: Store) -> pd.Series:
-    """Each person's school or workplace, empty for none."""
+def site_codes(table: Table, column: str, age: Array, store: Store) -> pd.Series:
+    """Read each person's school or workplace, empty for none."""
     codes, ages = table.codes(column), pd.Series(age, table.cells.index)
     none = means_none(codes)
     misplaced = _of_the_wrong_ages(codes[~none], ages[~none], column)

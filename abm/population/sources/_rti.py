@@ -10,14 +10,14 @@ import pandas as pd
 
 from abm._compile import Array
 from abm._errors import InputError
-from abm.inputs import MAX_AGE, DataFile, Table, archive_members, file_kind, open_archive, read_table, reading
+from abm.inputs import MAX_AGE, DataFile, Kind, Table, archive_members, file_format, open_archive, read_table, reading
 from abm.population._groups import NONE
 from abm.population._parameters import KINDS, facility_values
 from abm.population._population import Roster
 from abm.population.sources._listings import roster_from_listing
 
 _FILE_NAME = re.compile(r"(?:.*?_)??(?:synth_)?(gq_people|people|households|schools|workplaces|gq)\.txt(?:\.gz)?", re.I)
-_KNOWN_COLUMNS = {"sp_id", "sp_hh_id", "sp_gq_id", "age", "stcotrbg", "latitude", "longitude"}
+_RTI = Kind.of_columns("RTI's people", "sp_id", "sp_hh_id", "sp_gq_id", "age", "stcotrbg", "latitude", "longitude")
 _KIND_OF_LETTER = {"C": "college", "P": "prison", "N": "nursing_home", "M": "military"}
 _TRACT_DIGITS, _BLOCK_GROUP_DIGITS = 11, 12
 
@@ -31,7 +31,7 @@ def find_rti_files(paths: Sequence[Path]) -> dict[str, list[DataFile]]:
                 if path.is_dir() or path.name.startswith("."):
                     continue
                 members: Sequence[str | None] = [None]
-                if file_kind(path) == "zip":
+                if file_format(path) == "zip":
                     with open_archive(path) as archive:
                         members = sorted(archive_members(archive))
             for member in members:
@@ -74,7 +74,7 @@ def read_rti(paths: Sequence[Path]) -> Roster:
 
 
 def _read(file: DataFile) -> Table:
-    return read_table(file, _KNOWN_COLUMNS, may_be_empty=True)
+    return read_table(file, _RTI, may_be_empty=True)
 
 
 def _tracts(table: Table) -> Array:

@@ -1,16 +1,55 @@
-"""Read a list of real schools: NCES's, a state's table of vaccine coverage, or a user's own."""
+"""Read a list of real schools: NCES's, a state's survey of vaccination, or a user's own."""
 
-import dataclasses
+import re
+from collections import Counter
+from dataclasses import replace
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+from pydantic import AfterValidator
 
 from abm._compile import Array
-from abm._errors import InputError, examples
-from abm.inputs import DataFile, Reading, Store, Table, read_table, tidy_name
-from abm.population.sources._grades import grades_by_name, stated_grades
+from abm._errors import InputError, examples, listed
+from abm.inputs import (
+    COVERAGE,
+    EXEMPT,
+    PEOPLE,
+    SURVEY_YEAR,
+    DataFile,
+    Kind,
+    Reading,
+    Role,
+    Store,
+    Table,
+    coverage_in,
+    holds_text,
+    is_total,
+    newest_rows,
+    read_table,
+    refuse_repeats,
+    share_unit,
+    without_parts_of_totals,
+    words_of,
+)
+from abm.population._grades import (
+    KINDERGARTEN,
+    LAST_GRADE,
+    PRESCHOOL,
+    grade_name,
+    grades_around,
+    grades_by_name,
+    grades_within,
+    stated_grades,
+)
 from abm.population.sources._people import MOST_PUPILS
-from abm.population.sources._school_sites import LOCATION_COLUMNS, locate_schools
+from abm.population.sources._school_sites import SITE_ROLES, locate_schools
+from abm.population.sources._school_sizes import (
+    assumed_enrolments,
+    pupils_living_in,
+    whole_enrolments,
+    with_enrolments_of,
+)
 
 _NAME = ("school_name", "sch_name", "school", "name", "facility_name", "building_name", "campus_name")
 _ENROLMENT = (
@@ -23,165 +62,419 @@ _COVERAGE = (
 )
 _GRADES = ("grades", "grade_range", "grade_span", "grade_levels", "grades_served", "grade")
 _LOWEST, _HIGHEST = ("lowest_grade", "low_grade", "gslo"), ("highest_grade", "high_grade", "gshi")
-_IDENTITY = ("nces_school_id", "ncessch", "school_id", "district", "city", "street_address", "address")
-_YEAR = ("school_year", "year")
-_KNOWN = (*_NAME, *_ENROLMENT, *_COVERAGE, *_GRADES, *_LOWEST, *_HIGHEST, *LOCATION_COLUMNS)
-_MISSING = r"(?i)(?:[†‡\u2013\u2014*]+|<null>|-[1-9](?:\.0*)?|suppressed|redacted|n/?r)"
-_ONLINE = r"(?i)\b(?:virtual|on-?line|cyber|e-?school|connections academy|insight school)\b"
-_TOTAL = r"(?i)(?:(?:state|county|district|grand) ?(?:wide)? )?totals?:?|statewide|all schools"
+_BUILDING = r"school|site|building|facility|campus|institution"
+_IDENTITY = r"district|\b(?:city|town|address|street|ncessch|id|code|lea|corporation|system)\b"
+_ONLINE = r"(?i)\b(?:virtual|on-?line|cyber|e-?school|(?:connections|web|digital) academy|insight school)\b"
+_TOTAL = (
+    r"(?i)(?:.*\b(?:sub)?)?totals?:?\**|(?:sub)?totals? (?:for|of|in|all)\b.*|(?:state|county|district) ?wide"
+    r"|all (?:\w+ )?schools"
+)
+_ONE_GRADE = r"kindergart\w*|\bkg\b|\b\w+(?:st|nd|rd|th) grade|\bgrade \d+"
+_ALL_GRADES = frozenset(range(PRESCHOOL, LAST_GRADE + 1))
+_LARGEST_USUAL_GRADE = 250  # pupils; a list whose median is above this is not of one grade
+_FEW_LISTED, _TOO_MANY_LISTED = 0.5, 3.0  # times the children who live there
 
 
-def read_schools(file: DataFile, areas: pd.DataFrame, store: Store) -> pd.DataFrame:
-    """The list's schools that stand among these areas and have pupils on site.
+def _holds_grades(table: Table, column: str) -> bool:
+    texts = [text for text in table.text(column).unique() if text]
+    return 2 * sum(bool(stated_grades(text)) or is_total(text) for text in texts) > len(texts)
+
+
+SCHOOLS = Kind(
+    "schools",
+    (
+        Role(
+            "name",
+            _NAME,
+            (rf"^(?=.*(?:{_BUILDING}))(?=.*name)", _BUILDING, r"\bname\b"),
+            r"district|county|city|state|type|year|level|code|\bid\b|agency|\blea\b|system|corp|public private",
+            holds_text,
+        ),
+        replace(PEOPLE, name="enrolment", headers=_ENROLMENT),
+        replace(COVERAGE, headers=_COVERAGE),
+        EXEMPT,
+        Role("lowest_grade", _LOWEST, (r"low.*grade|grade.*low",), holds=_holds_grades),
+        Role("highest_grade", _HIGHEST, (r"high.*grade|grade.*high",), holds=_holds_grades),
+        Role(
+            "grades",
+            _GRADES,
+            (r"^(?:\w+ )?grades?(?: \w+)?$",),
+            "number|percent",
+            _holds_grades,
+            ("lowest_grade",),
+            ("lowest_grade", "highest_grade"),
+        ),
+        SURVEY_YEAR,
+        *SITE_ROLES,
+        Role("virtual", ("virtual", "virtual_text"), ("virtual",), holds=holds_text),
+        Role("status", ("status", "sy_status_text")),
+    ),
+    ("share", "percent", "count"),
+    "coverage",
+)
+
+
+def _grades_listed(value: Any) -> frozenset[int]:
+    """Read "K", "K,7", "K-5", 7, a list of those, or "all"."""
+    parts = [
+        part for item in (value if isinstance(value, tuple) else [value]) for part in re.split(r",| and ", str(item))
+    ]
+    spans = [(PRESCHOOL, LAST_GRADE) if is_total(part) else stated_grades(part) for part in parts]
+    if not spans or None in spans:
+        raise ValueError(f'{value!r:.40} is not a grade. Write it like "K", "K,7" or "all".')
+    return frozenset().union(*map(grades_within, filter(None, spans)))
+
+
+def _checked_grades(value: Any) -> Any:
+    _grades_listed(value)
+    return value
+
+
+class SchoolList(DataFile):
+    """A list of real schools, with the options that say how it is to be read."""
+
+    surveyed_grades: Annotated[str | int | tuple[str | int, ...], AfterValidator(_checked_grades)] | None = None
+    enrolment_from: DataFile | None = None  # another list, whose schools are matched by name
+
+
+def read_schools(file: DataFile, areas: pd.DataFrame | None, store: Store) -> pd.DataFrame:
+    """Read the list's schools that stand among these areas, if any are given, and have pupils on site.
 
     The columns are name, lowest_grade, highest_grade, enrolment, coverage, county, latitude and longitude. Coverage
     and position are NaN where they are not known, and county is empty.
     """
-    table = read_table(file, _KNOWN)
-    name, size = table.require(*_NAME), table.require(*_ENROLMENT)
-    table = _latest_year(table.where(~table.text(name).str.fullmatch(_TOTAL)), store)
-    coverage_column = table.require(tidy_name(file.column)) if file.column else table.find(*_COVERAGE)
-    is_percent = bool(coverage_column) and _is_percent(table, str(coverage_column))  # judged on all the rows
-    schools = locate_schools(table, areas, store)
-    table = table.where(table.cells.index.isin(schools.index))
-    table.refuse(table.text(name) == "", name, "leaves this school without a name. Give it one, or remove the row.")
+    file = SchoolList.model_validate(file)
+    table = read_table(file, SCHOOLS)
+    table = newest_rows(table.without(table.text("name").str.fullmatch(_TOTAL), "totals"))
+    _require_enrolment_if_any(table, file)
+    role = "coverage" if table.has("coverage") else "exempt" if table.has("exempt") else None
+    unit = role and share_unit(table, role, _enrolment(table))  # judged on all the rows
+    survey_grades = frozenset(
+        span[0] for span in map(stated_grades, _grade_texts(table).unique()) if span and span[0] == span[1]
+    )
 
-    schools["name"] = table.text(name).astype(object)
-    schools["enrolment"] = _enrolment(table, size, schools["name"], store)
-    schools["coverage"] = _coverage(table, coverage_column, is_percent, store) if coverage_column else np.nan
-    schools = _with_pupils_on_site(schools, table, store)
-    table = table.where(table.cells.index.isin(schools.index))
-    table.refuse(schools["enrolment"] > MOST_PUPILS, size, "is more pupils than any real school has. Correct it.")
-    schools[["lowest_grade", "highest_grade"]] = _grades(table, schools["name"], store)
-    schools = _without_repeats(schools, table, name, store)
+    schools = locate_schools(table, areas)
+    table = _without_unnamed_totals(table.without(~table.cells.index.isin(schools.index), "of other places"), schools)
+    table.refuse(table.text("name") == "", "name", "leaves this school without a name. Give it one, or remove the row.")
+    schools, pupils = schools.loc[table.cells.index].assign(name=table.text("name").astype(object)), _enrolment(table)
+    schools["enrolment"], schools["coverage"] = np.nan if pupils is None else pupils, np.nan
+    meaning = f"pupils from '{table.header('enrolment')}'" if table.has("enrolment") else "no enrolments"
+    if unit:
+        schools["coverage"], source = _coverage(table, pupils, unit)
+        meaning += f", vaccine coverage from {source}"
+    _note_other_coverage(table, schools)
 
-    meaning = f"pupils from '{table.labels[size]}'"
-    if coverage_column:
-        unit = "percentages" if is_percent else "shares of 1"
-        meaning += f", vaccine coverage from '{table.labels[coverage_column]}' as {unit}"
-    elif likely := [label for key, label in table.labels.items() if any(map(key.count, ("mmr", "vacc", "immun")))]:
-        store.note(f'{file.path.name}: no coverage is read. To use one of {examples(likely)}, give column = "...".')
-    store.record(Reading(file.path.name, "schools", len(schools), meaning, total=float(schools["enrolment"].sum())))
-    return schools.reset_index(drop=True)
+    schools, table = _with_pupils_on_site(
+        schools, table, needs_enrolment=table.has("enrolment") and not file.enrolment_from
+    )
+    schools = _with_grades(_one_row_each(schools, table), table, file, survey_grades)
+    schools = _with_whole_enrolments(schools, table, file, areas, store)
+    meaning += _coverage_range(schools) + _share_of_pupils(schools, table, areas)
+    total, counties = float(schools["enrolment"].sum()), tuple(sorted(set(schools["county"]) - {""}))
+    table.record(
+        store,
+        Reading(
+            file.path.name, "schools", len(schools), meaning, total=total, unit=unit or "count", locations=counties
+        ),
+    )
+    return schools.drop(columns=["grades", "surveyed"]).reset_index(drop=True)
 
 
-def _latest_year(table: Table, store: Store) -> Table:
-    column = table.find(*_YEAR)
-    if not column or (years := table.text(column)).mask(years == "").nunique() < 2:
+def _require_enrolment_if_any(table: Table, file: SchoolList) -> None:
+    """Refuse to assume sizes while the table has a column that could be the real ones."""
+    candidates = table.account.candidates
+    candidates["enrolment"] = [name for name in candidates.get("enrolment", ()) if name in table.unused()]
+    if candidates["enrolment"] and not file.enrolment_from:
+        table.require("enrolment")
+
+
+def _enrolment(table: Table) -> Array | None:
+    """Read each row's pupils, NaN where unknown. A range such as "<10" is taken as its middle."""
+    if not table.has("enrolment"):
+        return None
+    lowest, highest, *_ = table.amounts("enrolment", counts=True)
+    table.refuse(lowest <= -10, "enrolment", "is negative. Give a number of pupils, or leave it empty.")
+    middle = np.where(np.isinf(highest), lowest, (lowest + highest) / 2)
+    return np.where(lowest < 0, np.nan, middle).round()  # NCES marks what is missing with -1 to -9
+
+
+def _without_unnamed_totals(table: Table, sites: pd.DataFrame) -> Table:
+    """Drop a row that has no name, or its county's or a summary's, and as many pupils as its county's other rows."""
+    pupils, names = _enrolment(table), table.text("name").str.lower()
+    if pupils is None:
         return table
-    store.note(f"{table.file.path.name}: it covers several years. Only the latest, {years.max()}, is read.")
-    return table.where(years == years.max())
-
-
-def _numbers(table: Table, column: str, *, counts: bool = False) -> tuple[Array, Array]:
-    """The column's numbers, and for each the sign of its cell: -1 for "<10", 1 for ">95%", else 0."""
-    cells = table.cells[column]
-    cells = cells.mask(cells.str.fullmatch(_MISSING), "")
-    side = cells.str.match("[>≥]").to_numpy(int) - cells.str.match("[<≤]").to_numpy(int)
-    bare = cells.str.replace(r"^[<>≤≥]=? ?| ?%$", "", regex=True)
-    return dataclasses.replace(table, cells=table.cells.assign(**{column: bare})).numbers(column, counts=counts), side
-
-
-def _enrolment(table: Table, column: str, names: pd.Series, store: Store) -> Array:
-    pupils, side = _numbers(table, column, counts=True)
-    table.refuse(pupils < 0, column, "is negative. Give a number of pupils, or leave it empty.")
-    if (side < 0).any():
-        store.note(
-            f"{table.file.path.name}: an enrolment such as '{table.cells[column][side < 0].iloc[0]}' is taken as half "
-            f"of that number ({examples(names[side < 0])})."
-        )
-    return np.where(side < 0, pupils / 2, pupils).round()
-
-
-def _is_percent(table: Table, column: str) -> bool:
-    values = _numbers(table, column)[0]
-    return bool(
-        table.cells[column].str.endswith("%").any() or (values > 1).sum() > ((values > 0) & (values <= 1)).sum()
+    by_county = pd.Series(pupils, names.index).groupby(sites["county"])
+    is_sum = (2 * pupils == by_county.transform("sum")) & (by_county.transform("count") > 2)
+    is_summary = names.str.contains(r"^$|total|summary|overall|^all$|county$|average")
+    if table.has("county"):
+        is_summary |= names == table.text("county").str.lower()
+    return table.without(
+        is_summary & (is_sum | names.str.fullmatch(r"(?:\S+ ){0,2}(?:summary|overall|average)")), "totals"
     )
 
 
-def _coverage(table: Table, column: str, is_percent: bool, store: Store) -> Array:
-    values, side = _numbers(table, column)
-    shares = values / (100 if is_percent else 1)
-    bare_fraction = (values > 0) & (values <= 1) & ~table.cells[column].str.endswith("%").to_numpy(bool)
-    wrong = (shares < 0) | (shares > 1) | (is_percent & bare_fraction)
-    unit = "a percentage from 0 to 100" if is_percent else "a share from 0 to 1"
-    table.refuse(wrong, column, f"does not look like {unit}, as the others are. Correct it, or leave it empty.")
-    if side.any():
-        store.note(
-            f"{table.file.path.name}: a coverage such as '{table.cells[column][side != 0].iloc[0]}' is taken as the "
-            f"middle of its range, for {np.count_nonzero(side):,} schools."
+def _coverage(table: Table, pupils: Array | None, unit: Any) -> tuple[Array, str]:
+    if unit == "percent" and table.has("coverage") and not table.file.unit:
+        amounts = table.amounts("coverage")
+        bare_fraction = (amounts.exact > 0) & (amounts.exact <= 1) & ~amounts.is_percent
+        problem = (
+            'does not look like a percentage, as the others are. Correct it, or set unit = "percent" if it is one.'
         )
-    return np.select([side < 0, side > 0], [shares / 2, (shares + 1) / 2], shares).round(6)
+        table.refuse(bare_fraction, "coverage", problem, unit="percent")
+    shares, _, source = coverage_in(table, pupils, unit)
+    return shares.round(6), source
 
 
-def _with_pupils_on_site(schools: pd.DataFrame, table: Table, store: Store) -> pd.DataFrame:
-    def says(pattern: str, *columns: str) -> pd.Series:
-        column = table.find(*columns)
-        return table.text(column).str.lower().str.match(pattern) if column else pd.Series(False, schools.index)
+def _note_other_coverage(table: Table, schools: pd.DataFrame) -> None:
+    """If no school has a coverage, name the columns that may hold it."""
+    if schools["coverage"].notna().any():
+        return
+    others = [name for name in table.unused() if _may_be_coverage(table, name)]
+    choices = f' {examples(repr(table.labels[name]) for name in others)} has figures: to use it, set column = "...".'
+    if table.has("coverage"):
+        table.note(
+            f"'{table.header('coverage')}' is empty for these schools, so none has a coverage of its own."
+            + choices * bool(others)
+        )
+    elif others:
+        table.note(f"no coverage is read.{choices}")
+    if others:
+        table.account.suggested["columns"] = {"coverage": table.labels[others[0]]}
 
-    has_flag = table.find("virtual", "virtual_text")
-    online = says("yes|true|full|exclusively", has_flag) if has_flag else schools["name"].str.contains(_ONLINE)
-    how = "" if has_flag else " by their names"
-    remedy = "" if has_flag else " To keep them, add a column named virtual."
+
+def _may_be_coverage(table: Table, column: str) -> bool:
+    words = words_of(table.labels[column])
+    if re.search(COVERAGE.never, words) or not any(re.search(clue, words) for clue in COVERAGE.clues):
+        return False
+    return bool(table.text(column).str.fullmatch(r"[<>]?[\d.,]+ ?%?").any())
+
+
+def _with_pupils_on_site(schools: pd.DataFrame, table: Table, *, needs_enrolment: bool) -> tuple[pd.DataFrame, Table]:
+    def says(pattern: str, role: str) -> pd.Series:
+        return table.text(role).str.lower().str.match(pattern) if table.has(role) else pd.Series(False, schools.index)
+
+    is_flagged = says(r"(?!missing|not? report|not applic|unknown)[a-z01]", "virtual")
     reasons = {
-        ("have no enrolment", ""): ~(schools["enrolment"] > 0),
-        ("are closed", ""): says("closed|inactive", "status", "sy_status_text"),
-        (f"teach online{how}, so that their pupils do not meet", remedy): online,
+        ("have no enrolment", ""): ~(schools["enrolment"] > 0) & needs_enrolment,
+        ("are closed", ""): says("closed|inactive", "status"),
+        ("teach online, so that their pupils do not meet", ""): says(
+            "y(?:es)?$|true|1$|full|exclusiv|primar|virtual|face", "virtual"
+        ),
+        (
+            "teach online by their names, so that their pupils do not meet",
+            " To keep them, write No in a column named virtual.",
+        ): ~is_flagged & schools["name"].str.contains(_ONLINE),
     }
     kept = pd.Series(True, schools.index)
     for (reason, advice), applies in reasons.items():
-        if len(names := schools["name"][kept & applies]):
-            store.note(
-                f"{table.file.path.name}: left out {len(names):,} of the schools, which {reason} "
-                f"({examples(names)}).{advice}"
-            )
+        if len(names := schools["name"][kept & applies].unique()):
+            table.note(f"left out {len(names):,} of the schools, which {reason} ({examples(names)}).{advice}")
+        table = table.without(applies[kept], f"of schools that {reason.partition(',')[0]}")
         kept &= ~applies.to_numpy(bool)
     if not kept.any():
-        raise InputError(
-            "none of its schools here has pupils on site.", "Check its column of enrolment.", about=table.file
+        problem = "none of its schools here has pupils on site."
+        raise InputError(problem, "Check its column of enrolment.", about=table.file)
+    if table.has("enrolment"):
+        table.refuse(
+            schools["enrolment"][kept] > MOST_PUPILS,
+            "enrolment",
+            "is more pupils than any real school has. Correct it.",
         )
-    return schools[kept].copy()
+        if (is_range := table.amounts("enrolment", counts=True).is_bounded).any():
+            example, names = table.text("enrolment")[is_range].iloc[0], table.text("name")[is_range]
+            table.note(f"an enrolment such as '{example}' is taken as the middle of its range ({examples(names)}).")
+    return schools[kept].copy(), table
 
 
-def _grades(table: Table, names: pd.Series, store: Store) -> Array:
-    lowest, highest, both = table.find(*_LOWEST), table.find(*_HIGHEST), table.find(*_GRADES)
-    texts = pd.Series("", names.index)
-    if lowest and highest:
-        texts = table.codes(lowest) + " to " + table.codes(highest)
-    elif both:
-        texts = table.text(both)
-    stated = [stated_grades(text) for text in texts]
-    if len(unknown := names[[grades is None for grades in stated]]):
-        store.note(
-            f"{table.file.path.name}: the grades of {len(unknown):,} of the schools are not given or cannot be read "
-            f"({examples(unknown)}). They are guessed from words such as Elementary in the name, or else are K to 12."
-        )
-    return np.array(
-        [own or grades_by_name(f"{text} {name}") for own, text, name in zip(stated, texts, names, strict=True)]
+def _grade_texts(table: Table) -> pd.Series:
+    if table.has("lowest_grade", "highest_grade"):
+        return table.codes("lowest_grade") + " to " + table.codes("highest_grade")
+    return table.text("grades") if table.has("grades") else pd.Series("", table.cells.index)
+
+
+def _one_row_each(schools: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Settle rows that repeat a school, and join those that each give one of its grades.
+
+    Two schools may share a name, so a repeat must also share its site and any district, code or address. The result
+    gains `grades` as the file writes them, and `surveyed`, the set of grades that were joined, if any were.
+    """
+    codes = [name for name in table.labels if re.search(_IDENTITY, words_of(table.labels[name]))]
+    site = schools[["name", "county", "latitude", "longitude"]].join(table.cells[codes].add_prefix("file "))
+    texts = _grade_texts(table).astype(object)
+    rows = schools.assign(grades=texts, school=site.groupby(list(site), dropna=False, sort=False).ngroup())
+    copies = rows.duplicated() & table.cells.duplicated(
+        [name for name in table.labels if not re.search(r"\b(?:index|row|objectid)\b|^$", words_of(table.labels[name]))]
     )
-
-
-def _without_repeats(schools: pd.DataFrame, table: Table, name: str, store: Store) -> pd.DataFrame:
-    """Two schools may share a name, so a repeat must also share its place, its grades and any code or address."""
-    identity = schools.drop(columns=["enrolment", "coverage"]).join(table.cells.filter(_IDENTITY))
-    copies = identity.join(schools[["enrolment", "coverage"]]).duplicated()
     if copies.any():
-        store.note(f"{table.file.path.name}: left out rows that repeat others ({examples(schools['name'][copies])}).")
-    choice = table.file.duplicates
-    repeats = (
-        identity[~copies]
-        .duplicated(keep="last" if choice == "last" else "first")
-        .reindex(copies.index, fill_value=False)
+        table.note(f"left out rows that repeat others ({examples(rows['name'][copies])}).")
+    table, rows, keys = table.without(copies, "copies of others"), rows[~copies], ["school", "grades"]
+    if table.file.duplicates == "sum":
+        rows = _pooled(rows.loc[without_parts_of_totals(table, rows[keys]).cells.index], keys)
+    elif table.file.duplicates:
+        rows = rows.drop_duplicates(keys, keep=table.file.duplicates)
+    elif len(repeated := rows["name"][rows.duplicated(keys)]):
+        refuse_repeats(table, rows[keys], f"'{repeated.iloc[0]}' is listed twice with different values")
+
+    spans = {text: stated_grades(text) for text in texts.unique()}
+    sets = {
+        text: grades_within(span) if span else _ALL_GRADES if is_total(text) else frozenset()
+        for text, span in spans.items()
+    }
+    grades = rows["grades"].map(sets)
+    is_single = grades.map(len) == 1
+    is_survey = is_single.all() and rows["coverage"].notna().any()
+    if not table.has("grades") or not (is_survey or (is_single & rows["school"].duplicated(keep=False)).any()):
+        return rows.drop(columns="school").assign(surveyed=None)
+    of_school = grades.groupby(rows["school"]).agg(list)
+    is_part = np.array(
+        [any(part < other for other in of_school[school]) for part, school in zip(grades, rows["school"], strict=True)]
     )
-    if choice is None:
-        remedy = 'Remove one, tell them apart by name, or set duplicates = "first", "last" or "sum".'
-        table.refuse(repeats, name, f"is listed twice with different values. {remedy}")
-    if choice == "sum":
-        own, same = schools[~copies], identity[~copies].groupby(list(identity), dropna=False).ngroup()
-        vaccinated, counted = own["enrolment"] * own["coverage"], own["enrolment"] * own["coverage"].notna()
-        schools = schools.assign(
-            enrolment=own["enrolment"].groupby(same).transform("sum"),
-            coverage=vaccinated.groupby(same).transform("sum") / counted.groupby(same).transform("sum"),
+    table.account.dropped += Counter({"parts of a total": int(is_part.sum())})
+    rows, grades = rows[~is_part], grades[~is_part]
+    surveyed = grades.groupby(rows["school"]).agg(
+        lambda parts: frozenset().union(*parts) if min(map(len, parts)) == 1 else None
+    )
+    rows = _pooled(rows, ["school"])
+    return rows.assign(surveyed=rows["school"].map(surveyed)).drop(columns="school")
+
+
+def _pooled(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Add up the rows that have the same keys, weighting their coverage by their pupils."""
+    same, weights = rows.groupby(keys).ngroup(), rows["enrolment"].fillna(1) * rows["coverage"].notna()
+    return rows.assign(
+        enrolment=rows["enrolment"].groupby(same).transform("sum", min_count=1),
+        coverage=(weights * rows["coverage"]).groupby(same).transform("sum") / weights.groupby(same).transform("sum"),
+    ).drop_duplicates(keys)
+
+
+def _with_grades(schools: pd.DataFrame, table: Table, file: SchoolList, survey_grades: frozenset[int]) -> pd.DataFrame:
+    """Give each school its lowest and highest grade, and say in `surveyed` which its enrolment is of, if not all."""
+    stated = [stated_grades(text) for text in schools["grades"]]
+    if (
+        len(stated) > 2
+        and all(span and span[0] <= KINDERGARTEN and span[1] == LAST_GRADE for span in stated)
+        and len(set(stated)) == 1
+        and any(grades_by_name(name) != (KINDERGARTEN, LAST_GRADE) for name in schools["name"])
+    ):
+        stated = [None] * len(stated)  # these are the grades of the survey, and not of each school
+    counted = _surveyed_grades(schools, table, file)
+    is_survey = counted != _ALL_GRADES if file.surveyed_grades is not None else schools["coverage"].notna().any()
+    spans, surveyed, guessed = [], [], []
+    for span, joined, text, name in zip(stated, schools["surveyed"], schools["grades"], schools["name"], strict=True):
+        if isinstance(joined, frozenset):
+            span = grades_around(joined, survey_grades - joined, name) if is_survey else (min(joined), max(joined))
+            guessed += [name] * (grades_within(span) != joined)
+        elif counted != _ALL_GRADES:
+            if not span or not grades_within(span) & counted or grades_within(span) == counted:
+                span = grades_around(counted & grades_within(grades_by_name(name)) or counted, frozenset(), name)
+                guessed.append(name)
+            joined = counted & grades_within(span)
+        elif not span:
+            span = grades_by_name(name if stated_grades(text) else f"{text} {name}")
+            guessed.append(name)
+        spans.append(span)
+        surveyed.append(joined if isinstance(joined, frozenset) and joined != grades_within(span) else None)
+    if guessed:
+        otherwise = "are the usual ones around those surveyed" if any(surveyed) else "are K to 12"
+        table.note(
+            f"the grades of {len(guessed):,} of the schools are not given or cannot be read ({examples(guessed)}). "
+            f"They are guessed from words such as Elementary in the name, or else {otherwise}."
         )
-    return schools[~copies & ~repeats]
+    lowest, highest = np.array(spans).T
+    return schools.assign(lowest_grade=lowest, highest_grade=highest, surveyed=surveyed)
+
+
+def _surveyed_grades(schools: pd.DataFrame, table: Table, file: SchoolList) -> frozenset[int]:
+    """Return the grades that the list counts: as the user says, or the one that its title or headers name, or all."""
+    if file.surveyed_grades is not None:
+        return _grades_listed(file.surveyed_grades)
+    if (
+        schools["coverage"].isna().all()
+        or schools["enrolment"].median() > _LARGEST_USUAL_GRADE
+        or schools["surveyed"].notna().any()
+    ):
+        return _ALL_GRADES
+    headers = (table.header(role) for role in ("enrolment", "coverage", "exempt") if table.has(role))
+    for text in map(words_of, (*headers, table.account.title)):
+        named = {stated_grades(words) for words in re.findall(_ONE_GRADE, text)}
+        if (
+            len(named) == 1
+            and (span := named.pop())
+            and not re.search(r"through|\bto (?:grade )?\d|\b12\b|all grades", text)
+        ):
+            grade = grade_name(span[0])
+            table.note(
+                (
+                    f"by its title or headers, it counts grade {grade} alone. If it counts all, set "
+                    'surveyed_grades = "all".'
+                ),
+                surveyed_grades=grade,
+            )
+            return grades_within(span)
+    return _ALL_GRADES
+
+
+def _with_whole_enrolments(
+    schools: pd.DataFrame, table: Table, file: SchoolList, areas: pd.DataFrame | None, store: Store
+) -> pd.DataFrame:
+    """Give each school all its pupils: from another list, by scaling up the grades surveyed, or by assumption."""
+    if file.enrolment_from:
+        others = read_schools(file.enrolment_from, areas, store)
+        schools = with_enrolments_of(schools, others, table, file.enrolment_from.path.name)
+    if len(partial := schools[schools["surveyed"].notna() & schools["enrolment"].notna()]):
+        whole = whole_enrolments(partial)
+        schools.loc[partial.index, "enrolment"] = whole
+        grades = listed(map(grade_name, sorted(frozenset().union(*partial["surveyed"]))))
+        table.note(
+            f"{len(partial):,} schools are counted in grade {grades} alone. Their other grades are taken "
+            "to have the same "
+            f"size and coverage, so their {partial['enrolment'].sum():,.0f} pupils stand for {whole.sum():,.0f}."
+        )
+    if (unknown := schools["enrolment"].isna()).any():
+        schools = schools.assign(enrolment=assumed_enrolments(schools))
+        sizes = schools["enrolment"][unknown]
+        table.note(
+            f"{len(sizes):,} schools have no enrolment, so their sizes are assumed: {sizes.min():,.0f} to "
+            f"{sizes.max():,.0f} pupils, from their grades and their county's children. For real ones, set "
+            'enrolment_from = "FILE" to a list that has them, such as NCES\'s.'
+        )
+    return schools
+
+
+def _coverage_range(schools: pd.DataFrame) -> str:
+    known = schools.dropna(subset="coverage")
+    if known.empty:
+        return ""
+    mean, shares = np.average(known["coverage"], weights=known["enrolment"].clip(lower=1)), known["coverage"]
+    return f", {shares.min():.1%} to {shares.max():.1%} in {len(known):,} schools and {mean:.1%} over their pupils"
+
+
+def _share_of_pupils(schools: pd.DataFrame, table: Table, areas: pd.DataFrame | None) -> str:
+    """Say how much of the region the list holds. Warn if that is little, and refuse what cannot fit."""
+    counties = set(schools["county"] if areas is None else areas["county"])
+    if not (children := pupils_living_in(sorted(counties))):
+        return ""
+    share = schools["enrolment"].sum() / children
+    if share > _TOO_MANY_LISTED and len(schools) > 20 and (schools["county"] == "").all():
+        problem = f"it names no places, and its schools have {share:.0f} times as many pupils as live in the region."
+        remedy = 'Name a column of places with columns = { county = "..." }, or keep the region\'s rows with `where`.'
+        raise InputError(problem, remedy, about=table.file)
+    if share < _FEW_LISTED:
+        warning = f"its schools hold only {share:.0%} of the region's {children:,.0f} children of school age."
+        sizes = schools["enrolment"]
+        if (
+            schools["surveyed"].isna().all()
+            and (schools["grades"] == "").all()
+            and table.has("enrolment")
+            and schools["coverage"].notna().any()
+            and sizes.median() < _LARGEST_USUAL_GRADE
+            and getattr(table.file, "surveyed_grades", None) is None
+        ):
+            remedy = (
+                'If it counts one grade alone, as most states\' surveys do, say which, as with surveyed_grades = "K".'
+            )
+            table.note(f"{warning} {remedy} Else its schools are built too small, and so are their outbreaks.")
+            table.account.suggested["surveyed_grades"] = "K"
+        else:
+            table.note(warning)
+    return f"; they hold about {share:.0%} of the {children:,.0f} children of school age who live there"

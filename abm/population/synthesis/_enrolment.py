@@ -19,7 +19,6 @@ from abm.population.synthesis._targets import round_in_turn
 
 _BALANCING_ROUNDS = 20
 _LARGE_SCHOOL, _NEAR_ENOUGH = 100, 0.2  # a note names the schools of this size that miss their enrolment by this share
-_FEW_LISTED = 0.5  # of the pupils
 
 
 def seats_by_age(schools: pd.DataFrame) -> Array:
@@ -61,12 +60,9 @@ def note_enrolment(roster: Roster, people_per_agent: int, name: str, store: Stor
     listed, pupils = roster.directory, people_per_agent * count_members(roster.school, len(roster.schools))
     built, others = pupils[: len(listed)], pupils[len(listed) :]
     if others.sum():
-        hint = " If its enrolments are of one grade, add a column named grades."
         store.note(
             f"{name}: {others.sum():,} pupils ({others.sum() / pupils.sum():.0%}) are in none of its schools. They go "
             f"to {len(others):,} made-up schools with no name, which stand for private and unlisted ones."
-            + hint
-            * bool(built.sum() < _FEW_LISTED * pupils.sum() and listed["enrolment"].median() < _LARGE_SCHOOL)
         )
     is_short = built + people_per_agent < (1 - _NEAR_ENOUGH) * listed["enrolment"]
     if len(short := listed[is_short & (listed["enrolment"] >= _LARGE_SCHOOL)]):

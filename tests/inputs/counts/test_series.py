@@ -9,7 +9,7 @@ from abm.inputs._mandates import read_mandates
 from abm.inputs._regions import find_region
 from abm.inputs.counts._counts import read_counts
 from abm.inputs.counts._series import read_county_cases, read_series
-from abm.inputs.tables._files import DataFile
+from abm.inputs.tables._options import DataFile
 from tests.helpers import context, refused
 
 

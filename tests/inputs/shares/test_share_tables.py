@@ -47,7 +47,7 @@ def test_a_county_without_a_figure_takes_its_states_mean_and_the_user_is_told(wr
         ("age,coverage\n0-17,0.4\n0-17,0.5\n", "a second figure"),
         ("age,coverage\nadults,0.4\n", "range of ages"),
         ("state,coverage\nTX,0.4\n", "no rows for Delaware"),
-        ("age,mmr,dtap\n5,0.4,0.5\n", "no column of coverage"),
+        ("age,polio,dtap\n5,0.4,0.5\n", "no column of coverage"),
         ("date,coverage\n2020-03-02,0.4\n2020-03-09,0.3\n", "falls"),
     ],
 )

@@ -9,13 +9,14 @@ import pytest
 from hypothesis import given, strategies as st
 
 import abm
-from abm.inputs.tables import _files as files, _reader as reader
-from abm.inputs.tables._files import DataFile
+from abm.inputs.tables import _files as files, _formats as formats
+from abm.inputs.tables._kinds import Kind
+from abm.inputs.tables._options import DataFile
 from abm.inputs.tables._reader import read_table
 from tests.helpers import refused
 
 CLEAN = "date,fips,county,deaths,rate\n2020-03-12,01001,Doña Ana,998,0.5\n2020-03-13,01003,Baldwin,1234567,1.25\n"
-COLUMNS = {"date", "fips", "deaths", "rate"}
+COLUMNS = Kind.of_columns("deaths", "date", "fips", "deaths", "rate")
 
 
 def contents(path, **options):
@@ -126,7 +127,7 @@ def test_archives_that_unpack_past_the_limit_are_refused(write, monkeypatch, pac
 
 
 def test_a_filter_sees_the_file_a_chunk_at_a_time(write, monkeypatch):
-    monkeypatch.setattr(reader, "_CELLS_PER_CHUNK", 300)
+    monkeypatch.setattr(formats, "_CELLS_PER_CHUNK", 300)
     sizes = []
 
     def keep(chunk):

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.inputs.tables._files import DataFile
+from abm.inputs.tables._options import DataFile
 from abm.population.sources._census import read_areas_file, read_flows_file
 from abm.population.synthesis._targets import SIZE_COLUMNS
 from experiments.validation.populations import build_north_carolina

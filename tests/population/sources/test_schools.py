@@ -6,8 +6,8 @@ import pytest
 
 import abm
 from abm.inputs import DataFile, Store, find_region
+from abm.population._grades import grades_by_name, stated_grades
 from abm.population.sources._builtin import builtin_areas
-from abm.population.sources._grades import grades_by_name, stated_grades
 from abm.population.sources._schools import read_schools
 from tests.helpers import refused
 from tests.population.school_list import SCHOOLS, SCHOOLS_COUNTY
@@ -109,7 +109,7 @@ def test_what_is_left_out_or_guessed_is_said(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("name,grades\nOak,K-5\n", "no column 'enrolment'"),
+        ("name,grades,roll\nOak,K-5,90\n", "no column 'enrolment'"),
         ("name,pupils,mmr\nOak,100,95\nElm,100,90\nAsh,100,0.9\n", "does not look like a percentage"),
         ("name,pupils\nOak,100\nOak,200\n", "listed twice"),
         ("name,pupils\nOak,100000\n", "more pupils than any real school"),
