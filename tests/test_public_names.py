@@ -81,6 +81,7 @@ COMMANDS = {
     "forecast": f"--as-of {FLAGS}",
     "backtest": "--dates --out --set --workers --overwrite",
     "export": "--out --origin-date --scenario --tasks --team --model --reporting",
+    "inspect": "--as --region --set",
     "report": "",
     "app": "--port --host --browser",
     "list": "",
