@@ -12,7 +12,7 @@ from abm._errors import InputError, examples
 from abm.calibration import score
 from abm.experiment import Definition, Destination, open_session
 from abm.forecasting._job import manifest_of, outlook_for
-from abm.forecasting._reading import read_weeks, usable_weeks, version_of
+from abm.forecasting._reading import read_weeks, usable_weeks
 from abm.forecasting._request import Request
 from abm.forecasting._tables import part_rows
 from abm.forecasting._targets import check_target, weekly_targets
@@ -120,9 +120,9 @@ def _forecast(request: Request, as_of: dt.date) -> bytes:
     except InputError as error:
         rows = pd.DataFrame({"error": [str(error)]})
     else:
-        if (version := version_of(store)) is None:
+        if (version := store.readings[-1].version) is None:
             store.note("The file has no versions, so these forecasts saw later revisions, which flatters them.")
-        elif version < reference - WEEK:
+        elif pd.Timestamp(version) < reference - WEEK:
             store.note("The file has no version from that week, so an older one was used.")
     rows.attrs["notes"] = store.notes
     return rows.to_parquet(index=False)

@@ -1,6 +1,5 @@
 """The forecaster's parameters. params/common/forecasting.toml gives their values and meanings."""
 
-import re
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -12,7 +11,6 @@ from abm.inputs import Count, NonNegative, Number, Positive, Probability, Schema
 
 Belief = tuple[Number, Positive]  # mean and standard deviation
 ByScale = tuple[NonNegative, NonNegative, NonNegative]  # the nation, a region, a location
-_DISEASE_WORDS = {"influenza": {"flu", "influenza"}, "covid": {"covid", "covid19", "c19"}, "rsv": {"rsv"}}
 
 
 class Growth(Schema):
@@ -65,7 +63,7 @@ class Parameters(Schema):
     """Parameters hold all the values of one preset of the forecaster."""
 
     names: tuple[str, ...]
-    columns: tuple[str, ...]
+    columns: tuple[str, ...] = ()
     completeness: tuple[Annotated[Number, Field(ge=0.1, le=2)], ...] = Field(min_length=1)
     statistical_weight: Probability
     spread: Annotated[Positive, Field(le=5)]
@@ -84,12 +82,6 @@ def presets() -> dict[str, dict[str, Any]]:
     tables = shared_parameters("forecasting")
     base = tables["common"] | tables["influenza"]
     return {name: overlay(base, changes) for name, changes in tables.items() if name != "common"}
-
-
-def diseases_named(text: str) -> list[str]:
-    """List the diseases that a target's name has among its words."""
-    words = set(re.split(r"[^a-z0-9]+", text.casefold()))
-    return [disease for disease, names in _DISEASE_WORDS.items() if names & words]
 
 
 def parameters_of(preset: str, changes: Mapping[str, Any] | None = None) -> Parameters:

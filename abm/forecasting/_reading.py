@@ -2,15 +2,12 @@
 
 import dataclasses
 import datetime as dt
-import re
 from calendar import SATURDAY
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from abm._errors import InputError, examples
-from abm.forecasting._parameters import presets
 from abm.forecasting._request import Request
 from abm.forecasting._weeks import NATION, WEEK, Weekly, coming_saturday
 from abm.inputs import (
@@ -18,6 +15,7 @@ from abm.inputs import (
     Counts,
     DataFile,
     Store,
+    diseases_named,
     find_region,
     first_line,
     read_counts,
@@ -33,44 +31,31 @@ _SUSPECT_SHARE = 0.4  # of the week before
 
 
 def read_weeks(request: Request, file: DataFile, as_of: dt.date | None, store: Store) -> pd.DataFrame:
-    """The count of each whole week to a Saturday, in each location, as the file gives it."""
-    inner, quantity = Store(silent=True), request.settings.data
-    context, file = Context(as_of or dt.date.min, 1, as_of=as_of, store=inner), _with_defaults(file, request)
-    region = request.locations[0] if len(request.locations) == 1 else None
-    try:
-        by_location = {} if region and region.is_county else read_counts_by_state(file, context, quantity)
-    except InputError:
-        if region is None:
-            raise
-        by_location = {}  # the file may name no locations, and so be the region's own
-    if region and region.code not in by_location and (region.code != NATION or not by_location):
-        by_location = {region.code: read_counts(file, dataclasses.replace(context, region=region), quantity)}
-    _refuse_another_disease(request, file, inner.readings[0].interpretation)
-
-    counts = pd.DataFrame(
-        {location: _by_week(reported, file) for location, reported in by_location.items()}
-    ).sort_index()
+    """Read each location's count in each whole week to a Saturday, as the file gave it before `as_of`."""
+    file = _with_defaults(file, request)
+    by_location, told = _read_locations(request, file, as_of)
+    counts = pd.DataFrame({code: _by_week(reported, file) for code, reported in by_location.items()}).sort_index()
     if counts.dropna(how="all").empty:
         raise InputError("it has no whole week from a Sunday to a Saturday.", "Give a longer file.", about=file)
     counts = counts.asfreq(WEEK)
+    reading = dataclasses.replace(told.readings[-1], last_date=counts.index[-1].date(), total=None)
+    store.record(reading)
+    for note in told.notes:
+        store.note(note)
+    suggested = diseases_named(file.path.name)
+    if request.disease and not reading.disease and suggested and request.disease not in suggested:
+        store.note(
+            f"{file.path.name}: its name suggests {min(suggested)}, but it is forecast as {request.disease}, under the "
+            f"target '{request.target}'. Nothing in the file says which it holds, so check that it is the right one."
+        )
     if NATION not in counts and set(state_table().index) <= set(counts):
         counts[NATION] = counts.sum(axis=1, skipna=False)
         store.note(f"{file.path.name}: it has no rows for the nation, which is taken as the sum of the states and DC.")
-    codes = list(by_location)
-    summary = {
-        "what": f"{quantity} in {names_of(codes) if len(codes) < 3 else f'{len(codes)} locations'}",
-        "rows": sum(reading.rows or 0 for reading in inner.readings),
-        "last_date": counts.index[-1].date(),
-        "total": None,
-    }
-    store.record(dataclasses.replace(inner.readings[0], **summary))  # type: ignore[arg-type]
-    for note in _condensed(inner.notes):
-        store.note(note)
     return counts
 
 
 def usable_weeks(counts: pd.DataFrame, request: Request, as_of: dt.date, store: Store) -> tuple[Weekly, list[str]]:
-    """The counts to learn from, and the locations to forecast. The user is told of everything that is set aside."""
+    """Return the counts to learn from and the locations to forecast, and tell the user what is set aside."""
     name, reference = request.file.path.name, coming_saturday(as_of)
     counts = _without_lapses(_without_unreliable(counts, request, reference, store), name, store)
     # A file of most states is meant to be of all, so those that it lacks are named.
@@ -108,50 +93,41 @@ def usable_weeks(counts: pd.DataFrame, request: Request, as_of: dt.date, store: 
 
 
 def names_of(locations: list[str] | pd.Index) -> str:
-    """The first few, by name."""
+    """Name the first few of these locations."""
     return examples([find_region(location).name for location in locations], 6)
 
 
-def _condensed(notes: list[str]) -> Iterator[str]:
-    """A repair that many states needed is told once. `usable_weeks` tells of the missing weeks that matter."""
-    states_by_repair: dict[tuple[str, str], list[str]] = {}
-    for note in notes:
-        if found := re.fullmatch(r"(.*\)), ([^:]+): (.*, in proportion to their counts) \(.*\)\.", note):
-            states_by_repair.setdefault((found[1], found[3]), []).append(found[2])
-        elif "dates have no value" not in note:
-            yield note
-    for (label, repair), states in states_by_repair.items():
-        yield f"{label}: in {examples(states, 6)}, {repair}."
-
-
 def _with_defaults(file: DataFile, request: Request) -> DataFile:
-    """The preset knows its disease's column of NHSN's table. A week without admissions has a row, in any hub's file."""
+    """Fill in the options that the user left out. In any hub's file, a week without admissions has a row."""
     if request.settings.data != "admissions":
         return file
-    header = tidy_name(first_line(file))
-    column = next((name for name in request.parameters.columns if name in header), None)
+    column = next((name for name in request.parameters.columns if name in tidy_name(first_line(file))), None)
     return file.model_copy(update={"column": file.column or column, "absent_days": file.absent_days or "unknown"})
 
 
-def _refuse_another_disease(request: Request, file: DataFile, interpretation: str) -> None:
-    """Or else COVID-19's admissions would be sent to a hub as influenza's."""
-    for description in (interpretation, file.path.name):
-        named = [
-            name for name, preset in presets().items() if any(word in description.lower() for word in preset["names"])
-        ]
-        if named and request.parameters.names and request.settings.preset not in named:
-            raise InputError(
-                f"it seems to hold {named[0]}, but forecast.preset is '{request.settings.preset}' and the target is "
-                f"'{request.target}'.",
-                "Give the right file, or use the experiment for that disease.",
-                about=file,
-            )
-        if named:
-            return
+def _read_locations(request: Request, file: DataFile, as_of: dt.date | None) -> tuple[dict[str, Counts], Store]:
+    """Read every state, to learn from, or else the one region alone. The store has what the user should be told."""
+    quantity, disease = request.settings.data, request.disease or ""
+    region = request.locations[0] if len(request.locations) == 1 else None
+
+    def context() -> Context:
+        return Context(as_of or dt.date.min, 1, region, as_of=as_of, store=Store(silent=True))
+
+    if region is None or not region.is_county:
+        try:
+            by_state = read_counts_by_state(file, of_states := context(), quantity, disease)
+        except InputError:
+            if region is None:  # or else the file may name no locations, and be all of that region
+                raise
+        else:
+            if region is None or region.code in (*by_state, NATION):
+                return by_state, of_states.store
+    assert region is not None
+    return {region.code: read_counts(file, of_region := context(), quantity, disease)}, of_region.store
 
 
 def _by_week(counts: Counts, file: DataFile) -> pd.Series:
-    """Weeks with an unknown day are unknown."""
+    """Sum a location's counts by week. A week with an unknown day is unknown."""
     spans = counts.spans
     if len(spans) and (spans.index - pd.DatetimeIndex(spans["first_date"])).days.min() > 6:
         raise InputError("its counts cover more than a week each.", "Give daily or weekly counts.", about=file)
@@ -162,6 +138,7 @@ def _by_week(counts: Counts, file: DataFile) -> pd.Series:
 
 
 def _without_unreliable(counts: pd.DataFrame, request: Request, reference: pd.Timestamp, store: Store) -> pd.DataFrame:
+    """Make unknown the weeks that touch a period of forecast.unreliable."""
     for first, last in request.settings.unreliable:
         inside = (counts.index >= pd.Timestamp(first)) & (
             counts.index - WEEK + pd.Timedelta(days=1) <= pd.Timestamp(last)
@@ -181,7 +158,7 @@ def _without_unreliable(counts: pd.DataFrame, request: Request, reference: pd.Ti
 
 
 def _without_lapses(counts: pd.DataFrame, name: str, store: Store) -> pd.DataFrame:
-    """A zero is believed once the last count above zero is small, or long ago."""
+    """Make unknown the zeros that follow a large count. They are believed once that count is long ago."""
     before = counts.where(counts > 0).ffill(limit=2 * _MOST_WEEKS_BEHIND)
     lapses = (counts == 0) & (before >= _FAR_FROM_ZERO)
     if lapses.any(axis=None):
@@ -193,6 +170,7 @@ def _without_lapses(counts: pd.DataFrame, name: str, store: Store) -> pd.DataFra
 
 
 def _note_doubts(counts: pd.DataFrame, name: str, store: Store) -> None:
+    """Tell the user of recent counts that may mislead the forecast."""
     recent = counts.tail(_MOST_WEEKS_BEHIND)
     newest, before = counts.iloc[-1], counts.iloc[-2]
     doubts = {
@@ -205,9 +183,3 @@ def _note_doubts(counts: pd.DataFrame, name: str, store: Store) -> None:
     for text, applies in doubts.items():
         if applies.any():
             store.note(f"{name}: in {names_of(counts.columns[applies])}, {text}.")
-
-
-def version_of(store: Store) -> pd.Timestamp | None:
-    """The date of the version that was read, if the file has versions."""
-    found = re.search(r"as revised to ([\d-]{10})", store.readings[-1].interpretation)
-    return pd.Timestamp(found[1]) if found else None

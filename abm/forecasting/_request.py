@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from abm._errors import InputError
 from abm.experiment import Definition, ForecastSettings
 from abm.forecasting._hubs import model_id
-from abm.forecasting._parameters import Parameters, diseases_named, parameters_of
+from abm.forecasting._parameters import Parameters, parameters_of
 from abm.forecasting._weeks import Weekly
-from abm.inputs import DataFile, Region, Store, check_exists, data_file, find_region
+from abm.inputs import DataFile, Region, Store, check_exists, data_file, diseases_named, find_region
 
 _ENOUGH_FOR_A_RATE = 50  # events in a week; with fewer, a small county's rate is mostly chance
 
@@ -50,7 +50,7 @@ class Request:
     def disease(self) -> str | None:
         """Name the disease that the forecast claims to be of: the target's, or else the preset's."""
         named = diseases_named(self.target) or diseases_named(" ".join(self.parameters.names))
-        return named[0] if len(named) == 1 else None
+        return min(named) if len(named) == 1 else None
 
     def on_the_scale_of(self, weekly: Weekly, store: Store) -> "Request":
         """Give up the preset's scale, with a note, unless these counts can be the admissions that it was made for.

@@ -15,10 +15,10 @@ from abm._errors import InputError, examples
 from abm.calibration import HUB_QUANTILES
 from abm.forecasting._forecaster import TRAJECTORIES
 from abm.forecasting._hubs import Hub, Task
-from abm.forecasting._parameters import Parameters, diseases_named
+from abm.forecasting._parameters import Parameters
 from abm.forecasting._request import Request
 from abm.forecasting._weeks import WEEK, coming_saturday, season_of
-from abm.inputs import Store
+from abm.inputs import Store, diseases_named
 
 _AUTUMN_WEEKS = 16  # how long before its first week a season's peak is forecast
 _QUANTITY_WORDS = {"admissions": "hosp|admi", "deaths": "death", "cases": "case", "tests": "test"}
@@ -126,7 +126,7 @@ def _names_for(request: Request, hub: Hub) -> list[str]:
     return [
         name
         for name in hub.targets
-        if re.search(words, name, re.IGNORECASE) and set(diseases_named(name)) <= {request.disease}
+        if re.search(words, name, re.IGNORECASE) and diseases_named(name) <= {request.disease}
     ]
 
 

@@ -60,8 +60,6 @@ def test_mistakes_are_named(admissions, forecast):
             abm.forecast(f"{disease}-forecast", as_of=WEDNESDAY)
         with refused("nothing to simulate", "abm forecast", f"abm download {disease}-admissions"):
             abm.run(f"{disease}-forecast")
-    with refused("seems to hold covid"):
-        forecast(admissions, name="covid-hospital-admissions.csv")
     with refused("too few recent counts for Ohio"):
         forecast(admissions, region=["OH", "IN"])
     with refused("forecast.parameters.sprad", "spread"):

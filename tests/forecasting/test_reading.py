@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import abm
+from abm.inputs import state_table
 from tests.forecasting.helpers import WEDNESDAY, notes, versioned
 from tests.helpers import refused
 
@@ -73,3 +74,65 @@ def test_any_daily_count_of_one_county_can_be_forecast(write):
     table = abm.forecast(experiment, as_of="2020-07-15").table("forecast")
     assert (set(table["target"]), set(table["location"])) == ({"wk inc cases"}, {"27053"})
     assert table.query("output_type_id == 0.5")["value"].tolist() == pytest.approx([700] * 4, rel=0.1)
+
+
+def nhsn(admissions, **factors):
+    """NHSN's table, in which each disease has this many times the made-up admissions."""
+    columns = {f"totalconf{disease}newadm": factor * admissions["value"] for disease, factor in factors.items()}
+    postal = admissions["location"].map(state_table()["postal"])
+    return pd.DataFrame({"weekendingdate": admissions["date"], "jurisdiction": postal} | columns)
+
+
+def newest(results):
+    return results.table("trends")["newest_count"].tolist()
+
+
+def test_the_disease_that_is_read_is_the_targets(admissions, forecast):
+    table, usual = nhsn(admissions, c19=3, flu=1, rsv=2), np.array(newest(forecast(admissions)))
+    assert newest(forecast(table)) == list(usual)
+    assert newest(forecast(table, **{"forecast.target": "wk inc rsv hosp"})) == list(2 * usual)
+
+
+def test_another_disease_is_not_sent_as_influenza(admissions, forecast):
+    stacked = admissions.drop(columns="weekly_rate").assign(target="wk inc rsv hosp")
+    named = admissions[["date", "location"]].assign(new_rsv_admissions=admissions["value"])
+    for table in (nhsn(admissions, rsv=1), stacked, named):
+        with pytest.raises(abm.InputError, match=r"(?s)(?=.*rsv)(?=.*influenza)"):
+            forecast(table)
+
+
+def test_a_files_name_is_no_evidence_of_its_disease(admissions, forecast):
+    covid = {"forecast.preset": "covid", "forecast.target": "wk inc covid hosp"}
+    assert "its name" not in notes(forecast(admissions, name="fluvanna_county.csv", **covid))
+    assert "its name" not in notes(forecast(nhsn(admissions, flu=1), name="covid_dashboard.csv"))
+    assert "its name suggests covid, but it is forecast as influenza" in notes(forecast(admissions, name="covid.csv"))
+
+
+@pytest.mark.parametrize(
+    ("column", "divisor", "reason"),
+    [
+        ("value", 10_000, "shares"),
+        ("value", 130, "rates"),
+        ("percent_visits_influenza", 1000, "percent"),
+        ("weekly_rate", 100, "rates"),
+        ("pcr_target_avg_conc", 1, "concentration"),
+    ],
+)
+def test_what_is_not_a_count_is_refused(admissions, forecast, column, divisor, reason):
+    table = admissions[["date", "location"]].assign(**{column: admissions["value"] / divisor})
+    with refused(reason):
+        forecast(table)
+
+
+def test_counties_percentages_are_not_summed_to_their_state(admissions, forecast):
+    dates = admissions["date"].unique()
+    rows = [(date, "Minnesota", county, 3.0) for date in dates for county in ("All", "Anoka", "Hennepin", "Ramsey")]
+    with refused("percent"):
+        forecast(pd.DataFrame(rows, columns=["week_end", "geography", "county", "percent_visits_influenza"]))
+
+
+def test_a_download_that_stops_at_the_usual_limit_gets_a_note(forecast):
+    dates = pd.date_range(end="2024-12-14", periods=250, freq="7D")
+    table = pd.concat(pd.DataFrame({"date": dates, "location": code, "value": 30}) for code in ("01", "02", "04", "05"))
+    assert "1,000 rows" in notes(forecast(nhsn(table, flu=1)))
+    assert "1,000 rows" not in notes(forecast(nhsn(table[1:], flu=1)))
