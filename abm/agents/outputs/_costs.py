@@ -41,9 +41,13 @@ class Costs:
         sheltering, out_of_school = (scale * self._agents_covered(cost, levels) for cost in (SHELTERING, OUT_OF_SCHOOL))
         everyone, pupils = scale * self._splits.by_county_and_age.sum(axis=(1, 2))
         rules = engine.constants.rules.records[self._costly[SHELTERING]]
-        covers_some = (rules["has_ages"] | rules["has_members"]).any()
+        is_limited = rules["has_ages"] | rules["has_members"]
+        for_some, for_all = self._costly[SHELTERING][is_limited], self._costly[SHELTERING][~is_limited]
+        counts_people = (levels[:, for_some] * COMPLIANCE_BINS).round().any(axis=(1, 2))
         return {
-            "share_sheltering": sheltering / everyone if covers_some else self._share_sheltering(engine, levels),
+            "share_sheltering": np.where(
+                counts_people | (not len(for_all)), sheltering / everyone, self._share_complying(engine, for_all)
+            ),
             SHELTERING: sheltering,
             OUT_OF_SCHOOL: out_of_school + pupils_kept_home * (1 - out_of_school / max(pupils, 1)),
         }
@@ -81,13 +85,13 @@ class Costs:
                     covered += complying[:, covers_age[:, first_age]].max(axis=1, initial=0) @ residents
         return covered
 
-    def _share_sheltering(self, engine: Engine, all_levels: Array) -> Array:
+    def _share_complying(self, engine: Engine, rule_indices: Array) -> Array:
         """Give the share of households (or people) whose own draw is under the day's level: counted, not assumed."""
-        levels = all_levels[:, self._costly[SHELTERING]].max(axis=1, initial=0)
+        levels = engine.state.switches.levels[: engine.day, rule_indices].max(axis=1, initial=0)
         if not levels.any():
             return np.zeros(len(levels))
         population, columns = engine.population, levels.shape[1]
-        rule, unit_start = engine.constants.rules.records[self._costly[SHELTERING][0]], population.area_start
+        rule, unit_start = engine.constants.rules.records[rule_indices[0]], population.area_start
         if rule["unit"] == Unit.HOUSEHOLD:
             unit_start = population.households_of(unit_start).astype(np.int32)
         column_of_area = population.county_of_area * np.int32(columns > 1)

@@ -7,7 +7,7 @@ import pytest
 import abm
 from abm.agents.engine import _engine
 from abm.agents.setup._importation import huntington_hill
-from abm.results._outcome import COMPARTMENTS, FLOWS, SETTINGS
+from abm.results import COMPARTMENTS, FLOWS, SETTINGS
 from tests.helpers import assert_mean, assert_same, daily_of, model_of, town
 
 TYPES = (
@@ -235,6 +235,15 @@ def test_a_calendar_that_overflows_grows_and_gives_the_same_run(preset, monkeypa
 def test_the_share_sheltering_is_of_everyone_when_an_order_covers_some():
     model = model_of(with_order(level=0.8, ages=[65]))
     assert model.simulate(0).daily["share_sheltering"] == pytest.approx(0.8 * np.mean(model.population.age >= 65))
+
+
+def test_a_later_order_for_some_leaves_the_earlier_share_sheltering_as_it_was():
+    everyone = {"type": "shelter_in_place", "level": 0.3}
+    older = {"type": "shelter_in_place", "level": 0.8, "ages": [65], "first_day": 5}
+    alone = daily_of(town(days=8, interventions={"everyone": everyone}))["share_sheltering"]
+    both = daily_of(town(days=8, interventions={"everyone": everyone, "older": older}))["share_sheltering"]
+    np.testing.assert_array_equal(both[:5], alone[:5])
+    assert (both[5:] > alone[5:] + 0.03).all()
 
 
 def test_scaling_does_not_raise_the_peak_of_intensive_care():
