@@ -1,7 +1,10 @@
 """Define the error for bad input, and the wording that messages share."""
 
 import re
-from collections.abc import Iterable
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 # Other tools' words for ours, and words that a name means the same without.
@@ -56,6 +59,22 @@ class InputError(ValueError):
     def within(self, about: object) -> "InputError":
         """Make an error about the key or file that led to this one. Its problem keeps all that this one names."""
         return InputError(": ".join(filter(None, (self.source, self.path, self.problem))), self.remedy, about=about)
+
+
+@contextmanager
+def users_code(function: Any, when: str = "") -> Iterator[None]:
+    """Report whatever goes wrong in a user's function with their own file and line, and no traceback."""
+    try:
+        yield
+    except Exception as error:
+        file = function if isinstance(function, str) else function.__code__.co_filename
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+        line = error.lineno if isinstance(error, SyntaxError) and error.filename == file else (lines or [None])[-1]
+        if isinstance(error, MemoryError) or Path(file).is_relative_to(Path(__file__).parent):
+            raise
+        what = error.msg if isinstance(error, SyntaxError) else str(error)
+        problem = what if isinstance(error, InputError) else f"{type(error).__name__}: {what}. Correct that line."
+        raise InputError(problem, about=f"{file}{f', line {line}' if line else ''}{when}") from error
 
 
 def is_refusal(error: InputError) -> bool:

@@ -226,7 +226,7 @@ class Simulation:
                 else "Declare it in the experiment, with level = 0."
             )
             raise InputError(f"there is no intervention '{intervention}'.", remedy)
-        if not 0 <= level <= 1:
+        if isinstance(level, str | None) or not 0 <= level <= 1:
             raise InputError(f"{level!r} is out of range.", "Give a value from 0 to 1.", about="level")
         schedule.hold(self._replicate.engine.state.switches, intervention, level, self.day)
 

@@ -86,7 +86,7 @@ class Disease:
         kind = shipped_type(type_name)
         assert kind is not None
         fields = fields_of(kind, names | {"measure": _SIGNALS})
-        return [field for field in fields if not (field.keys == ("places",) and kind.fixed_setting)]
+        return [field for field in fields if not (field.keys == ("places",) and kind.own_place)]
 
     def intervention_types(self) -> list[str]:
         """List the types that the disease has the means for: there is no vaccination without a vaccine."""

@@ -96,8 +96,8 @@ class Checkpoint:
             definition.check_scenario_name(name, "scenario")
             asked = definition.scenario_document(name)
             same = {key for key in ("region", "population", "model") if as_json(asked.get(key)) == written.get(key)}
-            # Code needs its experiment, so being given the same one again still resumes.
-            resumes |= bool(classes_in(written)) and name == manifest["scenario"] and as_json(asked) == written
+            # Being given the same experiment again still resumes, with any levels that were set by hand.
+            resumes |= name == manifest["scenario"] and as_json(asked) == written
             population = _unpacked(under("population", self.arrays)) if {"region", "population"} <= same else None
             kept = {"interventions": _ended_interventions(asked, saved, day, path)}
             if "model" in same:  # what the preset gave then, whatever it gives now

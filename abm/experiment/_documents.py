@@ -17,6 +17,7 @@ import numpy as np
 from abm._errors import InputError
 from abm.experiment._keys import Key, Keys, key_at
 from abm.inputs import GivenClass, as_toml, names_code
+from abm.interventions import Intervention
 
 Document: TypeAlias = dict[str, Any]
 
@@ -70,34 +71,44 @@ def overlay(base: Any, changes: Any, keys: Keys = (), documents: tuple[Any, ...]
     key, documents = key_at(keys), documents or (changes, base)
     if isinstance(base, str) and "path" not in changes and (key.is_file or not key.types):
         return {"path": base} | changes  # options for a file that was given as a bare path
-    if not isinstance(base, dict) or _is_another_kind(base, changes, key):
+    if not isinstance(base, dict) or (_differ_in("preset", base, changes) and not key.has_free_names):
         return changes
-    withdrawn = {name for group in key.alternatives if not group.isdisjoint(changes) for name in group}
-    if withdrawn and not _is_a_users_class(keys, documents):
+    if not _is_a_users_own(keys, documents):
+        if _is_another_kind(base, changes, key):
+            return changes
+        withdrawn = {name for group in key.alternatives if not group.isdisjoint(changes) for name in group}
         base = {name: value for name, value in base.items() if name not in withdrawn}
     return base | {name: overlay(base.get(name), value, (*keys, name), documents) for name, value in changes.items()}
 
 
-def _is_a_users_class(keys: Keys, documents: tuple[Any, ...]) -> bool:
-    """Say whether the table at these keys is a user's model or policy, whose fields are never alternatives."""
-    keys = keys[2:] if keys[:2] in (("sweep", "parameters"), ("fit", "parameters")) else keys
+def _is_a_users_own(keys: Keys, documents: tuple[Any, ...]) -> bool:
+    """Say whether the table at these keys is a user's model or policy, or is in a field that its class adds.
+
+    The names in such a table mean nothing to us, even if a shipped class has them too.
+    """
+    if keys[:2] in (("sweep", "parameters"), ("fit", "parameters")):  # where a field's table is our own, as a prior is
+        keys = keys[2:]
+        if keys != ("model",) and keys[:-1] != ("interventions",):
+            return False
     scenario, inner = (keys[:2], keys[2:]) if keys[:1] == ("scenarios",) else ((), keys)
-    if inner == ("model",):
-        class_keys: Keys = ("model", "preset")
-    elif inner[:-1] == ("interventions",):
-        class_keys = (*inner, "type")
-    else:
-        return False
+    match inner:
+        case ("model", *_):
+            class_keys: Keys = ("model", "preset")
+        case ("interventions", name, *fields) if Intervention.model_fields.keys().isdisjoint(fields[:1]):
+            class_keys = ("interventions", name, "type")
+        case _:
+            return False
     names = (get_value(document, (*prefix, *class_keys)) for prefix in (scenario, ()) for document in documents)
     return names_code(next(filter(None, names), None))
 
 
 def _is_another_kind(base: Document, changes: Document, key: Key) -> bool:
-    if key.has_free_names:
-        return False
-    if key.kinds.intersection(changes) - set(base):
-        return True
-    return any(name in base and changes.get(name, base[name]) != base[name] for name in ("distribution", "preset"))
+    has_new_kind = bool(key.kinds.intersection(changes) - set(base))
+    return not key.has_free_names and (has_new_kind or _differ_in("distribution", base, changes))
+
+
+def _differ_in(name: str, base: Document, changes: Document) -> bool:
+    return name in base and bool(changes.get(name, base[name]) != base[name])
 
 
 def leaves(value: Any, keys: Keys = ()) -> dict[Keys, Any]:

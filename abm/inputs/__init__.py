@@ -1,7 +1,7 @@
 """The one reader of users' tables, dates and region names."""
 
 from abm.inputs._capacity import CAPACITY, read_capacity
-from abm.inputs._code import GivenClass, code_digest, find_class, names_code, users_code
+from abm.inputs._code import GivenClass, code_digest, find_class, names_code
 from abm.inputs._context import Context, Date, Day, Store, check_exists, data_file, download_hint, to_date, to_day
 from abm.inputs._curves import Curve, check_range
 from abm.inputs._limits import MAX_AGE, MAX_DAYS, MAX_INTERVENTIONS, MAX_REPLICATES, MAX_SWEEP_POINTS, MAX_TASKS
@@ -178,7 +178,6 @@ __all__ = [
     "to_day",
     "unique_names",
     "unit_named",
-    "users_code",
     "validate",
     "within_state",
     "without_parts_of_totals",

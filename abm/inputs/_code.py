@@ -6,14 +6,12 @@ import importlib
 import inspect
 import re
 import sys
-import traceback
 import types
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from abm._errors import InputError, suggestion
+from abm._errors import InputError, suggestion, users_code
 from abm.inputs._context import Store
 from abm.inputs.tables._files import reading
 
@@ -63,22 +61,6 @@ def code_digest(reference: str) -> str:
     file = Path(home if home.endswith(".py") else inspect.getfile(importlib.import_module(home)))
     with reading(file):
         return hashlib.sha256(file.read_bytes()).hexdigest()
-
-
-@contextmanager
-def users_code(function: Any, when: str = "") -> Iterator[None]:
-    """Report whatever goes wrong in a user's function with their own file and line, and no traceback."""
-    try:
-        yield
-    except Exception as error:
-        file = function if isinstance(function, str) else function.__code__.co_filename
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-        line = error.lineno if isinstance(error, SyntaxError) and error.filename == file else (lines or [None])[-1]
-        if isinstance(error, MemoryError) or Path(file).is_relative_to(Path(__file__).parents[1]):
-            raise
-        what = error.msg if isinstance(error, SyntaxError) else str(error)
-        problem = what if isinstance(error, InputError) else f"{type(error).__name__}: {what}. Correct that line."
-        raise InputError(problem, about=f"{file}{f', line {line}' if line else ''}{when}") from error
 
 
 def _load(reference: str, base: type, key: str, store: Store) -> Any:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import sys
 import typing
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
@@ -9,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 import pydantic
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from abm._errors import InputError, percentage_hint, suggestion
+from abm._errors import InputError, percentage_hint, suggestion, users_code
 
 # Strict, so that `true` or "0.5" is never taken for a number.
 Number = Annotated[float, Field(strict=True)]
@@ -66,6 +67,9 @@ def validate(schema: type[_Schema], values: Any, path: str = "") -> _Schema:
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         location = ".".join(str(part) for part in (path, *first["loc"]) if part not in ("", "[key]"))
         raise InputError(*_explain(schema, first), about=location) from None
+    except Exception:  # in a validator, which may be a user's
+        with users_code(getattr(sys.modules.get(schema.__module__), "__file__", schema.__name__)):
+            raise
 
 
 def _explain(schema: type[Schema], fault: Mapping[str, Any]) -> tuple[str, str]:

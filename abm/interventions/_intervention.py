@@ -47,7 +47,7 @@ class Reaction(Signal):
 class Intervention(Group):
     """One entry of [interventions]. A type adds its own keys, and states its effect."""
 
-    fixed_setting: ClassVar[Setting | None] = None  # of a type that acts in one kind of place only
+    own_place: ClassVar[Setting | None] = None  # of a type that acts in one kind of place only
     # For reports: what to call it after "the", and what happens, with {level} and any of its keys filled in.
     noun: ClassVar[str] = ""
     phrase: ClassVar[str] = ""
@@ -67,13 +67,13 @@ class Intervention(Group):
     def _keys_agree(self) -> Self:
         if self.min_days and not self.stop_when:
             raise ValueError("min_days delays stop_when, which is not given. Add it, or use last_day.")
-        if self.fixed_setting and self.places not in (None, (self.fixed_setting,)):
+        if self.own_place and self.places not in (None, (self.own_place,)):
             raise ValueError(f"a {self.type} acts in one kind of place only. Remove places.")
         return self
 
     def settings(self) -> tuple[str, ...]:
         """Name the settings in which it acts. By default that is everywhere but at home."""
-        return self.places or ((self.fixed_setting,) if self.fixed_setting else ("community", "school", "work"))
+        return self.places or ((self.own_place,) if self.own_place else ("community", "school", "work"))
 
     def signals(self) -> dict[str, Signal | None]:
         """Give its triggers and its reaction, by key."""

@@ -364,6 +364,8 @@ class Today(abc.ABC):
     def interview(self, cases: ArrayLike, *, limit: float | None = None) -> Persons:
         """Count these cases as traced, each once, and return those who have been.
 
+        It changes nothing for anyone, so the policy's level and `ages` do not limit it. `complies` picks those cases.
+
         Args:
             cases: Their row numbers.
             limit: The most people who are newly interviewed.

@@ -12,8 +12,8 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from abm._compile import Array
-from abm._errors import InputError
-from abm.inputs import MAX_AGE, Context, Schema, Whole, users_code
+from abm._errors import InputError, users_code
+from abm.inputs import MAX_AGE, Context, Schema, Whole
 from abm.interventions import Abilities, Intervention, Seeding, build_schedule
 from abm.model._calendar import OpenDays
 from abm.population import Population

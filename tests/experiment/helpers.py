@@ -13,6 +13,8 @@ class Band(abm.Policy):
     below: float = 2.0
     coverage: float = 0.1
     doses_per_day: float = 0.0
+    distribution: str = "even"
+    priority: dict[str, float] | None = None
     rosters: dict[str, list[Path]] | None = None
 
     def each_day(self, today):

@@ -70,7 +70,9 @@ def test_a_level_set_by_hand_is_a_step_and_survives_saving(tmp_path):
     simulation.set_level("masks", 0.8)
     simulation.save(tmp_path / "saved.npz")
     expected = abm.run(masked({"steps": [[simulation.day, 0.8]]})).daily
-    pd.testing.assert_frame_equal(finished(abm.Simulation.load(tmp_path / "saved.npz")), expected)
+    for experiment in (None, masked(0)):
+        resumed = abm.Simulation.load(tmp_path / "saved.npz", experiment=experiment)
+        pd.testing.assert_frame_equal(finished(resumed), expected)
 
 
 def test_a_checkpoint_holds_no_pickle_and_keeps_to_its_own_world(tmp_path):

@@ -90,6 +90,13 @@ def test_setting_one_field_of_a_users_class_keeps_the_others(prefix):
     assert (scenario.parameters.r0, scenario.parameters.beta) == (5, 4)
 
 
+def test_no_name_in_a_users_class_makes_its_table_another_kind():
+    band = {"type": Band, "above": 7.0, "distribution": "even", "priority": {"distribution": 1.0, "old": 2.0}}
+    values = {"interventions.band.distribution": "skewed", "interventions.band.priority.distribution": 3.0}
+    policy = scenario_of(town(interventions={"band": band}), values).settings.interventions["band"]
+    assert (policy.above, policy.distribution, policy.priority) == (7, "skewed", {"distribution": 3, "old": 2})
+
+
 def test_a_trigger_of_a_users_policy_still_has_one_condition():
     band = {"type": Band, "start_when": {"measure": "new_infections", "above": 5}}
     scenario = scenario_of(town(interventions={"band": band}), {"interventions.band.start_when.below": 3})

@@ -5,7 +5,7 @@ import numpy as np
 from abm._compile import Array, entry_point
 from abm._random import draw
 from abm._saving import Saved, as_text, by_column, prefixed, under
-from abm.agents.engine._layout import TICKS_PER_DAY, TRANSMISSION
+from abm.agents.engine._layout import POSITIVES, TICKS_PER_DAY, TRANSMISSION
 from abm.agents.engine._state import Constants
 from abm.agents.engine._vaccines import relative_risk
 from abm.agents.steering._records import Memories
@@ -94,13 +94,17 @@ def _complete_format_2(replicate: Replicate, results: Array, switches: Switches)
     _find_strengths(cases, constants, engine.people.age, engine.state.health.first_dose)
     engine.state.tallies.local[:] = steering.revisions.counted_alone(np.flatnonzero(cases["stopped"] == 0)).local
     engine.set_switches(switches)
+    if engine.state.tallies.optional[: replicate.day, POSITIVES].any():
+        replicate.blueprint.context.store.note(
+            f"The checkpoint is too old to have counted new_diagnoses, so they are 0 before day {replicate.day}."
+        )
     episodes = steering.watch.episodes(results[:, 0])
     steering.laboratory.load({"results": np.column_stack([results, episodes, results[:, 2] < replicate.day])})
 
 
 @entry_point
 def _find_strengths(entries: Array, constants: Constants, age: Array, first_dose: Array) -> None:
-    """Give a repeat infection is told by its key, which is not the one that the person's first has."""
+    """Set each case's strength. A repeat infection is told by its key, which differs from the person's first."""
     for entry in entries:
         is_repeat = entry.key != draw(constants.keys.course, entry.person)
         day = max(entry.tick // TICKS_PER_DAY, 0)

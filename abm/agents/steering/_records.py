@@ -1,5 +1,6 @@
 """The small records that steering keeps beside the engine's state. Each saves, loads and copies itself."""
 
+import contextlib
 import copy
 import datetime as dt
 from typing import Any, Self
@@ -13,6 +14,7 @@ from abm._saving import Saved, as_text, from_text
 from abm.agents.setup._blueprint import Labels, key_for
 
 _COLLECTIONS: dict[str, type] = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
+_MEMORY_REMEDY = "Keep only numbers, text, dates and arrays in it, alone or in lists, tuples, sets and dictionaries."
 
 
 class Part:
@@ -83,12 +85,10 @@ class Memories(Part, dict[str, dict[Any, Any]]):
 
     def save(self) -> Saved:
         arrays: Saved = {}
-        outline = {
-            name: [
-                _outline(item, arrays, f"interventions.{name}: today.memory[{item[0]!r}]") for item in memory.items()
-            ]
-            for name, memory in self.items()
-        }
+        outline = {}
+        for name, memory in self.items():
+            path = f"interventions.{name}: today.memory" if name else "today.memory"
+            outline[name] = [_outline(item, arrays, f"{path}[{item[0]!r}]") for item in memory.items()]
         return arrays | {"outline": as_text(outline)}
 
     def load(self, saved: Saved) -> None:
@@ -96,7 +96,10 @@ class Memories(Part, dict[str, dict[Any, Any]]):
             self[name] = dict(_rebuilt(item, saved) for item in items)
 
     def copy_from(self, other: Self) -> None:
-        self.update(copy.deepcopy(dict(other)))  # which takes more kinds of value than a checkpoint does
+        try:
+            self.update(copy.deepcopy(dict(other)))  # which takes more kinds of value than a checkpoint does
+        except TypeError as error:
+            raise InputError(f"today.memory cannot be copied: {error}.", _MEMORY_REMEDY) from None
 
 
 def _outline(value: Any, arrays: Saved, path: str) -> Any:
@@ -113,10 +116,10 @@ def _outline(value: Any, arrays: Saved, path: str) -> Any:
         return ["dict", [_outline(item, arrays, path) for item in value.items()]]
     if type(value) in _COLLECTIONS.values():
         return [type(value).__name__, [_outline(item, arrays, path) for item in value]]
-    raise InputError(
-        f"{path} cannot be saved, as it holds a {type(value).__name__}.",
-        "Keep only numbers, text, dates and arrays in it, alone or in lists, tuples, sets and dictionaries.",
-    )
+    with contextlib.suppress(ValueError):  # any other sequence, such as a deque or a series, comes back as an array
+        if not (values := np.asarray(value)).dtype.hasobject:
+            return _outline(values, arrays, path)
+    raise InputError(f"{path} cannot be saved, as it holds a {type(value).__name__}.", _MEMORY_REMEDY)
 
 
 def _rebuilt(outline: Any, arrays: Saved) -> Any:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from abm._errors import InputError
+from abm._errors import InputError, users_code
 from abm._saving import Saved, prefixed, under
 from abm.agents.engine._engine import Engine
 from abm.agents.engine._layout import ABSENCES, DEAD, HISTORY, NEVER
@@ -14,7 +14,6 @@ from abm.agents.steering._absences import release_the_dead
 from abm.agents.steering._campaigns import CampaignTerms
 from abm.agents.steering._steering import Steering
 from abm.agents.steering._today import AgentsToday
-from abm.inputs import users_code
 from abm.interventions import decide_levels
 
 _INFECTED = [HISTORY.index(name) for name in ("exposed", "infectious", "ill", "hospitalized")]

@@ -138,12 +138,13 @@ class AgentsToday(Today):
 
     def at_most(self, people: ArrayLike, limit: float | None) -> Array:
         persons = self._persons(people)
-        if limit is None or len(persons) * self.people_per_agent <= limit:
+        if limit is None or self._are_within(persons, limit):
             return persons
         agents = _whole(limit // self.people_per_agent, "limit")
         if agents * self.people_per_agent < (1 - _NOTED_LOSS) * int(limit):
+            owner = f"interventions.{self._name}" if self._name else "today"
             self._steering.blueprint.context.store.note(
-                f"interventions.{self._name}: its limit of {limit:,g} acts as {agents * self.people_per_agent:,}, as "
+                f"{owner}: its limit of {limit:,g} acts as {agents * self.people_per_agent:,}, as "
                 f"each agent stands for {self.people_per_agent:,} people. Lower population.people_per_agent."
             )
         return persons[np.argpartition(self.random(persons, f"queue {self.day}"), agents)[:agents]]
@@ -253,19 +254,32 @@ class AgentsToday(Today):
             )
         if not isinstance(number, numbers.Real | np.bool_) or not np.isfinite(number):
             raise InputError(f"{number!r:.40} is not a number.", "Count with one, such as len(people).")
+        if name not in self._steering.counts and name in self._watched_measures():
+            raise InputError(
+                f"a trigger reads the model's own '{name}', and this count would hide it.", "Give yours another name."
+            )
         self._steering.counts[name][self.day] += number
+
+    def _watched_measures(self) -> set[str]:
+        interventions = self._steering.blueprint.schedule.interventions
+        return {signal.measure for each in interventions for signal in each.signals().values() if signal}
 
     @functools.cached_property
     def _rooms(self) -> tuple[Rooms, Rooms]:
         peer_rooms = self._engine.disease.peer_rooms
         return peer_rooms() if peer_rooms else (self._population.classrooms, self._population.offices)
 
+    def _are_within(self, persons: Array, limit: Any) -> bool:
+        if not isinstance(limit, numbers.Real):
+            raise InputError(f"{limit!r:.40} will not do.", "Give a number of people.", about="limit")
+        return len(persons) * self.people_per_agent <= float(limit)
+
     def _served(self, persons: Array, is_new: Array, limit: float | None) -> tuple[Array, Array]:
         """List those who get something of which there is a `limit`, and whether each is new to it.
 
         Whoever has had it already, perhaps from another intervention, keeps it and takes nobody's place.
         """
-        if limit is None or len(persons) * self.people_per_agent <= limit:
+        if limit is None or self._are_within(persons, limit):
             return persons, is_new
         earlier, chosen = persons[~is_new], self.at_most(persons[is_new], limit)
         return np.append(earlier, chosen), np.arange(len(earlier) + len(chosen)) >= len(earlier)

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from abm._compile import Array
-from abm._errors import InputError
-from abm.inputs import Context, users_code
+from abm._errors import InputError, users_code
+from abm.inputs import Context
 from abm.interventions import (
     Abilities,
     Intervention,

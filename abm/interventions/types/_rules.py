@@ -13,7 +13,7 @@ from abm.interventions._intervention import Intervention
 class SchoolClosure(Intervention):
     """Closing schools. Its level is the share that are closed. No other contact makes up for those lost."""
 
-    fixed_setting = "school"
+    own_place = "school"
     phrase = "{level} of schools close"
 
     def as_rule(self) -> Rule:
@@ -23,7 +23,7 @@ class SchoolClosure(Intervention):
 class WorkplaceClosure(Intervention):
     """Closing workplaces. Its level is the share that are closed. Group quarters never close."""
 
-    fixed_setting = "work"
+    own_place = "work"
     phrase = "{level} of workplaces close"
 
     def as_rule(self) -> Rule:
@@ -95,7 +95,7 @@ class Cohorts(Intervention):
     Its level is the share of schools that do so. Siblings attend together, and teachers every day.
     """
 
-    fixed_setting = "school"
+    own_place = "school"
     noun = "split of pupils into cohorts"
     phrase = "{level} of schools teach groups of pupils in turn"
 

@@ -133,6 +133,7 @@ def _cost_in_words(search: dict[str, Any]) -> str:
 
 class _Axis(NamedTuple):
     """One axis of the frontier: a column of the candidates' table, with its title and any limit."""
+
     column: str
     title: str
     limit: float | None = None

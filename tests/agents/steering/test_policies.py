@@ -240,6 +240,12 @@ def test_a_class_that_cannot_be_used_is_refused(write, source, name, message):
         with_policy(f"{write(source, 'leave.py')}:{name}")
 
 
+def test_a_mistake_in_a_validator_is_reported_with_its_file_and_line(write):
+    source = LEAVE + "\n    def model_post_init(self, context):\n        self.days / 0\n"
+    with refused("leave.py, line 10", "ZeroDivisionError"):
+        with_policy(f"{write(source, 'leave.py')}:HouseholdLeave")
+
+
 def test_replicates_that_finished_before_a_policy_raised_are_kept(write, tmp_path):
     source = LEAVE.replace("today.keep", "assert self.days; today.keep")
     scenarios = {"sound": {}, "broken": {"interventions": {"own": {"days": 0}}}}
@@ -271,6 +277,8 @@ def test_policies_act_in_an_order_that_their_names_have_no_part_in(names):
 def test_a_measure_of_ones_own_keeps_a_name_that_the_package_took_later():
     settings = {"days": 3, "model": {"tests": {"pcr": {"sensitivity": 1}}}}
     assert list(daily_of(with_policy(CountsAbsent, settings=settings))["new_diagnoses"]) == [100] * 3
+    with refused("a trigger reads the model's own 'new_diagnoses'"):
+        daily_of(with_policy(CountsAbsent, settings=settings, stop_when={"measure": "new_diagnoses", "above": 5}))
 
 
 @both_diseases
@@ -296,7 +304,7 @@ def test_a_percentage_is_refused_as_a_share_and_an_absent_column_can_be_asked_ab
 def test_a_memory_comes_back_from_a_checkpoint_as_it_was(tmp_path):
     simulation = abm.Simulation(town())
     plain = {"list": [1, [2.5, "x"]], "a/b": (None, True), 3: {(1, 2): {4}}, "date": simulation.date, "none": []}
-    simulation.today.memory.update(plain, queue=[np.arange(3), np.arange(2)], count=np.int16(4))
+    simulation.today.memory.update(plain, queue=[np.arange(3), range(2)], count=np.int16(4))
     simulation.save(tmp_path / "saved.npz")
     memory = abm.Simulation.load(tmp_path / "saved.npz").today.memory
     assert [list(people) for people in memory.pop("queue")] == [[0, 1, 2], [0, 1]]
