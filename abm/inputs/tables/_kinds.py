@@ -31,7 +31,7 @@ class Role:
     holds: Callable[[Table, str], bool] | None = None  # whether a column's cells could be of this role
     unless: tuple[str, ...] = ()  # it is not guessed if any of these roles has a column
     replaces: tuple[str, ...] = ()  # roles that get no column of their own accord once the user names this one
-    adds_up: bool = False  # whether it can be the sum of several columns
+    adds_up: str = ""  # if it can be the sum of several columns, a pattern for the headers of such parts
 
     @property
     def usual_headers(self) -> tuple[str, ...]:
@@ -173,6 +173,8 @@ def guess_role(table: Table, role: Role) -> Table:
     for clue in role.clues:
         found = _of_the_newest_year(fitting(clue), words)
         if len(found) == 1:
+            return table.with_role(role.name, *found, guessed=True)
+        if found and role.adds_up and all(re.search(role.adds_up, words[name]) for name in found):
             return table.with_role(role.name, *found, guessed=True)
         if found:
             table.account.candidates[role.name] = found

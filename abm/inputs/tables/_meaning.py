@@ -296,7 +296,7 @@ EXEMPT = Role(
     holds=_holds_shares,
     unless=("coverage",),
     replaces=("coverage",),
-    adds_up=True,
+    adds_up=r"^(?!.*(?:dtap|polio|hep|varicella|tdap|20\d\d)).*(?:medical|religio|personal|philosoph|conscien)",
 )
 
 

@@ -64,7 +64,7 @@ _GRADES = ("grades", "grade_range", "grade_span", "grade_levels", "grades_served
 _LOWEST, _HIGHEST = ("lowest_grade", "low_grade", "gslo"), ("highest_grade", "high_grade", "gshi")
 _BUILDING = r"school|site|building|facility|campus|institution"
 _IDENTITY = r"district|\b(?:city|town|address|street|ncessch|id|code|lea|corporation|system)\b"
-_ONLINE = r"(?i)\b(?:virtual|on-?line|cyber|e-?school|(?:connections|web|digital) academy|insight school)\b"
+_ONLINE = r"(?i)\b(?:virtual|on-?line|cyber|e-?school|(?:connections|web) academy|insight school)\b"
 _TOTAL = (
     r"(?i)(?:.*\b(?:sub)?)?totals?:?\**|(?:sub)?totals? (?:for|of|in|all)\b.*|(?:state|county|district) ?wide"
     r"|all (?:\w+ )?schools"

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from abm.inputs import DataFile, Store, find_region
+from abm.population import KINDS
 from abm.population.sources._areas import read_census_files
 from abm.population.sources._people import read_people
 from tests.helpers import refused
@@ -116,3 +117,22 @@ def test_a_table_that_covers_part_of_the_region_says_so(areas_of):
     store = Store()
     areas_of("area,population 10001,180 10003,550", region="DE", store=store)
     assert "1 of 3 counties (Sussex County)" in store.notes[0]
+
+
+@pytest.mark.parametrize(("old", "later"), [("36065940100", "36065024700"), ("46113940500", "46102940500")])
+def test_tracts_that_were_renumbered_join_under_their_later_codes(write, old, later):
+    ages = DataFile(path=write(f"area,age_0_17,age_18_plus\n{later},100,300\n", "ages.csv"))
+    centres = DataFile(path=write(f"area,latitude,longitude\n{old},43.1,-75.5\n", "centres.csv"))
+    areas, _ = read_census_files([ages, centres], [], None, None, Store(silent=True))
+    assert areas["latitude"].to_dict() == {later: 43.1}
+
+
+def test_residents_of_group_quarters_get_facilities(write):
+    rows = [f"85,room {number // 2},{'manor' if number < 6 else ''},true" for number in range(10)]
+    text = "\n".join(["Years,household,workplace,group_quarters", *rows, "40,house,office,false"])
+    roster = read_people(DataFile(path=write(text), columns={"age": "Years"}), 1, store := Store(silent=True))
+    assert (
+        roster.workplaces.kind[roster.workplace].tolist() == (KINDS.index("nursing_home") * (roster.age == 85)).tolist()
+    )
+    assert len(roster.workplaces) == 3
+    assert "4 residents have no workplace" in " ".join(store.notes)
