@@ -37,7 +37,8 @@ from abm.inputs._schema import (
     validate,
 )
 from abm.inputs.counts._counts import Counts, counts_in, read_counts, read_counts_by_state
-from abm.inputs.counts._dated_tables import QUANTITIES, dated_columns, dated_kind, read_dated_table
+from abm.inputs.counts._dated_tables import dated_columns, read_dated_table
+from abm.inputs.counts._quantities import QUANTITIES, dated_kind
 from abm.inputs.counts._series import read_county_cases, read_series, series_in, share_among_counties
 from abm.inputs.counts._shape import daily_counts, running_totals
 from abm.inputs.counts._sums import coverage_note

@@ -33,9 +33,9 @@ CAPACITY = Kind(
 def read_capacity(file: DataFile, context: Context) -> dict[str, float]:
     """Read the region's free `beds` and `icu_beds`, or the one of them that the file gives."""
     table = newest_rows(read_table(file, CAPACITY))
-    rows, places = region_rows(table, context.region)
-    rows = without_parts_of_totals(rows, places.to_frame())
-    capacity, places = {}, places[rows.cells.index]
+    rows, locations = region_rows(table, context.region)
+    rows = without_parts_of_totals(rows, locations.to_frame())
+    capacity, locations = {}, locations[rows.cells.index]
     for name, (staffed, occupancy) in _ROLES.items():
         if table.has(name):
             beds = rows.amounts(name, counts=True).exact
@@ -47,7 +47,7 @@ def read_capacity(file: DataFile, context: Context) -> dict[str, float]:
             continue
         if file.unit == "per_100k":
             beds = beds * [
-                people_in(place or (context.region.code if context.region else "")) / 1e5 for place in places
+                people_in(location or (context.region.code if context.region else "")) / 1e5 for location in locations
             ]
         if empty := int(np.isnan(beds).sum()):
             context.store.note(f"{file.path.name}: {empty:,} of {len(rows):,} rows have no {name}, and add none.")
@@ -57,7 +57,7 @@ def read_capacity(file: DataFile, context: Context) -> dict[str, float]:
         raise InputError(
             "it gives no beds for this region.", "Add a column of free beds: beds, icu_beds or both.", about=file
         )
-    if context.region and (places != "").all() and (lacking := coverage_note(set(places), context.region)):
+    if context.region and (locations != "").all() and (lacking := coverage_note(set(locations), context.region)):
         context.store.note(f"{file.path.name}: {lacking}")
     found = " and ".join(f"{beds:,.0f} {name}" for name, beds in capacity.items())
     rows.record(
@@ -68,7 +68,7 @@ def read_capacity(file: DataFile, context: Context) -> dict[str, float]:
             len(rows),
             f"{found} are free, summed over the rows",
             unit=file.unit or "count",
-            locations=tuple(filter(None, places.unique())),
+            locations=tuple(filter(None, locations.unique())),
         ),
     )
     return capacity

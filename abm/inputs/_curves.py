@@ -81,9 +81,9 @@ class Curve(TableOptions):
             raise InputError(
                 "only the level of an intervention can differ by county.", "Remove it.", about=f"{path}.by_county"
             )
-        return self.by_place(context, path, (), highest=highest, flow=flow)[:, 0]
+        return self.by_location(context, path, (), highest=highest, flow=flow)[:, 0]
 
-    def by_place(
+    def by_location(
         self, context: Context, path: str, counties: Sequence[str], *, highest: float, flow: bool = False
     ) -> np.ndarray:
         """Return a row a day, and one column, or one for each county if the curve is `by_county`."""
@@ -139,9 +139,9 @@ class Curve(TableOptions):
         if self.by_county and not counties:
             raise InputError("this model has no counties.", "Remove it.", about=f"{path}.by_county")
         trends = context.read(mobility_trends, context.file("mobility"), self.mobility, self.by_county)
-        places = [county if county in trends else REGION for county in counties] if self.by_county else [REGION]
-        extended = {place: _extend(trends[place], context, self.extend) for place in set(places)}
-        return np.column_stack([extended[place] for place in places])
+        locations = [county if county in trends else REGION for county in counties] if self.by_county else [REGION]
+        extended = {location: _extend(trends[location], context, self.extend) for location in set(locations)}
+        return np.column_stack([extended[location] for location in locations])
 
 
 def check_range(values: np.ndarray, highest: float, path: str) -> None:

@@ -106,15 +106,15 @@ def locate(table: Table) -> pd.Series | None:
     blank = pd.Series("", index=table.cells.index, dtype="string[pyarrow]")
     state, county, code = (table.codes(role) if table.has(role) else blank for role in ("state", "county", "fips"))
     if table.has("place") and table.find("place") != table.find("state"):
-        place, is_states = table.codes("place"), _share_of(table, "place", _is_state_or_wider) >= _MOSTLY
-        state, county = (place, county) if is_states else (state, place)
+        location, is_states = table.codes("place"), _share_of(table, "place", _is_state_or_wider) >= _MOSTLY
+        state, county = (location, county) if is_states else (state, location)
     elif not table.has("county") and table.has("state") and _state_column_names_counties(table):
         state, county, code = blank, state, blank  # as under the header "region" or "location"
-    places = places_of(state, county, code)
-    _refuse_zip_codes(table, places[(state == "") | state.str.isdigit()])
-    if (county == "").all() and (places == _CITY).any():  # among states, the city is listed apart from its own
-        places = places.mask(places == "36", "36:the rest of New York")
-    return places
+    locations = locations_of(state, county, code)
+    _refuse_zip_codes(table, locations[(state == "") | state.str.isdigit()])
+    if (county == "").all() and (locations == _CITY).any():  # among states, the city is listed apart from its own
+        locations = locations.mask(locations == "36", "36:the rest of New York")
+    return locations
 
 
 def _state_column_names_counties(table: Table) -> bool:
@@ -122,25 +122,25 @@ def _state_column_names_counties(table: Table) -> bool:
     return is_alone and _share_of(table, "state", _is_state_or_wider) < 0.5 and _holds_counties(table, "state")
 
 
-def with_counties_found(places: pd.Series, region: Region | None) -> pd.Series:
+def with_counties_found(locations: pd.Series, region: Region | None) -> pd.Series:
     """Look up counties that are named without a state, in the state that has most of them."""
-    distinct = list(places.unique())
-    names = {place: place_name(place) for place in distinct if place.startswith(UNRECOGNISED)}
+    distinct = list(locations.unique())
+    names = {location: location_name(location) for location in distinct if location.startswith(UNRECOGNISED)}
     if 2 * len(names) < len(distinct) or not any(map(states_with_county, names.values())):
-        return places
+        return locations
     state = likeliest_state(names.values(), [region.state] if region and region.state else [])
-    found = {place: _place_in_state(state, name, "") for place, name in names.items() if state}
-    return places.map({place: found.get(place, place) for place in distinct}).astype("string[pyarrow]")
+    found = {location: _location_in_state(state, name, "") for location, name in names.items() if state}
+    return locations.map({location: found.get(location, location) for location in distinct}).astype("string[pyarrow]")
 
 
-def places_of(state: pd.Series, county: pd.Series, code: pd.Series) -> pd.Series:
+def locations_of(state: pd.Series, county: pd.Series, code: pd.Series) -> pd.Series:
     """Return each row's location, from three columns of which any may be empty."""
     spellings = state + "|" + county + "|" + code
-    places = {spelling: _place(*spelling.split("|")[:3]) for spelling in spellings.unique()}
-    return spellings.map(places).astype("string[pyarrow]")
+    locations = {spelling: _location(*spelling.split("|")[:3]) for spelling in spellings.unique()}
+    return spellings.map(locations).astype("string[pyarrow]")
 
 
-def _place(state_name: str, county: str, code: str) -> str:
+def _location(state_name: str, county: str, code: str) -> str:
     if plain_name(state_name or code) in _NATION:
         return "US"
     if (both := _COUNTY_AND_STATE.fullmatch(county)) and state_code(both[2]):
@@ -148,7 +148,7 @@ def _place(state_name: str, county: str, code: str) -> str:
     codes = [text.zfill(5) for text in (code, county, state_name) if text.isdigit() and len(text) in (4, 5)]
     state = state_code(state_name) or state_code(code if not (state_name and county) else "")
     if state and county:
-        return _place_in_state(state, county, code)
+        return _location_in_state(state, county, code)
     if found := next(filter(None, map(known_county, codes)), ""):
         return found
     if state:
@@ -162,7 +162,7 @@ def _place(state_name: str, county: str, code: str) -> str:
     return (ELSEWHERE + (state_name or code)) if outside else UNRECOGNISED + name
 
 
-def _place_in_state(state: str, county: str, code: str) -> str:
+def _location_in_state(state: str, county: str, code: str) -> str:
     named_state = state_code(re.sub(r"^state of | (state|statewide|totals?)$", "", plain_name(county)))
     if _WHOLE_STATE.fullmatch(plain_name(county)) or (
         named_state == state and not county.isdigit() and not county_code(county, state)
@@ -176,52 +176,52 @@ def _place_in_state(state: str, county: str, code: str) -> str:
     return by_code if by_code[:2] == state else county_code(county, state) or other
 
 
-def _refuse_zip_codes(table: Table, places: pd.Series) -> None:
+def _refuse_zip_codes(table: Table, locations: pd.Series) -> None:
     """A few ZIP codes in any list are also counties' codes, so the list is judged as a whole."""
-    distinct = pd.Series(places.unique(), dtype=str)
+    distinct = pd.Series(locations.unique(), dtype=str)
     strangers = distinct[distinct.str.fullmatch(r"(\d\d|unrecognised):\d{4,5}")]
     if len(strangers) > max(1, distinct.str.isdigit().sum()):
         raise InputError(
-            f"most of its codes are not counties' ({examples(map(place_name, strangers))}). If they are ZIP codes, "
+            f"most of its codes are not counties' ({examples(map(location_name, strangers))}). If they are ZIP codes, "
             'name that column zip, add a column of states or counties, and set duplicates = "sum".',
             about=table.file,
         )
 
 
-def place_name(place: str) -> str:
+def location_name(location: str) -> str:
     """Return the file's own name for a location that is neither a state nor a county."""
-    return place.partition(":")[2]
+    return location.partition(":")[2]
 
 
 def within_state(table: Table, region: Region | None) -> Table:
     """Drop other states' rows. As a filter for `read_table`, it does so early."""
-    places = locate(table) if region and region.state else None
-    if region is None or places is None:
+    locations = locate(table) if region and region.state else None
+    if region is None or locations is None:
         return table
-    return table.without(~places.str.startswith(region.state), "of other places")
+    return table.without(~locations.str.startswith(region.state), "of other places")
 
 
-def places_in(places: list[str], region: Region) -> list[str]:
+def locations_in(locations: list[str], region: Region) -> list[str]:
     """List the locations that add up to the region, counting nobody twice: itself, its states or their parts."""
-    if region.code in places:
+    if region.code in locations:
         return [region.code]
     states = set(state_table().index)
-    whole = states.intersection(places)
-    inside = [place for place in places if place[:2] in states and place.startswith(region.prefix)]
-    return [place for place in inside if place in whole or place[:2] not in whole]
+    whole = states.intersection(locations)
+    inside = [location for location in locations if location[:2] in states and location.startswith(region.prefix)]
+    return [location for location in inside if location in whole or location[:2] not in whole]
 
 
 def region_rows(table: Table, region: Region | None) -> tuple[Table, pd.Series]:
     """Return the rows that add up to the region, with their locations."""
-    places = locate(table)
-    places = None if places is None else with_counties_found(places, region)
-    if places is None or (region is None and places.nunique() == 1):
+    locations = locate(table)
+    locations = None if locations is None else with_counties_found(locations, region)
+    if locations is None or (region is None and locations.nunique() == 1):
         return table, pd.Series("", index=table.cells.index)
     if region is None:
         raise InputError("it covers several places.", 'Say which with region = "...".', about=table.file)
-    wanted = places.isin(places_in(list(places.unique()), region))
+    wanted = locations.isin(locations_in(list(locations.unique()), region))
     if not wanted.any():
         raise InputError(
             f"no rows for {region.name}.", "Check `region`, or give a file that covers it.", about=table.file
         )
-    return table.without(~wanted, "of other places"), places[wanted]
+    return table.without(~wanted, "of other places"), locations[wanted]

@@ -13,7 +13,7 @@ import pandas as pd
 
 from abm._errors import InputError, examples
 from abm.inputs._context import Context
-from abm.inputs._locations import LOCATION_ROLES, locate, place_name, within_state
+from abm.inputs._locations import LOCATION_ROLES, locate, location_name, within_state
 from abm.inputs._periods import DATE_ROLES
 from abm.inputs._readings import Reading
 from abm.inputs._regions import find_region
@@ -53,7 +53,7 @@ def mobility_trends(file: DataFile, context: Context, category: str, by_county: 
     changes, region, name = sign * read_mobility(file, context, category), context.region, file.path.name
     assert region is not None
     changes = changes.loc[:, changes.count() >= FEWEST_DAYS]
-    whole = next((place for place in (region.code, region.state) if place in changes), None)
+    whole = next((location for location in (region.code, region.state) if location in changes), None)
     if whole is None:
         raise InputError(
             f"fewer than {FEWEST_DAYS} days of {category} mobility for {region.name}.",
@@ -62,12 +62,12 @@ def mobility_trends(file: DataFile, context: Context, category: str, by_county: 
         )
     if whole != region.code:
         context.store.note(f"{name}: too few days for {region.name}, so its state's curve is used.")
-    counties = [place for place in changes if by_county and place in region.counties.index]
+    counties = [location for location in changes if by_county and location in region.counties.index]
     if by_county and len(counties) < len(region.counties):
         lacking = len(region.counties) - len(counties)
         context.store.note(f"{name}: {lacking} counties have too few days and follow the region's curve.")
 
-    trends = {place: _trend(changes, place) for place in dict.fromkeys([whole, *counties])}
+    trends = {location: _trend(changes, location) for location in dict.fromkeys([whole, *counties])}
     wider = trends[whole]
     if wider.is_noise and region.state in changes:
         wider = _trend(changes, region.state)
@@ -82,13 +82,14 @@ def mobility_trends(file: DataFile, context: Context, category: str, by_county: 
     for doubt in _doubts(trends, wider):
         context.store.note(f"{name}: {category} mobility {doubt}")
     shares = {
-        place: trend.percent / (wider if trend.is_noise else trend).percent.max() for place, trend in trends.items()
+        location: trend.percent / (wider if trend.is_noise else trend).percent.max()
+        for location, trend in trends.items()
     }
     return {county: shares[county] for county in counties} | {REGION: shares[whole]}
 
 
-def _trend(changes: pd.DataFrame, place: str) -> _Trend:
-    reported, state = changes[place].dropna(), place[:2]
+def _trend(changes: pd.DataFrame, location: str) -> _Trend:
+    reported, state = changes[location].dropna(), location[:2]
     daily = completed(reported, changes[state].dropna()) if state in changes else reported
     percent = smooth(daily)
     scatter = (daily - percent).dropna()
@@ -102,19 +103,23 @@ def _doubts(trends: dict[str, _Trend], wider: _Trend) -> list[str]:
     """Return what the user should know of how the trends were made, each as the end of a sentence."""
 
     def listed(days_by_place: dict[str, int]) -> str:
-        lacking = sorted((place for place, days in days_by_place.items() if days), key=days_by_place.__getitem__)
-        return examples(f"{find_region(place).name} ({days_by_place[place]:,})" for place in reversed(lacking))
+        lacking = sorted((location for location, days in days_by_place.items() if days), key=days_by_place.__getitem__)
+        return examples(f"{find_region(location).name} ({days_by_place[location]:,})" for location in reversed(lacking))
 
     doubts = []
-    if places := listed({place: trend.borrowed_days for place, trend in trends.items()}):
-        doubts.append(f"lacks days in {places}. On those, a county follows its state's curve, scaled to its own days.")
-    if places := listed({place: trend.bridged_days for place, trend in trends.items()}):
+    if locations := listed({location: trend.borrowed_days for location, trend in trends.items()}):
         doubts.append(
-            f"lacks days in {places}, which no state's rows fill in. Straight lines bridge them, and `peak` is the "
+            f"lacks days in {locations}. On those, a county follows its state's curve, scaled to its own days."
+        )
+    if locations := listed({location: trend.bridged_days for location, trend in trends.items()}):
+        doubts.append(
+            f"lacks days in {locations}, which no state's rows fill in. Straight lines bridge them, and `peak` is the "
             "greatest level on the other days."
         )
-    if places := examples(find_region(place).name for place, trend in trends.items() if trend.is_noise):
-        doubts.append(f"stays within its daily noise in {places}, so `peak` stands for the wider region's peak there.")
+    if locations := examples(find_region(location).name for location, trend in trends.items() if trend.is_noise):
+        doubts.append(
+            f"stays within its daily noise in {locations}, so `peak` stands for the wider region's peak there."
+        )
     greatest, start = wider.percent.max(), wider.percent.index[0]
     if greatest < _SLIGHT_PEAK_PERCENT:
         doubts.append(
@@ -199,21 +204,23 @@ def read_mobility(file: DataFile, context: Context, category: str) -> pd.DataFra
         return within_state(chunk, region)
 
     table = read_table(file, mobility_kind(category), keep=keep)
-    places = locate(table)
-    places = pd.Series(region.state or "US", index=table.cells.index) if places is None else places
+    locations = locate(table)
+    locations = pd.Series(region.state or "US", index=table.cells.index) if locations is None else locations
     if table.has("sub_region_1"):
-        places = places.mask(table.text("sub_region_1") == "", "US")
-        places = places.mask(places == "11001", "11")  # Google gives the District of Columbia a county's code
+        locations = locations.mask(table.text("sub_region_1") == "", "US")
+        locations = locations.mask(locations == "11001", "11")  # Google gives the District of Columbia a county's code
     values = table.amounts("value").exact * (100 if file.unit == "share" else 1)
-    long = pd.DataFrame({"date": table.dates("date"), "place": places, "value": values}).dropna()
-    if strangers := sorted({place_name(place) for place in long["place"].unique() if re.match(r"\d\d:", place)}):
+    long = pd.DataFrame({"date": table.dates("date"), "location": locations, "value": values}).dropna()
+    if strangers := sorted(
+        {location_name(location) for location in long["location"].unique() if re.match(r"\d\d:", location)}
+    ):
         context.store.note(f"{file.path.name}: left out rows that name no county that is known: {examples(strangers)}.")
     # These are percentages, which are never added up, so a row that repeats another says nothing new.
-    long = long[~long["place"].str.contains(":")].drop_duplicates()
+    long = long[~long["location"].str.contains(":")].drop_duplicates()
     if file.duplicates is None:
-        refuse_repeats(table, long[["date", "place"]], "two values for one place and date")
-    by_place = long.groupby(["date", "place"])["value"].agg(file.duplicates or "first").unstack()
-    known = context.known(by_place)
+        refuse_repeats(table, long[["date", "location"]], "two values for one place and date")
+    by_location = long.groupby(["date", "location"])["value"].agg(file.duplicates or "first").unstack()
+    known = context.known(by_location)
     if len(known):
         meaning = f"percent change from baseline in {known.shape[1]:,} place{'s' * (known.shape[1] != 1)}, smoothed"
         dates = known.index[0].date(), known.index[-1].date()

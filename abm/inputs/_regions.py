@@ -104,7 +104,9 @@ def people_by_county(listing: str) -> dict[str, float]:
 def plain_name(name: str) -> str:
     """A place's name without case, accents, punctuation or extra spaces."""
     letters = unicodedata.normalize("NFKD", name.casefold()).encode("ascii", "ignore").decode()
-    return re.sub(r"\bsaint\b", "st", " ".join(re.sub(r"[.'*]", "", letters).replace("-", " ").split()))
+    return re.sub(
+        r"\bsaint\b", "st", " ".join(re.sub(r"[.'*]", "", letters).replace("-", " ").replace("&", " and ").split())
+    )
 
 
 @functools.cache
@@ -199,12 +201,12 @@ def _areas() -> dict[tuple[str, str], str]:
     }
 
 
-def counties_of(place: str) -> dict[str, float]:
+def counties_of(location: str) -> dict[str, float]:
     """Shares of a place's people by county of 2019, for "36:New York City" or a newer county; else nothing."""
-    state, _, name = place.partition(":")
+    state, _, name = location.partition(":")
     if name:
         listing = _areas().get((state, re.sub(r" health (district|department)$", "", plain_name(name))), "")
     else:
-        listing = new_county_table()["counties_of_2019"].get(place, "")
+        listing = new_county_table()["counties_of_2019"].get(location, "")
     people = people_by_county(listing)
     return {county: number / sum(people.values()) for county, number in people.items()}

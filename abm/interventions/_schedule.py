@@ -138,7 +138,7 @@ def build_schedule(
         _check_abilities(intervention, abilities, path)
         allowed[:, index] = _days_allowed(intervention, context, path)
         levels[:, index] = (
-            intervention.level.by_place(context, f"{path}.level", counties, highest=1) * allowed[:, index, None]
+            intervention.level.by_location(context, f"{path}.level", counties, highest=1) * allowed[:, index, None]
         )
         if intervention.counties:
             in_scope[index] = intervention.in_counties(counties, context, path)

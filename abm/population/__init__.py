@@ -34,7 +34,8 @@ from abm.population._village import village
 from abm.population.sources._builtin import builtin_areas, recipe_digest
 from abm.population.sources._census import AREAS, FLOWS, read_areas_file, read_flows_file
 from abm.population.sources._people import PEOPLE_TABLE, read_people
-from abm.population.sources._schools import SCHOOLS, SchoolList, read_schools
+from abm.population.sources._school_surveys import SchoolList
+from abm.population.sources._schools import SCHOOLS, read_schools
 
 __all__ = [
     "AGES",

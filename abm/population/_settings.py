@@ -32,7 +32,8 @@ from abm.population.sources._census import holds_estimates, read_areas_file
 from abm.population.sources._county_ages import with_children_for, with_estimated_ages
 from abm.population.sources._people import people_reading, read_people
 from abm.population.sources._rti import find_rti_files, read_rti
-from abm.population.sources._schools import SchoolList, read_schools
+from abm.population.sources._school_surveys import SchoolList
+from abm.population.sources._schools import read_schools
 from abm.population.synthesis._enrolment import enrol, note_enrolment
 from abm.population.synthesis._roster import synthesise
 from abm.population.synthesis._staff import dismiss_staff, hire_staff

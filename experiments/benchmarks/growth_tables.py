@@ -72,7 +72,7 @@ def mobility(path: Path, rows: int) -> Read:
     table = _dated(rows, fips=[_STATE.code, *_COUNTIES[:9]])
     table.assign(residential_percent_change_from_baseline=_noise(table, 10)).to_csv(path, index=False)
     by_county = Curve(mobility="residential", by_county=True)
-    return lambda: by_county.by_place(_context(mobility=DataFile(path=path)), "level", _COUNTIES, highest=1)
+    return lambda: by_county.by_location(_context(mobility=DataFile(path=path)), "level", _COUNTIES, highest=1)
 
 
 def coverage(path: Path, rows: int) -> Read:

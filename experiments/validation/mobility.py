@@ -38,7 +38,7 @@ def context_of(state: str, path: Path) -> Context:
 
 
 def curves(state: str, path: Path, counties: list[str]) -> pd.DataFrame:
-    levels = Curve(mobility="residential", by_county=True).by_place(context_of(state, path), "", counties, highest=1)
+    levels = Curve(mobility="residential", by_county=True).by_location(context_of(state, path), "", counties, highest=1)
     return pd.DataFrame(levels, DATES, counties)
 
 

@@ -104,7 +104,7 @@ def test_both_of_googles_layouts_agree_and_counties_can_differ(surveillance):
     state = values({"mobility": "residential"}, late)
     np.testing.assert_allclose(values({"mobility": "residential"}, early), state)
     hennepin, kittson = (
-        Curve(mobility="residential", by_county=True).by_place(early, "level", ["27053", "27069"], highest=1).T
+        Curve(mobility="residential", by_county=True).by_location(early, "level", ["27053", "27069"], highest=1).T
     )
     assert 0 < np.abs(hennepin - state).max() < 0.15
     np.testing.assert_allclose(kittson, state)  # too small for Google to report

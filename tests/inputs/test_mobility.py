@@ -44,7 +44,7 @@ def level_of(tmp_path):
         table.assign(sub_region_1="Iowa").to_csv(path, index=False)
         where = context(region, len(DAYS), dt.date(2020, 2, 15), mobility=path)
         curve = Curve(mobility=category, extend="hold", by_county=region != "Story County, IA")
-        return curve.by_place(where, "level", ["19169"], highest=1)[:, 0], " ".join(where.store.notes)
+        return curve.by_location(where, "level", ["19169"], highest=1)[:, 0], " ".join(where.store.notes)
 
     return level
 

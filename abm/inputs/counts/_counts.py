@@ -13,7 +13,7 @@ from abm.inputs._context import Context
 from abm.inputs._periods import DAY, describe_period, every_date, refuse_overlaps, spans_of, usual_period
 from abm.inputs._regions import find_region, state_table
 from abm.inputs.counts._dated_tables import DatedTable, read_dated_table
-from abm.inputs.counts._sums import people_in, region_places, summed
+from abm.inputs.counts._sums import people_in, region_locations, summed
 from abm.inputs.tables._options import DataFile
 
 _FEW_ABSENT = 0.1  # as a share of the dates
@@ -51,9 +51,9 @@ def read_counts(file: DataFile, context: Context, quantity: str, disease: str = 
 def counts_in(table: DatedTable, context: Context) -> Counts:
     """Take the region's counts from a table that has been read."""
     table, repairs = as_counts(table, context), _Repairs()
-    places, (cumulative, reason) = region_places(table, context), table.is_cumulative(context)
-    counts = _counts(table, places, context, cumulative, repairs)
-    _record(table, places, context, [counts], cumulative, reason, total=counts.reported_total)
+    locations, (cumulative, reason) = region_locations(table, context), table.is_cumulative(context)
+    counts = _counts(table, locations, context, cumulative, repairs)
+    _record(table, locations, context, [counts], cumulative, reason, total=counts.reported_total)
     if len(repairs.unknown):
         context.store.note(
             f"{table.label}: {len(repairs.unknown):,} dates have no value ({_some_dates(repairs.unknown)}). They are "
@@ -72,27 +72,27 @@ def read_counts_by_state(file: DataFile, context: Context, quantity: str, diseas
     context = dataclasses.replace(context, region=None)
     table = as_counts(read_dated_table(file, context, quantity, disease), context)
     reported = table.values.columns[table.values.notna().any()]
-    codes = sorted({place[:2] for place in reported} & {"US", *state_table().index})
+    codes = sorted({location[:2] for location in reported} & {"US", *state_table().index})
     if not codes:
         problem = f"it has no {quantity} of any state."
         raise InputError(problem, "Give a file with a column of states or counties.", about=file)
     cumulative, reason = table.is_cumulative(context)
-    counts, failures, places, mended_in = {}, {}, list[str](), defaultdict(list)
+    counts, failures, locations, mended_in = {}, {}, list[str](), defaultdict(list)
     for region in map(find_region, codes):
         in_region, repairs = dataclasses.replace(context, region=region), _Repairs()
         try:
-            parts = region_places(table, in_region)
+            parts = region_locations(table, in_region)
             counts[region.code] = _counts(table, parts, in_region, cumulative, repairs)
         except InputError as error:  # one state's fault must not lose the others
             failures[region.name] = error
             continue
-        places += parts
+        locations += parts
         for repair in repairs.mended:
             mended_in[repair].append(region.name)
     if not counts:
         raise next(iter(failures.values()))
     names = " and ".join(find_region(code).name for code in counts) if len(counts) < 3 else f"{len(counts)} places"
-    _record(table, places, context, list(counts.values()), cumulative, reason, what=f"{quantity} in {names}")
+    _record(table, locations, context, list(counts.values()), cumulative, reason, what=f"{quantity} in {names}")
     for repair, states in mended_in.items():
         context.store.note(f"{table.label}: in {examples(states, 6)}, {repair}, in proportion to their counts.")
     for name, failure in failures.items():
@@ -105,7 +105,7 @@ def as_counts(table: DatedTable, context: Context) -> DatedTable:
     unit, file = table.facts.unit, table.file
     if file.unit == "per_100k":
         region = context.region.code if context.region else ""
-        people = pd.Series({place: people_in(place or region) or np.nan for place in table.values})
+        people = pd.Series({location: people_in(location or region) or np.nan for location in table.values})
         source = f"{table.source}, times the built-in population per 100,000"
         return dataclasses.replace(table, values=table.values * people / 100_000, source=source)
     wanted = "counts" if table.quantity == "value" else f"counts of {table.quantity}"
@@ -134,7 +134,7 @@ def as_counts(table: DatedTable, context: Context) -> DatedTable:
 
 def _record(
     table: DatedTable,
-    places: list[str],
+    locations: list[str],
     context: Context,
     counts: list[Counts],
     cumulative: bool,
@@ -145,22 +145,22 @@ def _record(
     meaning += "; absent dates are zero" * counts[0].absent_are_zero
     firsts = [each.cumulative.index[0] if cumulative else each.spans["first_date"].iloc[0] for each in counts]
     dates = pd.DatetimeIndex([min(firsts), max(each.cumulative.index[-1] for each in counts)])
-    table.record(places, context, dates, meaning, period=describe_period(counts[0].spans["first_date"]), **facts)
+    table.record(locations, context, dates, meaning, period=describe_period(counts[0].spans["first_date"]), **facts)
 
 
 def _some_dates(dates: pd.Index) -> str:
     return examples(dates.strftime("%Y-%m-%d"))
 
 
-def _counts(table: DatedTable, places: list[str], context: Context, cumulative: bool, repairs: _Repairs) -> Counts:
-    values = summed(table, places, context, cumulative=cumulative)
+def _counts(table: DatedTable, locations: list[str], context: Context, cumulative: bool, repairs: _Repairs) -> Counts:
+    values = summed(table, locations, context, cumulative=cumulative)
     if cumulative:
         totals = _totals(table, values)
         # The first total has no known beginning, so it is nobody's count.
         spans = pd.DataFrame({"first_date": totals.index[:-1] + DAY, "count": np.diff(totals)}, totals.index[1:])
         daily, earlier, dates = totals.asfreq("D").interpolate().diff().iloc[1:], float(totals.iloc[0]), totals.index
     else:
-        spans = _spans(table, values, places, context, repairs)
+        spans = _spans(table, values, locations, context, repairs)
         daily, earlier, dates = shared_among_days(spans), 0.0, spans.index
     total = earlier + float(spans["count"].sum())
     zero = not cumulative and table.absent_days == "zero"
@@ -180,7 +180,7 @@ def _totals(table: DatedTable, values: pd.Series) -> pd.Series:
 
 
 def _spans(
-    table: DatedTable, values: pd.Series, places: list[str], context: Context, repairs: _Repairs
+    table: DatedTable, values: pd.Series, locations: list[str], context: Context, repairs: _Repairs
 ) -> pd.DataFrame:
     """Return new counts, with the days that each covers."""
     if table.first_dates is not None:
@@ -198,7 +198,7 @@ def _spans(
             )
         values = _with_absent(table, values, every_date(dates, period), period)
         if table.withheld is not None and zero:  # a date that has only withheld figures is not one without events
-            hidden = table.withheld[places].any(axis=1) & table.values[places].isna().all(axis=1)
+            hidden = table.withheld[locations].any(axis=1) & table.values[locations].isna().all(axis=1)
             values = values.mask(values.index.isin(hidden.index[hidden]))
         first_dates = spans_of(values.index, period, table.marks or "end")
         if period == "week" and not table.marks and not table.layout.publisher:

@@ -1,7 +1,5 @@
 """Read a table of dated values, in any layout, to a row a date and a column a location."""
 
-import functools
-import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import cast
@@ -9,61 +7,25 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from abm._errors import InputError, examples
+from abm._errors import InputError
 from abm.inputs._context import Context
-from abm.inputs._locations import LOCATION_COLUMNS, LOCATION_ROLES, UNRECOGNISED, with_counties_found
-from abm.inputs._periods import CALENDAR_COLUMNS, CALENDAR_YEAR, DATE_HEADER, DATE_ROLES, RowDates, has_dates, row_dates
+from abm.inputs._locations import UNRECOGNISED, with_counties_found
+from abm.inputs._periods import DATE_HEADER, RowDates, has_dates, row_dates
 from abm.inputs._readings import Reading
-from abm.inputs.counts._publishers import LAYOUTS, DatedLayout
+from abm.inputs.counts._publishers import DatedLayout
+from abm.inputs.counts._quantities import dated_kind, read_figures, with_meaning, with_value_column
 from abm.inputs.counts._shape import looks_cumulative
-from abm.inputs.tables._cells import Amounts, CellError, parse_dates
-from abm.inputs.tables._kinds import Kind, Role, guess_role, holds_numbers, holds_text, sample_of
+from abm.inputs.tables._cells import CellError, parse_dates
+from abm.inputs.tables._kinds import Kind
 from abm.inputs.tables._meaning import (
-    DISEASE_WORDS,
-    diseases_named,
     is_total,
     refuse_repeats,
     rows_of_disease,
-    unit_named,
     without_parts_of_totals,
 )
 from abm.inputs.tables._options import DataFile
 from abm.inputs.tables._reader import read_table
-from abm.inputs.tables._table import Table, tidy_name, words_of
-
-
-def _spellings(*words: str) -> tuple[str, ...]:
-    prefixes = ("total", "cumulative", "new", "daily", "weekly", "monthly", "cum")
-    return (*words, *(f"{prefix}_{words[0]}" for prefix in prefixes))
-
-
-QUANTITIES = {
-    role.name: role
-    for role in (
-        Role("deaths", _spellings("deaths", "death", "dead"), (r"death|dead|died|fatal",)),
-        Role("cases", _spellings("cases", "positive", "confirmed"), (r"\bcases?\b|positiv|confirmed",)),
-        Role(
-            "hospitalized",
-            ("hospitalizedcurrently", "currently_hospitalized", "in_hospital", "ihtcombine", "hospitalized"),
-            (r"hosp|inpatient|\bbeds?\b|census",),
-        ),
-        Role("icu", ("inicucurrently", "icu", "in_icu"), (r"\bicu\b|intensive",)),
-        Role(
-            "admissions",
-            _spellings("admissions", "hospitalizedcumulative", "hospitaladmit", "hospitalizations"),
-            (r"admi[st]|adm\b|hosp",),
-        ),
-        Role("tests", _spellings("tests", "totaltestresults", "total_tested"), (r"\btest",)),
-        Role("value", ("value", "level", "imports", "imports_per_day")),
-    )
-}
-_VALUE_HEADERS = {header for role in QUANTITIES.values() for header in role.usual_headers}
-_NOT_COUNTS = r"percent|pct|\brate\b|per ?100|100k|\bprop|\bavg\b|average|\bmean\b|rolling|change"
-_CONCENTRATION = r"\bconc\b|concentration|copies|viral (?:load|activity)|wastewater|\btit(?:er|re)"
-_TRAIT = (  # the whole of a header that describes one case, and counts nothing
-    r"^(?:\w+ )?(?:age|id|zip|zipcode|tract|grade|year|household|school|sex|gender|lat|latitude|lon|longitude|index)"
-    r"(?: (?:in )?years| code| group)?$|^case(?: number| no)?$|\bdate$"
-)
+from abm.inputs.tables._table import Table, tidy_name
 
 
 @dataclass(frozen=True)
@@ -122,7 +84,7 @@ class DatedTable:
 
     def record(
         self,
-        places: list[str],
+        locations: list[str],
         context: Context,
         dates: pd.Index,
         meaning: str,
@@ -134,11 +96,11 @@ class DatedTable:
         """Tell the user what was read for these locations."""
         if not what:
             what = "values" if self.quantity == "value" else self.quantity
-            if context.region and places != [""]:
-                reporting = self.values[places].notna().any().sum()
-                what += f" in {context.region.name}" + (f", from {reporting:,} places" if len(places) > 1 else "")
+            if context.region and locations != [""]:
+                reporting = self.values[locations].notna().any().sum()
+                what += f" in {context.region.name}" + (f", from {reporting:,} places" if len(locations) > 1 else "")
         layout = self.layout.publisher and f"layout of {self.layout.publisher}"
-        rows = int(self.rows[places].to_numpy().sum())
+        rows = int(self.rows[locations].to_numpy().sum())
         reading = replace(
             self.facts,
             what=what,
@@ -148,26 +110,11 @@ class DatedTable:
             last_date=dates[-1].date(),
             period=period,
             total=total,
-            locations=tuple(filter(None, places)),
+            locations=tuple(filter(None, locations)),
         )
         others = Counter({"of other places": int(self.rows.to_numpy().sum()) - rows})
         account = replace(self.table.account, dropped=self.table.account.dropped + others)
         replace(self.table, account=account).record(context.store, reading)
-
-
-@functools.cache
-def dated_kind(quantity: str) -> Kind:
-    """Declare the table in which one quantity is read. `columns` may name the others too."""
-    value = Role("value", (*QUANTITIES[quantity].usual_headers, "value"))
-    return Kind(
-        "dated values" if quantity == "value" else quantity,
-        (value, *DATE_ROLES, CALENDAR_YEAR, *LOCATION_ROLES),
-        ("count", "share", "percent", "per_100k"),
-        "value",
-        LAYOUTS,
-        more_roles="|".join(QUANTITIES),
-        more_headers=_VALUE_HEADERS,
-    )
 
 
 def read_dated_table(
@@ -189,23 +136,25 @@ def read_dated_table(
     if has_dates(table):
         texts = table.text(table.require("date", "end_date"))
         table = table.without(texts.isin([text for text in texts.unique() if is_total(text)]), "totals")
-    places = layout.places(table)
-    places = pd.Series("", table.cells.index) if places is None else with_counties_found(places, context.region)
+    locations = layout.locations(table)
+    locations = (
+        pd.Series("", table.cells.index) if locations is None else with_counties_found(locations, context.region)
+    )
     facts = Reading(file.path.name, "", None, "", unit=file.unit, target=target, version=version, disease=named_disease)
     if not has_dates(table):
-        return _from_wide(table, layout, quantity, places, facts, context)
-    table, dating = _with_value_column(table, layout, quantity, disease, may_list_cases), row_dates(table)
+        return _from_wide(table, layout, quantity, locations, facts, context)
+    table, dating = with_value_column(table, layout, quantity, disease, may_list_cases), row_dates(table)
     if table.has("value"):
-        header, figures = table.header("value"), _figures(table, quantity)
-        facts, source = _with_meaning(table, facts, figures, disease), f"column '{header}'"
+        header, figures = table.header("value"), read_figures(table, quantity)
+        facts, source = with_meaning(table, facts, figures, disease), f"column '{header}'"
         named_cumulative, values = layout.is_cumulative(table, tidy_name(header)), figures.exact
         is_withheld = figures.is_withheld | figures.is_bounded
     else:
         table = replace(table, file=file.with_options(duplicates="sum", absent_days=file.absent_days or "zero"))
         source, named_cumulative = "a row for each case", (False, "one for each row")
         values, is_withheld, facts = np.ones(len(table)), np.zeros(len(table), bool), replace(facts, unit="count")
-    long = _long_form(table, dating, places, values, is_withheld, context)
-    grouped, first_dates = long.groupby(["date", "place"]), long.groupby("date")["first_date"]
+    long = _long_form(table, dating, locations, values, is_withheld, context)
+    grouped, first_dates = long.groupby(["date", "location"]), long.groupby("date")["first_date"]
     if dating.first_dates is not None and (first_dates.nunique() > 1).any():
         problem = "rows that end on one date start on different ones."
         raise InputError(problem, "Keep the rows of one period, with `where`.", about=file)
@@ -226,127 +175,19 @@ def read_dated_table(
     )
 
 
-def _with_value_column(table: Table, layout: DatedLayout, quantity: str, disease: str, may_list_cases: bool) -> Table:
-    """Give the role `value` to the column that holds the quantity, or to none if each row is a case."""
-    given = table.file.columns or {}
-    if quantity in given:
-        return replace(
-            table,
-            roles={role: columns for role, columns in table.roles.items() if role not in QUANTITIES}
-            | {"value": table.roles[quantity]},
-        )
-    if table.file.column or "value" in given:
-        if quantity != "tests":
-            return table
-        table = table.with_role("value", *filter(None, [table.find(*QUANTITIES["tests"].usual_headers)]))
-    if published := list(filter(None, map(table.find, layout.columns.get(quantity, ())))):
-        return table.with_role("value", _of_one_disease(table, published, disease))
-    if table.has("value"):
-        return table
-    others = [name for name in table.unused() if name.rstrip("_") not in (*CALENDAR_COLUMNS, *LOCATION_COLUMNS)]
-    if may_list_cases and _has_only_traits(table, others):
-        table.note(
-            'it has no column of counts, so each row is taken as one case. If it has one, name it with column = "...".',
-            columns={"value": ""},
-        )
-        return table
-    clue = QUANTITIES[quantity].clues
-    others = [name for name in others if not re.search(_TRAIT, words_of(table.labels[name]))]
-    words = {name: words_of(table.labels[name]) for name in others}
-    if len(others) > 1:  # of which those of text, and those that `where` picks by, hold no values
-        others = [name for name in others if not holds_text(sample_of(table), name) and name not in table.picked_by()]
-    of_others = "|".join(role.clues[0] for role in QUANTITIES.values() if role.clues)
-    if len(others) == 1 and (
-        not clue or re.search(clue[0], words[others[0]]) or not re.search(of_others, words[others[0]])
-    ):
-        return table.with_role("value", others[0], guessed=len(words) > 1)
-    if disease:
-        clue = (
-            *(f"^(?=.*(?:{pattern}))(?=.*(?:{DISEASE_WORDS[disease]}))" for pattern in clue),
-            *clue,
-            DISEASE_WORDS[disease],
-        )
-    never = [pattern for other, pattern in DISEASE_WORDS.items() if disease not in ("", other)]
-    never += [_TRAIT] if quantity == "value" or table.file.unit not in (None, "count") else [_TRAIT, _NOT_COUNTS]
-    table = guess_role(table, Role("value", (), (*clue, r"^(?:count|n|number|total)$"), "|".join(never), holds_numbers))
-    if table.has("value"):
-        return table
-    candidates = sorted(table.account.candidates["value"], key=lambda name: len(table.labels[name]) * bool(clue))
-    problem = (
-        f"no column of {quantity} stands out among "
-        f"{examples((table.labels[name] for name in others), 12) or 'its own'}."
-    )
-    remedy = 'Name it with column = "...".'
-    if candidates:
-        raise table.file.unsettled(problem, remedy, columns={"value": table.labels[candidates[0]]})
-    raise InputError(problem, remedy, about=table.file)
-
-
-def _has_only_traits(table: Table, columns: list[str]) -> bool:
-    """Say whether these columns could all describe one case, as an age does: none could be a count."""
-    sample = sample_of(table)
-    numeric = [
-        name for name in columns if name in _VALUE_HEADERS or sample.text(name).str.match(r"[<>-]?\d").mean() > 0.5
-    ]
-    counts = [name for name in numeric if not re.search(_TRAIT, words_of(table.labels[name]))]
-    are_flags = len(columns) > len(counts) and all(
-        name not in _VALUE_HEADERS and sample.text(name).isin(["0", "1", ""]).all() for name in counts
-    )
-    is_blank = any((table.text(name) == "").all() for name in columns)
-    return (not counts or are_flags) and not (is_blank and len(columns) == 1)
-
-
-def _of_one_disease(table: Table, columns: list[str], disease: str) -> str:
-    """Choose among the columns in which a publisher gives one quantity."""
-    diseases = {column: diseases_named(table.labels[column]) for column in columns}
-    if not disease and len(set().union(*diseases.values())) > 1:
-        remedy = f'Choose one with column = "...": {examples(table.labels[name] for name in columns)}.'
-        raise table.file.unsettled("it holds several diseases.", remedy, columns={"value": table.labels[columns[0]]})
-    return next((column for column in columns if disease in diseases[column]), columns[0])
-
-
-def _figures(table: Table, quantity: str) -> Amounts:
-    """Read the values. One that is only bounded, or is withheld, is unknown, and the user is told."""
-    figures = table.amounts("value", counts=quantity != "value" and table.file.unit in (None, "count"))
-    if (unknown := figures.is_withheld | figures.is_bounded).any():
-        cells = table.cells[table.require("value")][unknown]
-        table.note(
-            f"{len(cells):,} of its figures are withheld, such as '{cells.iloc[0]}' in row {cells.index[0]}. They are "
-            "taken as unknown, like empty cells, and not as zero. A sum over places lacks them."
-        )
-    return figures
-
-
-def _with_meaning(table: Table, facts: Reading, figures: Amounts, disease: str) -> Reading:
-    """Add the unit and the disease that the values' header or cells state, and refuse another disease."""
-    header = table.header("value")
-    named = diseases_named(header)
-    if disease and named and disease not in named:
-        problem = f"its column '{header}' is of {min(named)}, not {disease}."
-        raise InputError(problem, f"Give a file of {disease}, or use the other's experiment.", about=table.file)
-    unit: str | None = facts.unit or ("percent" if figures.is_percent.any() else None)
-    for text in (header, facts.target or ""):
-        words = words_of(text)
-        unit = unit or unit_named(text) or ("concentration" if re.search(_CONCENTRATION, words) else None)
-        unit = unit or ("per_100k" if re.search(r"\brates?\b", words) else None)
-    if figures.is_percent.any():  # which settles it as the option would
-        table.account.options.setdefault("unit", "percent")
-    return replace(facts, unit=unit, disease=named.pop() if len(named) == 1 else facts.disease)
-
-
 def _from_wide(
-    table: Table, layout: DatedLayout, quantity: str, places: pd.Series, facts: Reading, context: Context
+    table: Table, layout: DatedLayout, quantity: str, locations: pd.Series, facts: Reading, context: Context
 ) -> DatedTable:
     file, by_date = table.file, context.known(dated_columns(table))
-    keys = pd.DataFrame({"place": places, "name": table.text("county") if table.has("county") else ""})
+    keys = pd.DataFrame({"location": locations, "name": table.text("county") if table.has("county") else ""})
     described = replace(
         table, labels={name: label for name, label in table.labels.items() if not DATE_HEADER.fullmatch(label)}
     )
     if file.duplicates is None:
-        refuse_repeats(described, keys[places.str.fullmatch(r"\d*")], "a second row for one place")
+        refuse_repeats(described, keys[locations.str.fullmatch(r"\d*")], "a second row for one place")
     elif file.duplicates == "sum":
-        places = places[without_parts_of_totals(described, keys).cells.index]
-    by_row = by_date[places.index].T.groupby(places.to_numpy())
+        locations = locations[without_parts_of_totals(described, keys).cells.index]
+    by_row = by_date[locations.index].T.groupby(locations.to_numpy())
     return DatedTable(
         table.where(np.zeros(len(table))),
         layout,
@@ -376,7 +217,7 @@ def dated_columns(table: Table) -> pd.DataFrame:
         )
     stacked = pd.concat([table.cells[name] for name in names]).to_frame("value")
     as_one = Table(table.file, stacked, {"value": "a day's count"}, table.usual_decimal, account=table.account)
-    values = _figures(as_one, "cases").exact
+    values = read_figures(as_one, "cases").exact
     return pd.DataFrame(values.reshape(len(names), -1), index=dates, columns=table.cells.index).sort_index()
 
 
@@ -385,26 +226,26 @@ def _near_region(chunk: Table, kind: Kind, context: Context) -> Table:
     layout = cast(DatedLayout, kind.layout_of(chunk))
     if not (context.region and context.region.state) or layout.option(chunk.file, "absent_days") == "zero":
         return chunk
-    places = layout.places(chunk)
-    if places is None:
+    locations = layout.locations(chunk)
+    if locations is None:
         return chunk
-    return chunk.without(~places.str.startswith((context.region.state, UNRECOGNISED)), "of other places")
+    return chunk.without(~locations.str.startswith((context.region.state, UNRECOGNISED)), "of other places")
 
 
 def _long_form(
-    table: Table, dating: RowDates, places: pd.Series, values: np.ndarray, is_withheld: np.ndarray, context: Context
+    table: Table, dating: RowDates, locations: pd.Series, values: np.ndarray, is_withheld: np.ndarray, context: Context
 ) -> pd.DataFrame:
     """Return a row for each date and location, or for each of its names. Rows that repeat these are settled."""
     file, dates = table.file, dating.dates
     table.refuse(dates.isna() & ~np.isnan(values), dating.column, "has a value but no date. Add it, or remove the row.")
     names = table.text("county").str.lower() if table.has("county") else ""  # two names can share a code
     first_dates = dates if dating.first_dates is None else dating.first_dates
-    keys = {"date": dates, "place": places, "name": names, "first_date": first_dates}
+    keys = {"date": dates, "location": locations, "name": names, "first_date": first_dates}
     long = pd.DataFrame(keys | {"value": values, "withheld": is_withheld, "rows": 1})
     table = table.without(~(dates < context.first_unseen_date), "without a date, or dated too late")
     long = long.loc[table.cells.index]
     if not file.duplicates:
-        usable = long[(long["value"].notna() | long["withheld"]) & ~long["place"].str.match("[a-z]+:")]
+        usable = long[(long["value"].notna() | long["withheld"]) & ~long["location"].str.match("[a-z]+:")]
         repeated = usable["date"][usable.duplicated(list(keys))]
         if len(repeated):
             refuse_repeats(table, usable[list(keys)], f"two values for {repeated.iloc[0]:%Y-%m-%d}")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from abm._errors import InputError, examples
 from abm.inputs._context import Context
-from abm.inputs._locations import ELSEWHERE, locate, places_of
+from abm.inputs._locations import ELSEWHERE, locate, locations_of
 from abm.inputs._periods import has_column_for_each_date, row_dates
 from abm.inputs.tables._kinds import Layout
 from abm.inputs.tables._table import Table, run_together, tidy_name
@@ -37,9 +37,9 @@ class DatedLayout(Layout):
 
     running_totals: str = ""  # a pattern for the names of the columns that are always so
     new_counts: str = ""  # likewise; it is tried first
-    lists_every_place: bool = True  # or else a location has no rows until it has something to report
+    lists_every_location: bool = True  # or else a location has no rows until it has something to report
 
-    def places(self, table: Table) -> pd.Series | None:
+    def locations(self, table: Table) -> pd.Series | None:
         """Return each row's location, or None if the table names none."""
         return locate(table)
 
@@ -68,9 +68,9 @@ class DatedLayout(Layout):
 class _NewYorkTimes(DatedLayout):
     def completed(self, values: pd.DataFrame) -> pd.DataFrame:
         """Fill in zeros: a county, or "Unknown", loses its row once all its cases have been assigned to others."""
-        carried, places = values.ffill(), values.columns.str
-        emptied = ((carried <= _MOST_REASSIGNED) & (places.len() == 5)) | (
-            carried.notna() & places.endswith(":Unknown")
+        carried, locations = values.ffill(), values.columns.str
+        emptied = ((carried <= _MOST_REASSIGNED) & (locations.len() == 5)) | (
+            carried.notna() & locations.endswith(":Unknown")
         )
         return values.mask(values.isna() & emptied & values.notna().any(axis=1).to_numpy()[:, None], 0)
 
@@ -80,13 +80,13 @@ class _JohnsHopkins(DatedLayout):
         """Say whether it has a column a day, since a copy with a row a day is a plain table."""
         return super().recognises(table) and (has_column_for_each_date(table) or not table.has_headers("date"))
 
-    def places(self, table: Table) -> pd.Series | None:
+    def locations(self, table: Table) -> pd.Series | None:
         """Return each row's location. The global file has one row for the nation, and no states."""
-        places = locate(table)
-        if table.has("admin2") or places is None:
-            return places
+        locations = locate(table)
+        if table.has("admin2") or locations is None:
+            return locations
         in_us = table.text("country_region") == "US"
-        return places.where(in_us, ELSEWHERE + "other countries").mask(in_us & (table.text("state") == ""), "US")
+        return locations.where(in_us, ELSEWHERE + "other countries").mask(in_us & (table.text("state") == ""), "US")
 
     def select(self, table: Table, context: Context, quantity: str) -> Selection:
         """Refuse a file of another quantity, which only the name that JHU gave it shows."""
@@ -99,11 +99,11 @@ class _JohnsHopkins(DatedLayout):
 
 
 class _JohnsHopkinsMeasles(DatedLayout):
-    def places(self, table: Table) -> pd.Series:
+    def locations(self, table: Table) -> pd.Series:
         """Read names like "Gaines, Texas". A health district has its state's code, or 0."""
         names, codes = table.text("location_name"), table.codes("location_id")
         county, state = (names.str.replace(other, "", regex=True) for other in (r"\s*,[^,]*$", r"^.*,\s*"))
-        return places_of(state, county, codes.where(codes.str.len() >= 4, ""))
+        return locations_of(state, county, codes.where(codes.str.len() >= 4, ""))
 
     def select(self, table: Table, context: Context, quantity: str) -> Selection:
         """Choose confirmed cases. Other outcomes, such as imported cases, are parts of them."""
@@ -186,8 +186,8 @@ def _latest_version(table: Table, context: Context) -> Selection:
                 about=table.file,
             )
         table, versions = table.without(~known, "of later versions"), versions[known]
-    places = locate(table)
-    latest = versions.groupby([row_dates(table).dates, *([] if places is None else [places])]).transform("max")
+    locations = locate(table)
+    latest = versions.groupby([row_dates(table).dates, *([] if locations is None else [locations])]).transform("max")
     return Selection(table.without(versions < latest, "of earlier versions"), version=versions.max().date())
 
 
@@ -213,7 +213,7 @@ LAYOUTS = (
         "The New York Times",
         (("date", "state", "fips", "cases", "deaths"),),
         running_totals="(confirmed|probable)?(cases|deaths)",
-        lists_every_place=False,
+        lists_every_location=False,
     ),
     _JohnsHopkins(
         "Johns Hopkins", (("province_state", "country_region"), ("province_state", "admin2")), running_totals=".*"
@@ -223,7 +223,7 @@ LAYOUTS = (
         (("location_name", "location_id", "outcome_type", "value"),),
         options={"absent_days": "zero"},
         new_counts=".*",
-        lists_every_place=False,
+        lists_every_location=False,
     ),
     DatedLayout(
         "CDC",

@@ -13,7 +13,7 @@ from abm.inputs._regions import counties_of
 from abm.inputs.counts._counts import as_counts, shared_among_days
 from abm.inputs.counts._dated_tables import DatedTable, read_dated_table
 from abm.inputs.counts._shape import looks_cumulative
-from abm.inputs.counts._sums import averaged, listing, region_places, summed
+from abm.inputs.counts._sums import averaged, listing, region_locations, summed
 from abm.inputs.tables._options import DataFile
 
 
@@ -37,25 +37,25 @@ def series_in(table: DatedTable, context: Context) -> pd.Series:
         table = replace(table, facts=replace(table.facts, unit="share"))
     elif unit is None or table.quantity != "value":
         table = as_counts(table, context)
-    places = region_places(table, context)
+    locations = region_locations(table, context)
     if table.facts.unit == "count" or table.quantity != "value":
         is_total = file.cumulative if file.cumulative is not None else (table.named_cumulative or (False,))[0]
-        values = summed(table, places, context, cumulative=is_total).dropna()
+        values = summed(table, locations, context, cumulative=is_total).dropna()
     else:
-        values = averaged(table, places, context).dropna()
+        values = averaged(table, locations, context).dropna()
     whole = {"percent": 100, "per_100k": 100_000}.get(file.unit or table.table.account.options.get("unit", ""))
     meaning = "values on their dates"
     if whole and table.quantity == "value":
         values, meaning = values / whole, f"{meaning}, divided by {whole:,}"
-    table.record(places, context, values.index, f"{meaning}, from {values.min():,.6g} to {values.max():,.6g}")
+    table.record(locations, context, values.index, f"{meaning}, from {values.min():,.6g} to {values.max():,.6g}")
     return values
 
 
 def read_events(file: DataFile, context: Context) -> pd.Series:
     """Read how many people arrive, or are dosed, on each date. Nobody does on the dates that the file leaves out."""
     table = as_counts(read_dated_table(file, context, "value", may_list_cases=True), context)
-    places, cumulative = region_places(table, context), _are_running_totals(table, context)
-    values = summed(table, places, context, cumulative=cumulative).dropna()
+    locations, cumulative = region_locations(table, context), _are_running_totals(table, context)
+    values = summed(table, locations, context, cumulative=cumulative).dropna()
     meaning = "people on each row's date, and none on other days"
     if cumulative:
         # A total that was later corrected downwards is lowered to match.
@@ -77,7 +77,7 @@ def read_events(file: DataFile, context: Context) -> pd.Series:
         )
         refuse_overlaps(spans["first_date"], file)
         values, meaning = shared_among_days(spans), "people, shared evenly among the days that each row covers"
-    table.record(places, context, values.index, meaning, total=float(values.sum()))
+    table.record(locations, context, values.index, meaning, total=float(values.sum()))
     return values
 
 
@@ -102,18 +102,18 @@ def read_county_cases(file: DataFile, context: Context) -> pd.DataFrame:
 
     So are a newer county's, which also keeps its own column: a population has either its code or the older ones.
     """
-    totals = context.read(_cases_by_place, file)
-    shares = pd.DataFrame([counties_of(place) for place in totals], totals.columns, dtype=float).fillna(0)
+    totals = context.read(_cases_by_location, file)
+    shares = pd.DataFrame([counties_of(location) for location in totals], totals.columns, dtype=float).fillna(0)
     return totals.loc[:, totals.columns.str.isdigit()].add(totals @ shares, fill_value=0)
 
 
-def _cases_by_place(file: DataFile, context: Context) -> pd.DataFrame:
+def _cases_by_location(file: DataFile, context: Context) -> pd.DataFrame:
     """Read running totals: a row a date, and a column for each county, city, health district or "Unknown" row."""
     table = as_counts(read_dated_table(file, context, "cases", may_list_cases=True), context)
     state = context.region.state if context.region else ""
-    parts = [place for place in table.values if len(place) > 2 and not place.startswith(ELSEWHERE)]
-    parts = [place for place in parts if place.startswith((state, UNRECOGNISED))]
-    if not any(place.isdigit() or counties_of(place) for place in parts):
+    parts = [location for location in table.values if len(location) > 2 and not location.startswith(ELSEWHERE)]
+    parts = [location for location in parts if location.startswith((state, UNRECOGNISED))]
+    if not any(location.isdigit() or counties_of(location) for location in parts):
         raise InputError(
             "no county rows for this region.",
             "Give NYT's us-counties.csv, JHU's US file, or a table with a column `fips`, or both `state` and `county`.",
@@ -130,16 +130,16 @@ def _cases_by_place(file: DataFile, context: Context) -> pd.DataFrame:
 
 def share_among_counties(file: DataFile, context: Context, day: int, counties: Collection[str]) -> pd.Series:
     """Return each county's cases by this day. The user is told which were shared, and which reach no county."""
-    totals, by_county = context.read(_cases_by_place, file), context.read(read_county_cases, file)
+    totals, by_county = context.read(_cases_by_location, file), context.read(read_county_cases, file)
     known = context.day_numbers(totals.index) <= day
     cases, placed = totals[known].tail(1).sum(), by_county[known].tail(1).reindex(columns=list(counties)).sum()
     others = cases[(cases > 0) & ~cases.index.isin(counties)]
-    shared = [place for place in others.index if set(counties_of(place)).intersection(counties)]
+    shared = [location for location in others.index if set(counties_of(location)).intersection(counties)]
     states, region = {county[:2] for county in counties}, context.region.prefix if context.region else ""
 
-    def may_belong(place: str) -> bool:
-        in_region = place.startswith(region) or (":" in place and not counties_of(place))
-        return place.startswith(UNRECOGNISED) or (place[:2] in states and in_region)
+    def may_belong(location: str) -> bool:
+        in_region = location.startswith(region) or (":" in location and not counties_of(location))
+        return location.startswith(UNRECOGNISED) or (location[:2] in states and in_region)
 
     if shared:
         context.store.note(f"{file.path.name}: shared among their counties, by population: {listing(others[shared])}.")

@@ -20,9 +20,9 @@ _FEWEST_STEPS = 14
 _AGREEMENT = 0.9
 
 
-def looks_cumulative(by_place: pd.DataFrame) -> bool | None:
+def looks_cumulative(by_location: pd.DataFrame) -> bool | None:
     """Return the verdict of nearly all the locations that have one, as one file treats all its locations alike."""
-    verdicts = [_verdict(by_place[place].dropna().to_numpy(dtype=float)) for place in by_place]
+    verdicts = [_verdict(by_location[location].dropna().to_numpy(dtype=float)) for location in by_location]
     share = np.mean([float(verdict) for verdict in verdicts if verdict is not None] or [0.5])
     return True if share >= _AGREEMENT else False if share <= 1 - _AGREEMENT else None
 

@@ -21,6 +21,7 @@ from abm.inputs.tables._meaning import (
     EXEMPT,
     PEOPLE,
     SURVEY_YEAR,
+    are_exemptions,
     coverage_in,
     is_total,
     newest_rows,
@@ -28,13 +29,14 @@ from abm.inputs.tables._meaning import (
     share_unit,
     shares_in,
     unit_named,
+    with_role_from_title,
     without_parts_of_totals,
     years_in,
 )
 from abm.inputs.tables._options import Unit
 from abm.inputs.tables._table import Table, tidy_name, words_of
 
-GROUP = ["place", "youngest", "oldest"]
+GROUP = ["location", "youngest", "oldest"]
 _YEARS = re.compile(r"\b(ages?d?|years?( old)?|yrs?|y)\b|(?<=\d)y(rs?)?")
 _SCHOOL_YEAR = re.compile(r"sy(\d{4})_\d\d")
 _FIRST_AGES = (5, 12, 18, 65)  # CDC counts everyone, and those from each later age; none under 5 was eligible
@@ -55,15 +57,15 @@ class ShareLayout(Layout):
 
     is_projection = False  # made before its dates, so that a forecast may see all of it
 
-    def places(self, table: Table) -> pd.Series | None:
+    def locations(self, table: Table) -> pd.Series | None:
         """Return each row's location, or None if the table names none."""
         return locate(table)
 
-    def shares(self, table: Table, places: pd.Series, context: Context) -> ShareRows:
+    def shares(self, table: Table, locations: pd.Series, context: Context) -> ShareRows:
         """Read a share for each location, age group and date."""
         table = _with_coverage(table)
         if not has_dates(table):
-            table = _of_latest_years(table, places, context)
+            table = _of_latest_years(table, locations, context)
         role = "coverage" if table.has("coverage") else "exempt"
         may_be_counts = table.file.unit == "count" or (
             not unit_named(table.header(role)) and (table.amounts(role).lowest > 1).any() and holds_counts(table, role)
@@ -80,7 +82,7 @@ class ShareLayout(Layout):
         )
         dates = row_dates(table).dates if has_dates(table) else pd.NaT
         rows = age_groups(table).assign(
-            place=places, date=dates, share=shares, people=np.nan if people is None else people
+            location=locations, date=dates, share=shares, people=np.nan if people is None else people
         )
         if has_dates(table):
             table.refuse(rows["date"].isna() & rows["share"].notna(), role, "has no date. Add it, or remove the row.")
@@ -94,26 +96,27 @@ class ShareLayout(Layout):
 
 
 def _with_coverage(table: Table) -> Table:
-    if table.find("coverage", "exempt"):
+    if table.find("coverage", "exempt") or (table := with_role_from_title(table)).find("coverage", "exempt"):
         return table
     others = [name for name in table.unused() if name.rstrip("_") not in (*CALENDAR_COLUMNS, *LOCATION_COLUMNS)]
     others = [name for name in others if name not in table.picked_by()]
     if len(others) == 1:
         return table.with_role("coverage", others[0])
     problem = f"no column of coverage stands out among {examples((table.labels[name] for name in others), 12)}."
-    if candidates := table.account.candidates.get("coverage"):
+    role = "exempt" if are_exemptions(" ".join([table.account.title, *map(table.header, others)])) else "coverage"
+    if candidates := table.account.candidates.get(role):
         best = max(candidates, key=lambda name: not holds_counts(table, name))
-        raise table.file.unsettled(problem, 'Name it with column = "...".', columns={"coverage": table.labels[best]})
+        raise table.file.unsettled(problem, 'Name it with column = "...".', columns={role: table.labels[best]})
     raise InputError(problem, 'Name it with column = "...".', about=table.file)
 
 
-def _of_latest_years(table: Table, places: pd.Series, context: Context) -> Table:
+def _of_latest_years(table: Table, locations: pd.Series, context: Context) -> Table:
     """Keep each location's newest school year with a figure, among those that had ended by `as_of` if any had."""
     if context.as_of and table.has("year"):
         is_later = years_in(table.text("year")) + 1 > context.as_of.year - (context.as_of.month < 7)
         table = table if is_later.all() else table.without(is_later, "dated too late")
     figures = table.amounts(table.require("coverage", "exempt")).lowest
-    return newest_rows(table, figures >= 0, places[table.cells.index])
+    return newest_rows(table, figures >= 0, locations[table.cells.index])
 
 
 def _unit(table: Table, role: str, people: np.ndarray | None) -> Unit:
@@ -132,13 +135,13 @@ def _unit(table: Table, role: str, people: np.ndarray | None) -> Unit:
 def _without_sums_of_ages(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
     """Drop each age group that narrower ones of the same location make up."""
     groups, wide = rows[GROUP].drop_duplicates(), set()
-    for place, ages in groups[groups.duplicated("place", keep=False)].groupby("place"):
+    for location, ages in groups[groups.duplicated("location", keep=False)].groupby("location"):
         spans = list(zip(ages["youngest"], ages["oldest"], strict=True))
         for youngest, oldest in spans:
             parts = [span for span in spans if youngest <= span[0] and span[1] <= oldest and span != (youngest, oldest)]
             covered = {age for first, last in parts for age in range(int(first), int(last) + 1)}
             if covered >= set(range(int(np.ceil(youngest)), int(oldest) + 1)) - {0} and parts:
-                wide.add((place, youngest, oldest))
+                wide.add((location, youngest, oldest))
     is_wide = pd.MultiIndex.from_frame(rows[GROUP]).isin(wide) if wide else np.zeros(len(rows), bool)
     table.account.dropped += Counter({"age groups that narrower ones make up": int(is_wide.sum())})
     return rows[~is_wide]
@@ -222,13 +225,13 @@ class _FluScenarioHub(ShareLayout):
         ending = [name for name in table.labels if "coverage" in name and name.endswith(f"_{tidy_name(header)}")]
         return ending[0] if len(ending) == 1 else table.headed(header, option)
 
-    def shares(self, table: Table, places: pd.Series, context: Context) -> ShareRows:
+    def shares(self, table: Table, locations: pd.Series, context: Context) -> ShareRows:
         """Read the narrowest age groups, each of which starts from 0 a week before its first date."""
         if not table.has("coverage"):
             table = table.with_role("coverage", self.column_headed(table, "sc_C_D", "column"))  # usual coverage
         shares, unit = shares_in(table, "coverage", unit=self.option(table.file, "unit"))
-        rows = age_groups(table).assign(place=places, date=table.dates("date"), share=shares, people=np.nan)
-        rows = rows[rows["oldest"] == rows.groupby(["place", "youngest"])["oldest"].transform("min")]
+        rows = age_groups(table).assign(location=locations, date=table.dates("date"), share=shares, people=np.nan)
+        rows = rows[rows["oldest"] == rows.groupby(["location", "youngest"])["oldest"].transform("min")]
         rows = _without_repeats(rows.dropna(subset="share"), table)
         starts = rows.groupby(GROUP, as_index=False)["date"].min()
         starts = starts.assign(date=starts["date"] - pd.Timedelta(days=7), share=0.0)
@@ -254,12 +257,12 @@ _COUNTS = {
 class _CdcVaccinations(ShareLayout):
     """CDC's counts by age began later than its totals. Earlier totals are split as on the first day that has them."""
 
-    def places(self, table: Table) -> pd.Series:
+    def locations(self, table: Table) -> pd.Series:
         """Return each row's location. Federal agencies and territories are listed among the states."""
         names = table.text("location")
         return names.map({name: state_code(name) or ("US" if name == "US" else ELSEWHERE) for name in names.unique()})
 
-    def shares(self, table: Table, places: pd.Series, context: Context) -> ShareRows:
+    def shares(self, table: Table, locations: pd.Series, context: Context) -> ShareRows:
         """Divide the counts by each state's people of that age in the built-in figures."""
         column = table.require("coverage")
         if column not in _COUNTS:
@@ -271,8 +274,11 @@ class _CdcVaccinations(ShareLayout):
             {name: table.numbers(name, counts=True) if table.has(name) else np.nan for name in names},
             table.dates("date"),
         )
-        known = context.known(counts.assign(place=places.to_numpy()).sort_index(kind="stable"))
-        parts = [_by_age(of_state.drop(columns="place"), str(place)) for place, of_state in known.groupby("place")]
+        known = context.known(counts.assign(location=locations.to_numpy()).sort_index(kind="stable"))
+        parts = [
+            _by_age(of_state.drop(columns="location"), str(location))
+            for location, of_state in known.groupby("location")
+        ]
         if not parts:
             raise InputError(f"it has no vaccinations before {context.as_of}.", "Give a later date.", about=table.file)
         rows = pd.concat(parts, ignore_index=True)
@@ -282,7 +288,7 @@ class _CdcVaccinations(ShareLayout):
         return ShareRows(mended.assign(share=mended["share"].clip(upper=1)), meaning, "count", table)
 
 
-def _by_age(counts: pd.DataFrame, place: str) -> pd.DataFrame:
+def _by_age(counts: pd.DataFrame, location: str) -> pd.DataFrame:
     """Turn counts to shares. Their columns are the total, its stand-ins, and the counts from each later age."""
     later_ages = len(_FIRST_AGES) - 1
     total = counts.iloc[:, 0]
@@ -290,21 +296,23 @@ def _by_age(counts: pd.DataFrame, place: str) -> pd.DataFrame:
         ratio = (total / earlier.where(earlier > 0)).dropna()
         total = total.where(total.ffill().notna(), earlier * (ratio.iloc[0] if len(ratio) else 1))
     older = counts.iloc[:, -later_ages:].div(total.where(total > 0), axis=0).interpolate(limit_direction="both")
-    by_year = np.repeat(find_region(place).people_by_age().to_numpy() / 5, 5)
+    by_year = np.repeat(find_region(location).people_by_age().to_numpy() / 5, 5)
     people = np.add.reduceat(by_year, _FIRST_AGES)
     # Without counts by age, the vaccinated are taken to be adults, and spread evenly among them.
     older = older.fillna(dict(zip(older, (1, 1, people[-1] / people[-2:].sum()), strict=True)))
     within = -np.diff(older.clip(upper=1), prepend=1, append=0).clip(max=0) * total.to_numpy()[:, None] / people
     ages = zip(_FIRST_AGES, (*np.subtract(_FIRST_AGES[1:], 1), MAX_AGE), within.T, strict=True)
     return pd.concat(
-        pd.DataFrame({"place": place, "youngest": youngest, "oldest": oldest, "date": counts.index, "share": shares})
+        pd.DataFrame(
+            {"location": location, "youngest": youngest, "oldest": oldest, "date": counts.index, "share": shares}
+        )
         for youngest, oldest, shares in ages
     )
 
 
 def _tell_of_repairs(rows: pd.DataFrame, mended: pd.DataFrame, name: str, context: Context) -> None:
     def states(which: pd.Series) -> str:
-        return examples(find_region(place).name for place in mended["place"][which].unique())
+        return examples(find_region(location).name for location in mended["location"][which].unique())
 
     revision = rows["share"][mended.index].clip(upper=1) - mended["share"]
     if revision.max() > _NOTABLE_REVISION:
@@ -322,7 +330,7 @@ def _tell_of_repairs(rows: pd.DataFrame, mended: pd.DataFrame, name: str, contex
 class _JohnsHopkinsMmr(ShareLayout):
     """Johns Hopkins has a column for each school year, with many gaps. Each state has its own definition."""
 
-    def shares(self, table: Table, places: pd.Series, context: Context) -> ShareRows:
+    def shares(self, table: Table, locations: pd.Series, context: Context) -> ShareRows:
         """Read each county's latest school year with a figure, unless the user names one."""
         ends = {
             name: dt.date(int(year[1]) + 1, 7, 1) for name in table.labels if (year := _SCHOOL_YEAR.fullmatch(name))
@@ -340,7 +348,7 @@ class _JohnsHopkinsMmr(ShareLayout):
         used = sorted({table.labels[year] for year in by_year.dropna(how="all").iloc[:, ::-1].notna().idxmax(axis=1)})
         which = f"each county's latest school year, {used[0]} to {used[-1]}" if len(used) > 1 else "".join(used)
         rows = age_groups(table).assign(
-            place=places, date=pd.NaT, share=by_year.ffill(axis=1).iloc[:, -1], people=np.nan
+            location=locations, date=pd.NaT, share=by_year.ffill(axis=1).iloc[:, -1], people=np.nan
         )
         meaning = f"{which}: shares of schoolchildren, which are taken to hold at every age that is asked for"
         return ShareRows(_without_repeats(rows.dropna(subset="share"), table), meaning, unit, table)
@@ -379,4 +387,5 @@ SHARES = Kind(
         ),
         ShareLayout(signatures=((),)),  # any other
     ),
+    may_have_blocks=True,
 )

@@ -46,8 +46,8 @@ def read_serosurveys(file: DataFile, context: Context) -> pd.DataFrame:
     table = read_table(file, SEROSURVEYS)
     if (site := table.find("site")) and not table.find("state", "county", "fips", "place"):
         table = table.with_role("state", site)
-    table, places = region_rows(table, context.region)
-    if places.nunique() > 1:
+    table, locations = region_rows(table, context.region)
+    if locations.nunique() > 1:
         raise InputError(
             "it has parts of the region, whose percentages cannot be added.", "Give the whole's.", about=file
         )

@@ -11,7 +11,7 @@ import pandas as pd
 from abm._errors import InputError, examples
 from abm.inputs._context import Context
 from abm.inputs._limits import MAX_AGE
-from abm.inputs._locations import ELSEWHERE, UNRECOGNISED, place_name, with_counties_found
+from abm.inputs._locations import ELSEWHERE, UNRECOGNISED, location_name, with_counties_found
 from abm.inputs._readings import Reading
 from abm.inputs._regions import county_name, county_table
 from abm.inputs.shares._publishers import GROUP, SHARES, ShareLayout
@@ -43,34 +43,34 @@ def share_table(file: DataFile, context: Context, counties: Sequence[str], shift
 
     A county takes its own rows, or else its state's or the nation's, or else the mean of its state's counties.
     """
-    by_place = context.read(read_shares, file)
-    _tell_of_dates(by_place, file, context, shift_days)
+    by_location = context.read(read_shares, file)
+    _tell_of_dates(by_location, file, context, shift_days)
     row_of, curves = np.full((len(counties), MAX_AGE + 1), -1, np.int32), list[np.ndarray]()
-    rows_of_place: dict[str, np.ndarray] = {}
+    rows_of_location: dict[str, np.ndarray] = {}
 
-    def rows_for(place: str) -> np.ndarray:
-        if place not in rows_of_place:
-            rows = _rows_by_age(by_place[place], context, shift_days, curves) if place in by_place else None
-            rows_of_place[place] = (
-                _mean_of_state(place, by_place, context, shift_days, curves) if rows is None else rows
+    def rows_for(location: str) -> np.ndarray:
+        if location not in rows_of_location:
+            rows = _rows_by_age(by_location[location], context, shift_days, curves) if location in by_location else None
+            rows_of_location[location] = (
+                _mean_of_state(location, by_location, context, shift_days, curves) if rows is None else rows
             )
-        return rows_of_place[place]
+        return rows_of_location[location]
 
-    states, borrowing = {place[:2] for place in by_place}, []
+    states, borrowing = {location[:2] for location in by_location}, []
     for index, county in enumerate(counties):
-        place = next((place for place in (county, county[:2], "US", "") if place in by_place), None)
-        if place is None and county[:2] not in states:
+        location = next((location for location in (county, county[:2], "US", "") if location in by_location), None)
+        if location is None and county[:2] not in states:
             raise InputError(
                 f"it has no figure for {county_name(county)}, or its state.", "Give a file that has.", about=file
             )
-        if place is None or (place == "US" and county[:2] not in by_place and len(by_place) == 1):
+        if location is None or (location == "US" and county[:2] not in by_location and len(by_location) == 1):
             borrowing.append(county_name(county))
-        row_of[index] = rows_for(county[:2] if place is None else place)
+        row_of[index] = rows_for(county[:2] if location is None else location)
     if borrowing:
         context.store.note(
             f"{file.path.name}: it has no figure for {len(borrowing):,} of the {len(counties):,} counties "
             f"({examples(borrowing)}). They take "
-            + ("the nation's." if "US" in by_place else "the mean of their state's others, weighted by population.")
+            + ("the nation's." if "US" in by_location else "the mean of their state's others, weighted by population.")
         )
     return ShareTable(row_of, np.array(curves))
 
@@ -95,11 +95,11 @@ def _on_each_day(group: _Series, context: Context, shift_days: int) -> np.ndarra
 
 
 def _mean_of_state(
-    state: str, by_place: dict[str, list[_Series]], context: Context, shift_days: int, curves: list[np.ndarray]
+    state: str, by_location: dict[str, list[_Series]], context: Context, shift_days: int, curves: list[np.ndarray]
 ) -> np.ndarray:
-    places, of_counties = [place for place in by_place if place.startswith(state)], list[np.ndarray]()
-    rows = np.array([_rows_by_age(by_place[place], context, shift_days, of_counties) for place in places])
-    people = county_table()["population"].reindex(places, fill_value=1).to_numpy()
+    locations, of_counties = [location for location in by_location if location.startswith(state)], list[np.ndarray]()
+    rows = np.array([_rows_by_age(by_location[location], context, shift_days, of_counties) for location in locations])
+    people = county_table()["population"].reindex(locations, fill_value=1).to_numpy()
     distinct, which = np.unique(rows, axis=1, return_inverse=True)
     first, known = len(curves), np.array(of_counties)
     for column in distinct.T:
@@ -112,8 +112,8 @@ def read_shares(file: DataFile, context: Context) -> dict[str, list[_Series]]:
     """Read the shares of each location, which is "" in a table that names none."""
     table = read_table(file, SHARES)
     layout = cast(ShareLayout, SHARES.layout_of(table))
-    table, places = _in_region(table, layout.places(table), context)
-    rows, meaning, unit, table = layout.shares(table, places, context)
+    table, locations = _in_region(table, layout.locations(table), context)
+    rows, meaning, unit, table = layout.shares(table, locations, context)
     rows = rows.dropna(subset="share").sort_values("date", kind="stable")
     if context.as_of and not layout.is_projection:
         rows = rows[~(rows["date"] >= pd.Timestamp(context.as_of))]
@@ -121,43 +121,49 @@ def read_shares(file: DataFile, context: Context) -> dict[str, list[_Series]]:
         before = f" before {context.as_of}" if context.as_of else ""
         raise InputError(f"it has no figure{before} for this region.", "Check `region` and `column`.", about=file)
     _refuse_overlaps(rows, file)
-    by_place: dict[str, list[_Series]] = {}
+    by_location: dict[str, list[_Series]] = {}
     row_dates, shares = pd.DatetimeIndex(rows["date"]), rows["share"].to_numpy()
-    for (place, youngest, oldest), of_group in sorted(rows.groupby(GROUP).indices.items()):
-        by_place.setdefault(place, []).append(_Series(youngest, int(oldest), row_dates[of_group], shares[of_group]))
-    last = [series.shares[-1] for groups in by_place.values() for series in groups]
+    for (location, youngest, oldest), of_group in sorted(rows.groupby(GROUP).indices.items()):
+        by_location.setdefault(location, []).append(
+            _Series(youngest, int(oldest), row_dates[of_group], shares[of_group])
+        )
+    last = [series.shares[-1] for groups in by_location.values() for series in groups]
     dates = [date.date() for date in rows["date"].dropna().iloc[[0, -1]]] if rows["date"].notna().any() else []
     meaning += f"; {'ending at ' if dates else ''}{min(last):.3g}" + f" to {max(last):.3g}" * (len(set(last)) > 1)
-    if context.region and len(by_place) > 1 and context.region.code in by_place:
-        ends = [series.shares[-1] for series in by_place[context.region.code]]
+    if context.region and len(by_location) > 1 and context.region.code in by_location:
+        ends = [series.shares[-1] for series in by_location[context.region.code]]
         meaning += f", and {examples(f'{share:.3g}' for share in ends)} in {context.region.name}"
-    what = "shares" + (f" in {context.region.name}" if context.region and "" not in by_place else "")
+    elif context.region and context.region.is_county and not {context.region.code, ""} & set(by_location):
+        meaning += f", with no figure of its own for {context.region.name}"
+    what = "shares" + (f" in {context.region.name}" if context.region and "" not in by_location else "")
     interpretation = (f"layout of {layout.publisher}, " if layout.publisher else "") + meaning
     reading = Reading(file.path.name, what, len(table), interpretation, *dates)
-    table.record(context.store, replace(reading, unit=unit, locations=tuple(filter(None, by_place))))
-    return by_place
+    table.record(context.store, replace(reading, unit=unit, locations=tuple(filter(None, by_location))))
+    return by_location
 
 
-def _in_region(table: Table, places: pd.Series | None, context: Context) -> tuple[Table, pd.Series]:
+def _in_region(table: Table, locations: pd.Series | None, context: Context) -> tuple[Table, pd.Series]:
     """Keep the rows of the region's state, or else the nation's."""
-    if places is None:
+    if locations is None:
         return table, pd.Series("", table.cells.index)
     state = context.region.state if context.region else ""
-    places = with_counties_found(places, context.region).astype(str)
-    is_stray = places.str.contains(":") & places.str.startswith((state, UNRECOGNISED))
-    if strays := [place_name(place) for place in places[is_stray].unique() if not place.startswith(ELSEWHERE)]:
+    locations = with_counties_found(locations, context.region).astype(str)
+    is_stray = locations.str.contains(":") & locations.str.startswith((state, UNRECOGNISED))
+    if strays := [
+        location_name(location) for location in locations[is_stray].unique() if not location.startswith(ELSEWHERE)
+    ]:
         context.store.note(f"{table.file.path.name}: left out rows that name no known place: {examples(strays)}.")
-    wanted = places.str.startswith(state) & ~places.str.contains(":")
-    wanted = wanted if wanted.any() else places == "US"
+    wanted = locations.str.startswith(state) & ~locations.str.contains(":")
+    wanted = wanted if wanted.any() else locations == "US"
     if not wanted.any():
         where = context.region.name if context.region else "any state or county"
         raise InputError(f"no rows for {where}.", "Check `region`, or give a file that covers it.", about=table.file)
-    return table.without(~wanted, "of other places"), places[wanted]
+    return table.without(~wanted, "of other places"), locations[wanted]
 
 
 def _refuse_overlaps(rows: pd.DataFrame, file: DataFile) -> None:
     groups = rows[GROUP].drop_duplicates().sort_values(GROUP)
-    before = groups.groupby("place")[["youngest", "oldest"]].shift()
+    before = groups.groupby("location")[["youngest", "oldest"]].shift()
     if (overlaps := groups["youngest"] < before["oldest"] + 1).any():
         first, second = ("{:g} to {:g}".format(*ages[overlaps].iloc[0, -2:]) for ages in (before, groups))
         raise InputError(
@@ -167,8 +173,8 @@ def _refuse_overlaps(rows: pd.DataFrame, file: DataFile) -> None:
         )
 
 
-def _tell_of_dates(by_place: dict[str, list[_Series]], file: DataFile, context: Context, shift_days: int) -> None:
-    dated = [series for groups in by_place.values() for series in groups if not series.dates.hasnans]
+def _tell_of_dates(by_location: dict[str, list[_Series]], file: DataFile, context: Context, shift_days: int) -> None:
+    dated = [series for groups in by_location.values() for series in groups if not series.dates.hasnans]
     if not dated:
         if shift_days:
             raise InputError("it has no dates for shift_days to move.", "Remove shift_days.", about=file)

@@ -28,7 +28,7 @@ _WITHHELD = (
     "(?i)(?:[*†‡§¶#^\u2013\u2014-]+|<null>|#(?:div/0|value|num|ref)!"
     r"|-9{3,}(?:\.0*)?|-(?:6{6,}|8{6,})|n/?[rd]|n\.a\.|ds|s|x+"
     r"|(?:data )?(?:suppressed|redacted|masked|withheld|unavailable|missing|unknown)\**|insufficient.*"
-    r"|(?:no|not|did not|non)[ -](?:data|report|avail|applic|submit|respon).*)"
+    r"|(?:no|not|did not|non)[ -](?:data|report|avail|applic|submit|respon).*)[*†‡]*"
 )
 _BELOW, _ABOVE = r"(?i)^(?:[<≤]=?|(?:less|fewer) than|under) ?", r"(?i)^(?:[>≥]=?|(?:more|greater) than|over) ?"
 _RANGE = "^([0-9.,]+) ?%? ?(?:-|\u2013|to) ?([0-9.,]+ ?%?)$"

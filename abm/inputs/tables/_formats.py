@@ -4,52 +4,46 @@ import csv
 import datetime as dt
 import decimal
 import functools
+import hashlib
 import io
 import itertools
 import json
 import re
 import warnings
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from typing import IO, Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
 from abm._errors import InputError, examples, suggestion
 from abm.inputs.tables._files import decoded, file_format, open_archive, open_bytes, reading
-from abm.inputs.tables._kinds import Kind
+from abm.inputs.tables._headers import Header, Rows, find_header
+from abm.inputs.tables._kinds import Kind, newest_year_in
 from abm.inputs.tables._options import DataFile
-from abm.inputs.tables._table import Account, Table, run_together, tidy_name, unique_names, words_of
+from abm.inputs.tables._table import Account, Table, tidy_name, unique_names
 
 _ROWS_SEARCHED_FOR_HEADER = 50
 _HEAD_CHARACTERS = 2**20
 _CELLS_PER_CHUNK = 2_000_000
+_EMPTY_ROWS_AT_END = 10_000  # a sheet may be formatted down to its millionth row
 _TEXT = "string[pyarrow]"
-_FIGURE = re.compile(r"[<>]?[+-]?[\d.,]*\d ?%?")
-_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _FOOTNOTE = r"(?i)[*†‡§¶]|(?:foot)?notes?\b|(?:data )?sources?\b|(?:last )?updated\b|data (?:as of|are|is|from)\b"
 _SENTENCE = r"(?:\S+ +){4}"
 
-Rows = Sequence[Sequence[str]]
 
+def chunks_of(
+    file: DataFile, kind: Kind, headerless: Sequence[str] | None = None, *, most_rows: int | None = None
+) -> Iterator[Table]:
+    """Yield a file's rows a chunk at a time, all with one account. The first may be empty.
 
-class _Header(NamedTuple):
-    """The header of a table, among the first rows of its file."""
-
-    score: tuple[int, int]  # the known names in it, and its width
-    labels: dict[str, str]
-    end: int  # the number of rows down to its last
-    title: str
-
-
-def chunks_of(file: DataFile, kind: Kind, headerless: Sequence[str] | None = None) -> Iterator[Table]:
-    """Yield a file's rows a chunk at a time, all with one account. The first may be empty."""
+    `most_rows` says that only so many are wanted, which spares the reading of a whole workbook.
+    """
     form = _table_format(file)
     if form == "parquet":
         return _parquet_chunks(file)
     if form == "xlsx":
-        return _workbook_chunks(file, kind)
+        return _workbook_chunks(file, kind, most_rows)
     head = _head(file)
     start = "".join(head).strip()
     if not start or "\0" in start:
@@ -83,73 +77,9 @@ def _seekable(file: DataFile) -> IO[bytes]:
         return io.BytesIO(stream.read())
 
 
-def _find_header(rows: Rows, known: set[str]) -> _Header:
-    """Find the row that names most of the known columns. Titles are narrower than the table below them."""
-    known = set(map(run_together, known))
-    widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    usual_width = Counter(filter(None, widths)).most_common(1)[0][0] if any(widths) else 0
-    if usual_width == 1:  # a short table may have more lines of notes than rows
-        usual_width = next((width for width, count in Counter(widths).most_common() if width > 1 and count > 1), 1)
-    scores, below_a_header = [], False
-    for row, width in zip(rows, widths, strict=True):
-        has_figures = any(_FIGURE.fullmatch(cell.strip()) for cell in row)
-        matches = len({run_together(tidy_name(cell)) for cell in row} & known)
-        is_title = (width == 1 < usual_width) or (matches == 1 and 2 * width < usual_width)
-        is_data = has_figures and below_a_header and matches < 2
-        scores.append((0 if is_title or is_data else matches, min(width, usual_width)))
-        below_a_header |= width >= usual_width and not has_figures
-    best = max(scores, default=(0, 0))
-    if not rows:
-        return _Header(best, {}, 0, "")
-    row_number = scores.index(best)
-    for top in (row_number - 1, row_number):
-        if top >= 0 and _is_two_rows(rows[top:], found_below=top < row_number):
-            return _Header(best, _joined(rows[top], rows[top + 1]), top + 2, _title(rows[:top]))
-    return _Header(best, unique_names(rows[row_number]), row_number + 1, _title(rows[:row_number]))
-
-
-def _title(rows: Rows) -> str:
-    return " ".join(cell.strip() for row in rows for cell in row if cell.strip())
-
-
-def _is_two_rows(rows: Rows, *, found_below: bool) -> bool:
-    """Say whether the first two rows are one header, in which the upper names groups of the lower's columns."""
-    if len(rows) < 3:
-        return False
-    pairs = [(above.strip(), below.strip()) for above, below in itertools.zip_longest(*rows[:2], fillvalue="")]
-    upper, lower = zip(*pairs, strict=True) if pairs else ((), ())
-    if not any(upper[1:]) or any(_FIGURE.fullmatch(cell) and not _YEAR.fullmatch(cell) for cell in (*upper, *lower)):
-        return False
-    spans = any(not above and below for above, below in pairs[1:])
-    named = [cell for cell in lower if cell]
-    if found_below:  # which stands alone unless it has gaps or repeats
-        return (spans or not all(lower)) and (len(set(named)) < len(named) or _fills_gaps(pairs, rows[2:]))
-    heads_figures = any(
-        re.search("[A-Za-z%#]", cell) and _FIGURE.fullmatch(row[column].strip())
-        for column, cell in enumerate(lower)
-        for row in rows[2:7]
-        if column < len(row)
-    )
-    return spans and heads_figures
-
-
-def _fills_gaps(pairs: Sequence[tuple[str, str]], data: Rows) -> bool:
-    """Say whether the upper row names a column of data that the lower leaves without a name."""
-    return any(
-        above and not below and any(column < len(row) and row[column].strip() for row in data)
-        for column, (above, below) in enumerate(pairs)
-    )
-
-
-def _joined(upper: Sequence[str], lower: Sequence[str]) -> dict[str, str]:
-    """Join a header's two rows. A column keeps the lower row's name, and its label gains its group's."""
-    names, labels, group = [], [], ""
-    for above, below in itertools.zip_longest(upper, lower, fillvalue=""):
-        above, below = above.strip(), below.strip()
-        group = (above or group) if below else ""
-        names.append(below or above)
-        labels.append(" ".join((below if below == group else f"{group} {below or above}").split()))
-    return dict(zip(unique_names(names), labels, strict=True))
+def _account(header: Header, sheet: str = "") -> Account:
+    notes = ["another table stands to the right of the first, and is not read."] * header.has_neighbour
+    return Account(f"{header.title} {sheet}".strip(), notes=notes)
 
 
 def _tidy(
@@ -171,7 +101,7 @@ def _tidy(
     return table.without(is_footnote | repeats, "footnotes or repeated headers")
 
 
-def _from_rows(file: DataFile, rows: Rows, header: _Header, account: Account) -> Table:
+def _from_rows(file: DataFile, rows: Rows, header: Header, account: Account) -> Table:
     frame = pd.DataFrame(list(rows[header.end :]), range(header.end + 1, len(rows) + 1), dtype=object)
     unnamed = {f"__{position}": "" for position in range(len(header.labels), frame.shape[1])}
     labels = header.labels | unnamed
@@ -186,11 +116,11 @@ def _head(file: DataFile) -> list[str]:
 def _text_chunks(file: DataFile, kind: Kind, head: list[str], headerless: Sequence[str] | None) -> Iterator[Table]:
     if headerless:
         delimiter = next((mark for mark in ";\t," if mark in head[0]), r"\s+")
-        header = _Header((0, 0), unique_names(headerless), 0, "")
+        header = Header((0, 0), unique_names(headerless), 0, "")
     else:
         headers = {mark: _text_header(head, mark, kind.known_headers(file)) for mark in ",;\t|"}
         delimiter, header = max(headers.items(), key=lambda pair: pair[1].score)
-    account, names, overflow = Account(header.title), list(header.labels), "__beyond"
+    account, names, overflow = _account(header), list(header.labels), "__beyond"
     decimal_mark = "." if delimiter != ";" else None
     yield Table(file, pd.DataFrame(columns=names, dtype=_TEXT), header.labels, decimal_mark, account=account)
     with open_bytes(file.path, file.member) as stream:
@@ -204,7 +134,7 @@ def _text_chunks(file: DataFile, kind: Kind, head: list[str], headerless: Sequen
             yield Table(file, table.cells[names], header.labels, decimal_mark, account=account)
 
 
-def _text_header(head: list[str], delimiter: str, known: set[str]) -> _Header:
+def _text_header(head: list[str], delimiter: str, known: set[str]) -> Header:
     """Find the header, counting in lines: a cell in quotation marks may take several."""
     reader = csv.reader((f"{line}\n" for line in head), delimiter=delimiter, skipinitialspace=True)
     rows, last_lines = [], [0]
@@ -214,7 +144,7 @@ def _text_header(head: list[str], delimiter: str, known: set[str]) -> _Header:
             last_lines.append(reader.line_num)
     except csv.Error:  # a line too long to be a header
         pass
-    header = _find_header(rows, known)
+    header = find_header(rows, known)
     return header._replace(end=last_lines[header.end])
 
 
@@ -261,7 +191,7 @@ def _json_chunks(file: DataFile) -> Iterator[Table]:
             rows = [[_cell_text(value) for value in row] for row in _json_rows(json.load(decoded(stream)))]
         except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
             raise InputError(f"not a JSON table ({error!s:.100}).", "Download it again.", about=file) from None
-    yield _from_rows(file, rows, _Header((0, 0), unique_names(rows[0] if rows else ()), 1, ""), Account())
+    yield _from_rows(file, rows, Header((0, 0), unique_names(rows[0] if rows else ()), 1, ""), Account())
 
 
 def _json_rows(document: Any) -> list[Iterable[Any]]:
@@ -282,51 +212,69 @@ def _json_rows(document: Any) -> list[Iterable[Any]]:
     return [names, *(map(record.get, names) for record in records)]
 
 
-def _workbook_chunks(file: DataFile, kind: Kind) -> Iterator[Table]:
+def _workbook_chunks(file: DataFile, kind: Kind, most_rows: int | None) -> Iterator[Table]:
     """Read the sheet named by `member`, or else the one most like this kind of table, and of those the newest."""
+    is_packed = file_format(file.path) != "xlsx"
+    wanted, version = None if is_packed else file.member, hashlib.sha256(file.path.read_bytes()).digest()
+    rows_of = _open_workbook(DataFile(path=file.path.absolute(), member=file.member if is_packed else None), version)
+    heads = rows_of(None, _ROWS_SEARCHED_FOR_HEADER)
+    if wanted is not None and wanted not in heads:
+        raise InputError(f"no sheet '{wanted}'.", suggestion(wanted, heads), about=file.path)
+    headers = {
+        name: find_header(rows, kind.known_headers(file)) for name, rows in heads.items() if wanted in (None, name)
+    }
+    chosen, account = _best_sheet(headers, kind, file)
+    yield _from_rows(file, rows_of(chosen, most_rows)[chosen], headers[chosen], account)
+
+
+@functools.lru_cache(maxsize=1)  # a workbook is slow to read, and `abm inspect` may try it with several options
+def _open_workbook(file: DataFile, version: object) -> Callable[[str | None, int | None], dict[str, Rows]]:
+    """Return a function that reads so many rows of one sheet, or of all. `version` changes when the file does."""
     import openpyxl
 
-    sheet_name = file.member if file_format(file.path) == "xlsx" else None
-    try:
-        with _seekable(file) as stream, warnings.catch_warnings(action="ignore"):
-            open_archive(file.path, stream).close()
-            sheets = {sheet.title: sheet for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True)}
-            if sheet_name is not None and sheet_name not in sheets:
-                raise InputError(f"no sheet '{sheet_name}'.", suggestion(sheet_name, sheets), about=file.path)
-            headers = {
-                name: _find_header(_sheet_rows(sheet, _ROWS_SEARCHED_FOR_HEADER), kind.known_headers(file))
-                for name, sheet in sheets.items()
-                if sheet_name in (None, name)
-            }
-            chosen, account = _best_sheet(headers, kind, file)
-            rows = _sheet_rows(sheets[chosen])
-    except InputError:
-        raise
-    except (KeyError, ValueError, SyntaxError) as error:
-        raise InputError(f"the workbook is corrupt ({error}).", "Save it again.", about=file) from None
-    yield _from_rows(file, rows, headers[chosen], account)
+    with _seekable(file) as stream:
+        contents = io.BytesIO(stream.read())
+    open_archive(file.path, contents).close()  # which refuses one that would unpack to too much
+    book = functools.cache(lambda: openpyxl.load_workbook(contents, read_only=True, data_only=True))
+
+    @functools.cache
+    def rows_of(only: str | None, most: int | None) -> dict[str, Rows]:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                sheets = [sheet for sheet in book().worksheets if only in (None, sheet.title)]
+                return {sheet.title: _sheet_rows(sheet, most) for sheet in sheets}
+        except (KeyError, ValueError, SyntaxError) as error:
+            raise InputError(f"the workbook is corrupt ({error}).", "Save it again.", about=file) from None
+
+    return rows_of
 
 
-def _best_sheet(headers: dict[str, _Header], kind: Kind, file: DataFile) -> tuple[str, Account]:
+def _best_sheet(headers: dict[str, Header], kind: Kind, file: DataFile) -> tuple[str, Account]:
     named = Kind("", ()).known_headers(file)  # by the user
 
     def merit(name: str) -> tuple[int, int, str]:
         labels = headers[name].labels.values()
         is_table = headers[name].score[1] > 1
-        year = max(_YEAR.findall(words_of(name)), default="")
+        year = newest_year_in(name)
         return len(named.intersection(map(tidy_name, labels))), is_table * (1 + kind.likeness(labels)), year
 
     chosen = max(headers, key=merit)
-    account = Account(f"{headers[chosen].title} {chosen}")
+    account = _account(headers[chosen], chosen)
     if others := [repr(name) for name in headers if name != chosen and merit(name)[1] > 1]:
         account.notes.append(f"its sheet '{chosen}' is read. For another ({examples(others, 8)}), set member.")
         account.options["member"] = chosen
     return chosen, account
 
 
-def _sheet_rows(sheet: Any, most: int | None = None) -> list[list[str]]:
+def _sheet_rows(sheet: Any, most: int | None) -> Rows:
     sheet.reset_dimensions()  # which some programs state wrongly
-    return [list(map(_sheet_cell_text, row)) for row in itertools.islice(sheet.iter_rows(), most)]
+    rows, last_filled = list[list[str]](), 0
+    for row in itertools.islice(sheet.iter_rows(), most):
+        rows.append(list(map(_sheet_cell_text, row)))
+        last_filled = len(rows) if any(rows[-1]) else last_filled
+        if len(rows) - last_filled > _EMPTY_ROWS_AT_END:
+            break
+    return rows[:last_filled]
 
 
 def _sheet_cell_text(cell: Any) -> str:

@@ -74,6 +74,7 @@ class Kind:
     layouts: tuple[Layout, ...] = ()
     more_roles: str = ""  # a pattern for the names of any others, such as bands of age
     more_headers: Collection[str] = ()  # that help to tell the header from a title
+    may_have_blocks: bool = False  # of rows, whose label is written on the first alone
 
     @classmethod
     def of_columns(cls, name: str, *columns: str, **others: Any) -> Self:
@@ -171,10 +172,10 @@ def guess_role(table: Table, role: Role) -> Table:
         return [name for name in hinted if role.holds is None or _holds(role, sample, name)]
 
     for clue in role.clues:
-        found = _of_the_newest_year(fitting(clue), words)
+        found = _usual_among(fitting(clue), words)
         if len(found) == 1:
             return table.with_role(role.name, *found, guessed=True)
-        if found and role.adds_up and all(re.search(role.adds_up, words[name]) for name in found):
+        if role.adds_up and _are_parts([words[name] for name in found], role.adds_up):
             return table.with_role(role.name, *found, guessed=True)
         if found:
             table.account.candidates[role.name] = found
@@ -188,6 +189,12 @@ def guess_role(table: Table, role: Role) -> Table:
     return table
 
 
+def _are_parts(headers: list[str], pattern: str) -> bool:
+    """Say whether these headers are all parts of one sum, and so also of one year or grade."""
+    numbers = {tuple(re.findall(r"\d+|first|sixth|seventh|eleventh|twelfth", header)) for header in headers}
+    return len(numbers) == 1 and all(re.search(pattern, header) for header in headers)
+
+
 def _holds(role: Role, sample: Table, column: str) -> bool:
     assert role.holds is not None
     try:
@@ -196,9 +203,21 @@ def _holds(role: Role, sample: Table, column: str) -> bool:
         return False
 
 
-def _of_the_newest_year(columns: list[str], words: Mapping[str, str]) -> list[str]:
-    years = [max(_YEAR.findall(words[name]), default="") for name in columns]
-    return [name for name, year in zip(columns, years, strict=True) if not all(years) or year == max(years)]
+def newest_year_in(text: str) -> str:
+    """Return the latest year that a header or a sheet's name mentions, or nothing."""
+    return max(_YEAR.findall(text), default="")
+
+
+def is_kindergarten(text: str) -> bool:
+    """Say whether a header or a cell is of kindergarten, the grade that every state surveys."""
+    return bool(re.search(r"(?<!pre )(?:\bkindergart|^kg?$)", words_of(text)))
+
+
+def _usual_among(columns: list[str], words: Mapping[str, str]) -> list[str]:
+    """Of columns that give one thing for several years or grades, keep the newest year's and kindergarten's."""
+    years = [newest_year_in(words[name]) for name in columns]
+    newest = [name for name, year in zip(columns, years, strict=True) if not all(years) or year == max(years)]
+    return [name for name in newest if is_kindergarten(words[name])] or newest
 
 
 def _without_namesakes(table: Table) -> Table:
@@ -226,9 +245,10 @@ def holds_numbers(table: Table, column: str) -> bool:
 
 
 def holds_counts(table: Table, column: str) -> bool:
-    """Say whether a column has only whole numbers, without percent signs."""
+    """Say whether a column has only whole numbers, which are neither percentages nor years."""
     figures = figures_in(table, column)
-    return len(figures) > 0 and not (figures % 1).any() and not table.amounts(column, counts=True).is_percent.any()
+    are_years = ((figures > 1990) & (figures < 2100)).all() and np.ptp(np.append(figures, 2020)) < 15
+    return not (are_years or (figures % 1).any() or table.amounts(column, counts=True).is_percent.any())
 
 
 def holds_text(table: Table, column: str) -> bool:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from abm._errors import InputError, examples, listed
-from abm.inputs.tables._kinds import Role, figures_in, holds_counts, sample_of
+from abm.inputs.tables._kinds import Role, figures_in, guess_role, holds_counts, is_kindergarten, sample_of
 from abm.inputs.tables._options import Unit
 from abm.inputs.tables._table import Table, words_of
 
@@ -34,6 +35,7 @@ _TOTAL = re.compile(
 _YEAR = r"(?:^|\D)((?:19|20)\d\d)(?:\D|$|\d\d$|\d{4}$)"
 _SHORT_YEARS = r"^(?:SY ?)?(\d\d)[-/_]\d\d$"
 _MOST_CATEGORIES = 60
+_FAR_FEWER = 0.8  # rows in one year, as a share of the year before's
 _LEAST_COVERAGE_BELIEVED = 0.1  # a bound such as "<5" on a coverage is how some states withhold it
 
 
@@ -80,7 +82,9 @@ def _holds_years(table: Table, column: str) -> bool:
     return bool((texts != "").any() and years_in(texts[texts != ""]).notna().mean() > 0.9)
 
 
-SURVEY_YEAR = Role("year", ("school_year", "year"), (r"\b(?:year|yr|sy|season)\b",), "birth|built|open", _holds_years)
+SURVEY_YEAR = Role(
+    "year", ("school_year", "year"), (r"\b(?:year|yr|sy|season|period)\b",), "birth|built|open", _holds_years
+)
 
 
 def newest_rows(table: Table, has_figure: np.ndarray | None = None, within: pd.Series | None = None) -> Table:
@@ -96,6 +100,9 @@ def newest_rows(table: Table, has_figure: np.ndarray | None = None, within: pd.S
     read, header = sorted(kept.text("year").unique()), table.header("year")
     which = f"the latest, {read[0]}," if len(read) == 1 else f"each place's latest, {read[0]} to {read[-1]},"
     note = f"it covers several years. Only {which} is read. To choose one, set `where` for '{header}'."
+    before = (years == years[years < years.max()].max()).sum()
+    if within is None and len(kept) < _FAR_FEWER * before:
+        note += f" The latest has only {len(kept):,} rows, and the year before {before:,}, so it may be incomplete."
     kept.note(note, **({"where": {header: read[0]}} if len(read) == 1 else {}))
     return kept
 
@@ -155,21 +162,23 @@ def _telling_columns(table: Table, group: pd.Series) -> list[str]:
         cells = rows[column]
         is_figures = cells.str.fullmatch(r"[<>-]?[\d.,]*%?").all()
         # A category has the same few values in every group, and a measurement does not.
-        most = max(2, repeated.value_counts().max()) if is_figures and len(repeated) else len(cells)
-        if (cells.groupby(repeated).nunique() > 1).any() and cells.nunique() <= most:
+        is_category = not is_figures or (
+            cells.str.isdigit().all() and table.cells[column].nunique() <= repeated.value_counts().max() < len(table)
+        )
+        if is_category and (cells.groupby(repeated).nunique() > 1).any():
             telling.append(column)
     return telling
 
 
 def _choices(table: Table, group: pd.Series, columns: Iterable[str]) -> Iterable[tuple[tuple[object, ...], str, str]]:
-    """Rank each value that `where` could keep: a total first, then the one that keeps most keys, then the latest."""
+    """Rank each value that `where` could keep: a total, then kindergarten, then by keys kept, then the latest."""
     for column in columns:
         cells = table.cells[column]
         is_worded = bool(cells.str.contains("[A-Za-z-]").any())
         kept = group.groupby(cells, sort=False).agg(["nunique", "size"])
         for position, (value, keys, rows) in enumerate(kept.itertuples()):
             latest = value if re.match(r"(?:19|20)\d\d", value) else ""
-            yield (is_total(value), is_worded, keys, -rows, latest, -position), column, value
+            yield (is_total(value), is_kindergarten(value), is_worded, keys, -rows, latest, -position), column, value
 
 
 def shares_in(
@@ -211,7 +220,11 @@ def shares_in(
                 f"{ranges.sum():,} rows."
             )
         parts.append(np.where(is_code | is_withheld, np.nan, (lowest + highest) / 2))
-    return pd.DataFrame(np.transpose(parts)).sum(axis=1, min_count=1).to_numpy().clip(max=1), unit
+    shares = pd.DataFrame(np.transpose(parts))
+    known = shares.notna().any(axis=1)
+    if lacking := int((known & shares.isna().any(axis=1)).sum()):
+        table.note(f"{lacking:,} rows lack one part of their sum, which is taken as the median of the other rows'.")
+    return shares.fillna(shares.median()).sum(axis=1).where(known).to_numpy().clip(max=1), unit
 
 
 def _refuse_out_of_range(table: Table, wrong: np.ndarray, column: str, unit: Unit) -> None:
@@ -296,8 +309,28 @@ EXEMPT = Role(
     holds=_holds_shares,
     unless=("coverage",),
     replaces=("coverage",),
-    adds_up=r"^(?!.*(?:dtap|polio|hep|varicella|tdap|20\d\d)).*(?:medical|religio|personal|philosoph|conscien)",
+    adds_up=(
+        r"^(?!.*(?:dtap|polio|hep|varicella|tdap)).*(?:medical|relig|personal|philosoph|conscien"
+        r"|\b(?:me|r[eo]|p[bm]e)\b)"
+    ),
 )
+
+
+def are_exemptions(text: str) -> bool:
+    """Say whether a title or a header is about exemptions from vaccination."""
+    return bool(re.search(_EXEMPT, words_of(text)))
+
+
+def with_role_from_title(table: Table) -> Table:
+    """Guess the column of coverage or exemptions where only the title says which they are, as above a column a year."""
+    title = words_of(table.account.title)
+    role = EXEMPT if are_exemptions(title) else COVERAGE if re.search(f"{_MEASLES}|{_VACCINATED}", title) else None
+    if role is None:
+        return table
+    guessed = guess_role(table, replace(role, clues=(_SHARE, r"^(?:\w+ )?(?:19|20)\d\d(?: \d+)?$")))
+    if guessed.has(role.name):
+        table.note(f'its title is taken to say what its figures are: "{" ".join(table.account.title.split()):.100}".')
+    return guessed
 
 
 def coverage_in(table: Table, people: np.ndarray | None, unit: Unit | None = None) -> tuple[np.ndarray, Unit, str]:
@@ -307,9 +340,19 @@ def coverage_in(table: Table, people: np.ndarray | None, unit: Unit | None = Non
     headers = " + ".join(f"'{table.labels[column]}'" for column in table.roles[role])
     units = {"count": "counts", "share": "shares of 1", "percent": "percentages", "per_100k": "rates"}[unit]
     if role == "coverage":
+        if are_exemptions(f"{headers} {table.account.title}") and pd.Series(shares).median() < 0.5:
+            table.note(
+                f"{headers} is read as coverage, but seems to be of exemptions. If so, name it with "
+                f'columns = {{ exempt = "..." }}.'
+            )
         return shares, unit, f"{headers} as {units}"
     table.note(
         f"it gives exemptions ({headers}), and all others are taken to be vaccinated. That overstates coverage, "
         "as some have neither a vaccine nor an exemption."
     )
+    if (shares == 0).any():
+        table.note(
+            f"{(shares == 0).sum():,} rows have no exemptions at all. Check that the state does not write "
+            "0 for no report."
+        )
     return 1 - shares, unit, f"all but the exempt in {headers}, as {units}"

@@ -1,6 +1,7 @@
 """Read a table of any kind. Every table that users bring comes through here."""
 
 import datetime as dt
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm._errors import InputError, examples
+from abm._errors import InputError, examples, listed
 from abm.inputs.tables._files import reading
 from abm.inputs.tables._formats import chunks_of
 from abm.inputs.tables._kinds import Kind
@@ -17,6 +18,7 @@ from abm.inputs.tables._table import Table
 
 _SOCRATA_DEFAULT_ROWS = 1000
 _VALUES_LISTED = 12
+_FIRST_ROWS = 500
 
 
 def read_table(
@@ -33,11 +35,14 @@ def read_table(
     names the columns of a layout that has no header.
     """
     first: Table | None = None
-    parts, rows = [], 0
+    parts, rows, labels = [], 0, dict[str, str]()
     seen: dict[str, dict[str, None]] = {header: {} for header in file.where or ()}
     with reading(file):
         for chunk in chunks_of(file, kind, headerless):
             rows += len(chunk)
+            if len(chunk) and kind.may_have_blocks:
+                labels = _labels_of_blocks(chunk) if rows == len(chunk) else labels
+                chunk = _filled_down(chunk, labels)
             if not len(chunk) or not len(chunk := _chosen_rows(chunk, seen)):
                 continue
             first = kind.assign_roles(chunk) if first is None else first
@@ -61,10 +66,36 @@ def read_table(
 def first_rows(file: DataFile, kind: Kind) -> Table:
     """Read only a table's first chunk, without roles, to see what kind of table it is."""
     with reading(file):
-        for chunk in chunks_of(file, kind):
+        for chunk in chunks_of(file, kind, most_rows=_FIRST_ROWS):
             if len(chunk):
                 break
     return chunk
+
+
+def _labels_of_blocks(table: Table) -> dict[str, str]:
+    """Find the leading columns that are written once for each block of rows, with their first labels."""
+    labels = {}
+    for name, cells in itertools.islice(table.cells.items(), max(0, len(table.labels) - 2)):
+        is_filled = cells != ""
+        if (
+            not is_filled.iloc[0]
+            or is_filled.mean() > 0.5
+            or (is_filled & (cells == cells.shift())).any()
+            or not table.labels[name]
+        ):
+            break
+        labels[str(name)] = cells.iloc[0]
+    if labels:
+        headers = listed(repr(table.labels[name]) for name in labels)
+        table.note(f"an empty cell under {headers} is taken to repeat the one above. If it means none, write NA in it.")
+    return labels
+
+
+def _filled_down(chunk: Table, labels: dict[str, str]) -> Table:
+    """Give each row its block's labels. Those in `labels` become the last, for the next chunk."""
+    filled = {name: chunk.cells[name].replace("", None).ffill().fillna(above) for name, above in labels.items()}
+    labels |= {name: cells.iloc[-1] for name, cells in filled.items()}
+    return replace(chunk, cells=chunk.cells.assign(**filled))
 
 
 def _chosen_rows(chunk: Table, seen: dict[str, dict[str, None]]) -> Table:

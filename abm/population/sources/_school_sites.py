@@ -39,6 +39,13 @@ SITE_ROLES = (
     replace(STATE, headers=("state", "st", "lstate", "state_name", "state_abbr")),
     replace(COUNTY, headers=("county_fips", "cnty", "county_name", "county", "nmcnty", "fips"), unless=()),
     Role("zip", ("zip", "zip_code", "lzip", "zipcode", "postal_code"), (r"\bzip",), r"mail|4", holds_numbers),
+    Role(
+        "position",
+        (),
+        ("",),
+        holds=lambda table, column: bool(table.text(column).str.contains("POINT ?\\(").any()),
+        unless=("latitude",),
+    ),
     Role("address", ("full_address", "address")),
 )
 _FARTHEST_KM = 100  # from the nearest centre of an area of the school's own county
@@ -108,6 +115,10 @@ def _coordinates(table: Table) -> pd.DataFrame:
             column = table.require(axis)
             position[axis] = table.amounts(column).exact
             table.refuse(position[axis].abs() > limit, column, f"is not a {axis} in degrees. Correct it.")
+    elif table.has("position"):  # as Socrata writes one
+        position[["longitude", "latitude"]] = (
+            table.text("position").str.extract(r"\((-?[\d.]+) (-?[\d.]+)\)").astype(float)
+        )
     return position.where(position.notna().all(axis=1) & position.any(axis=1), axis=0)  # geocoders give 0, 0 for none
 
 

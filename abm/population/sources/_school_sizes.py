@@ -68,17 +68,18 @@ def _level_and_numbers(name: str) -> list[str]:
     return re.findall(r"elementary|middle|high|primary|intermediate|north|south|east|west|\d+", name)
 
 
-def assumed_enrolments(schools: pd.DataFrame) -> Array:
+def assumed_enrolments(schools: pd.DataFrame, is_private: Array) -> Array:
     """Share each grade's children in a county among the schools that teach it and have no enrolment, up to a limit."""
     rules = parameters()["schools"]["list"]
     grades = np.arange(KINDERGARTEN, LAST_GRADE + 1)
     lowest, highest = (schools[[end]].to_numpy(int) for end in ("lowest_grade", "highest_grade"))
     teaches, known = (lowest <= grades) & (grades <= highest), schools["enrolment"].to_numpy(float)
+    size = np.where(is_private, rules["private_size"], 1.0)
     per_grade = np.full(teaches.shape, float(rules["most_assumed_per_grade"]))
     for county, rows in schools.groupby("county").indices.items():
         if children := (1 - rules["elsewhere"]) * pupils_living_in([county]) / len(grades):
             seated = np.nan_to_num(known[rows] / teaches[rows].sum(axis=1).clip(1)) @ teaches[rows]
-            each = (children - seated) / (np.isnan(known[rows]) @ teaches[rows].astype(int)).clip(1)
+            each = (children - seated) / ((np.isnan(known) * size)[rows] @ teaches[rows]).clip(1)
             per_grade[rows] = each.clip(rules["fewest_assumed_per_grade"], rules["most_assumed_per_grade"])
-    assumed = np.maximum((per_grade * teaches).sum(axis=1), rules["fewest_assumed_per_grade"])
+    assumed = np.maximum(size * (per_grade * teaches).sum(axis=1), rules["fewest_assumed_per_grade"])
     return np.where(np.isnan(known), assumed.round(), known)

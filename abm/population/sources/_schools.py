@@ -1,13 +1,11 @@
 """Read a list of real schools: NCES's, a state's survey of vaccination, or a user's own."""
 
 import re
-from collections import Counter
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator
 
 from abm._compile import Array
 from abm._errors import InputError, examples, listed
@@ -27,19 +25,11 @@ from abm.inputs import (
     is_total,
     newest_rows,
     read_table,
-    refuse_repeats,
     share_unit,
-    without_parts_of_totals,
     words_of,
 )
 from abm.population._grades import (
-    KINDERGARTEN,
-    LAST_GRADE,
-    PRESCHOOL,
     grade_name,
-    grades_around,
-    grades_by_name,
-    grades_within,
     stated_grades,
 )
 from abm.population.sources._people import MOST_PUPILS
@@ -49,6 +39,13 @@ from abm.population.sources._school_sizes import (
     pupils_living_in,
     whole_enrolments,
     with_enrolments_of,
+)
+from abm.population.sources._school_surveys import (
+    LARGEST_USUAL_GRADE,
+    SchoolList,
+    grade_texts,
+    one_row_each,
+    with_grades,
 )
 
 _NAME = ("school_name", "sch_name", "school", "name", "facility_name", "building_name", "campus_name")
@@ -63,21 +60,22 @@ _COVERAGE = (
 _GRADES = ("grades", "grade_range", "grade_span", "grade_levels", "grades_served", "grade")
 _LOWEST, _HIGHEST = ("lowest_grade", "low_grade", "gslo"), ("highest_grade", "high_grade", "gshi")
 _BUILDING = r"school|site|building|facility|campus|institution"
-_IDENTITY = r"district|\b(?:city|town|address|street|ncessch|id|code|lea|corporation|system)\b"
+_PRIVATE = r"(?i)priv|non-?public|parochial"
 _ONLINE = r"(?i)\b(?:virtual|on-?line|cyber|e-?school|(?:connections|web) academy|insight school)\b"
 _TOTAL = (
     r"(?i)(?:.*\b(?:sub)?)?totals?:?\**|(?:sub)?totals? (?:for|of|in|all)\b.*|(?:state|county|district) ?wide"
     r"|all (?:\w+ )?schools"
 )
-_ONE_GRADE = r"kindergart\w*|\bkg\b|\b\w+(?:st|nd|rd|th) grade|\bgrade \d+"
-_ALL_GRADES = frozenset(range(PRESCHOOL, LAST_GRADE + 1))
-_LARGEST_USUAL_GRADE = 250  # pupils; a list whose median is above this is not of one grade
 _FEW_LISTED, _TOO_MANY_LISTED = 0.5, 3.0  # times the children who live there
 
 
 def _holds_grades(table: Table, column: str) -> bool:
     texts = [text for text in table.text(column).unique() if text]
     return 2 * sum(bool(stated_grades(text)) or is_total(text) for text in texts) > len(texts)
+
+
+def _holds_sectors(table: Table, column: str) -> bool:
+    return bool(table.text(column).str.contains(_PRIVATE).any())
 
 
 SCHOOLS = Kind(
@@ -107,34 +105,13 @@ SCHOOLS = Kind(
         SURVEY_YEAR,
         *SITE_ROLES,
         Role("virtual", ("virtual", "virtual_text"), ("virtual",), holds=holds_text),
+        Role("sector", None, ("type|sector|private",), holds=_holds_sectors, unless=("enrolment",)),
         Role("status", ("status", "sy_status_text")),
     ),
     ("share", "percent", "count"),
     "coverage",
+    may_have_blocks=True,
 )
-
-
-def _grades_listed(value: Any) -> frozenset[int]:
-    """Read "K", "K,7", "K-5", 7, a list of those, or "all"."""
-    parts = [
-        part for item in (value if isinstance(value, tuple) else [value]) for part in re.split(r",| and ", str(item))
-    ]
-    spans = [(PRESCHOOL, LAST_GRADE) if is_total(part) else stated_grades(part) for part in parts]
-    if not spans or None in spans:
-        raise ValueError(f'{value!r:.40} is not a grade. Write it like "K", "K,7" or "all".')
-    return frozenset().union(*map(grades_within, filter(None, spans)))
-
-
-def _checked_grades(value: Any) -> Any:
-    _grades_listed(value)
-    return value
-
-
-class SchoolList(DataFile):
-    """A list of real schools, with the options that say how it is to be read."""
-
-    surveyed_grades: Annotated[str | int | tuple[str | int, ...], AfterValidator(_checked_grades)] | None = None
-    enrolment_from: DataFile | None = None  # another list, whose schools are matched by name
 
 
 def read_schools(file: DataFile, areas: pd.DataFrame | None, store: Store) -> pd.DataFrame:
@@ -150,7 +127,7 @@ def read_schools(file: DataFile, areas: pd.DataFrame | None, store: Store) -> pd
     role = "coverage" if table.has("coverage") else "exempt" if table.has("exempt") else None
     unit = role and share_unit(table, role, _enrolment(table))  # judged on all the rows
     survey_grades = frozenset(
-        span[0] for span in map(stated_grades, _grade_texts(table).unique()) if span and span[0] == span[1]
+        span[0] for span in map(stated_grades, grade_texts(table).unique()) if span and span[0] == span[1]
     )
 
     schools = locate_schools(table, areas)
@@ -167,7 +144,7 @@ def read_schools(file: DataFile, areas: pd.DataFrame | None, store: Store) -> pd
     schools, table = _with_pupils_on_site(
         schools, table, needs_enrolment=table.has("enrolment") and not file.enrolment_from
     )
-    schools = _with_grades(_one_row_each(schools, table), table, file, survey_grades)
+    schools = with_grades(one_row_each(schools, table), table, file, survey_grades)
     schools = _with_whole_enrolments(schools, table, file, areas, store)
     meaning += _coverage_range(schools) + _share_of_pupils(schools, table, areas)
     total, counties = float(schools["enrolment"].sum()), tuple(sorted(set(schools["county"]) - {""}))
@@ -286,134 +263,6 @@ def _with_pupils_on_site(schools: pd.DataFrame, table: Table, *, needs_enrolment
     return schools[kept].copy(), table
 
 
-def _grade_texts(table: Table) -> pd.Series:
-    if table.has("lowest_grade", "highest_grade"):
-        return table.codes("lowest_grade") + " to " + table.codes("highest_grade")
-    return table.text("grades") if table.has("grades") else pd.Series("", table.cells.index)
-
-
-def _one_row_each(schools: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """Settle rows that repeat a school, and join those that each give one of its grades.
-
-    Two schools may share a name, so a repeat must also share its site and any district, code or address. The result
-    gains `grades` as the file writes them, and `surveyed`, the set of grades that were joined, if any were.
-    """
-    codes = [name for name in table.labels if re.search(_IDENTITY, words_of(table.labels[name]))]
-    site = schools[["name", "county", "latitude", "longitude"]].join(table.cells[codes].add_prefix("file "))
-    texts = _grade_texts(table).astype(object)
-    rows = schools.assign(grades=texts, school=site.groupby(list(site), dropna=False, sort=False).ngroup())
-    copies = rows.duplicated() & table.cells.duplicated(
-        [name for name in table.labels if not re.search(r"\b(?:index|row|objectid)\b|^$", words_of(table.labels[name]))]
-    )
-    if copies.any():
-        table.note(f"left out rows that repeat others ({examples(rows['name'][copies])}).")
-    table, rows, keys = table.without(copies, "copies of others"), rows[~copies], ["school", "grades"]
-    if table.file.duplicates == "sum":
-        rows = _pooled(rows.loc[without_parts_of_totals(table, rows[keys]).cells.index], keys)
-    elif table.file.duplicates:
-        rows = rows.drop_duplicates(keys, keep=table.file.duplicates)
-    elif len(repeated := rows["name"][rows.duplicated(keys)]):
-        refuse_repeats(table, rows[keys], f"'{repeated.iloc[0]}' is listed twice with different values")
-
-    spans = {text: stated_grades(text) for text in texts.unique()}
-    sets = {
-        text: grades_within(span) if span else _ALL_GRADES if is_total(text) else frozenset()
-        for text, span in spans.items()
-    }
-    grades = rows["grades"].map(sets)
-    is_single = grades.map(len) == 1
-    is_survey = is_single.all() and rows["coverage"].notna().any()
-    if not table.has("grades") or not (is_survey or (is_single & rows["school"].duplicated(keep=False)).any()):
-        return rows.drop(columns="school").assign(surveyed=None)
-    of_school = grades.groupby(rows["school"]).agg(list)
-    is_part = np.array(
-        [any(part < other for other in of_school[school]) for part, school in zip(grades, rows["school"], strict=True)]
-    )
-    table.account.dropped += Counter({"parts of a total": int(is_part.sum())})
-    rows, grades = rows[~is_part], grades[~is_part]
-    surveyed = grades.groupby(rows["school"]).agg(
-        lambda parts: frozenset().union(*parts) if min(map(len, parts)) == 1 else None
-    )
-    rows = _pooled(rows, ["school"])
-    return rows.assign(surveyed=rows["school"].map(surveyed)).drop(columns="school")
-
-
-def _pooled(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Add up the rows that have the same keys, weighting their coverage by their pupils."""
-    same, weights = rows.groupby(keys).ngroup(), rows["enrolment"].fillna(1) * rows["coverage"].notna()
-    return rows.assign(
-        enrolment=rows["enrolment"].groupby(same).transform("sum", min_count=1),
-        coverage=(weights * rows["coverage"]).groupby(same).transform("sum") / weights.groupby(same).transform("sum"),
-    ).drop_duplicates(keys)
-
-
-def _with_grades(schools: pd.DataFrame, table: Table, file: SchoolList, survey_grades: frozenset[int]) -> pd.DataFrame:
-    """Give each school its lowest and highest grade, and say in `surveyed` which its enrolment is of, if not all."""
-    stated = [stated_grades(text) for text in schools["grades"]]
-    if (
-        len(stated) > 2
-        and all(span and span[0] <= KINDERGARTEN and span[1] == LAST_GRADE for span in stated)
-        and len(set(stated)) == 1
-        and any(grades_by_name(name) != (KINDERGARTEN, LAST_GRADE) for name in schools["name"])
-    ):
-        stated = [None] * len(stated)  # these are the grades of the survey, and not of each school
-    counted = _surveyed_grades(schools, table, file)
-    is_survey = counted != _ALL_GRADES if file.surveyed_grades is not None else schools["coverage"].notna().any()
-    spans, surveyed, guessed = [], [], []
-    for span, joined, text, name in zip(stated, schools["surveyed"], schools["grades"], schools["name"], strict=True):
-        if isinstance(joined, frozenset):
-            span = grades_around(joined, survey_grades - joined, name) if is_survey else (min(joined), max(joined))
-            guessed += [name] * (grades_within(span) != joined)
-        elif counted != _ALL_GRADES:
-            if not span or not grades_within(span) & counted or grades_within(span) == counted:
-                span = grades_around(counted & grades_within(grades_by_name(name)) or counted, frozenset(), name)
-                guessed.append(name)
-            joined = counted & grades_within(span)
-        elif not span:
-            span = grades_by_name(name if stated_grades(text) else f"{text} {name}")
-            guessed.append(name)
-        spans.append(span)
-        surveyed.append(joined if isinstance(joined, frozenset) and joined != grades_within(span) else None)
-    if guessed:
-        otherwise = "are the usual ones around those surveyed" if any(surveyed) else "are K to 12"
-        table.note(
-            f"the grades of {len(guessed):,} of the schools are not given or cannot be read ({examples(guessed)}). "
-            f"They are guessed from words such as Elementary in the name, or else {otherwise}."
-        )
-    lowest, highest = np.array(spans).T
-    return schools.assign(lowest_grade=lowest, highest_grade=highest, surveyed=surveyed)
-
-
-def _surveyed_grades(schools: pd.DataFrame, table: Table, file: SchoolList) -> frozenset[int]:
-    """Return the grades that the list counts: as the user says, or the one that its title or headers name, or all."""
-    if file.surveyed_grades is not None:
-        return _grades_listed(file.surveyed_grades)
-    if (
-        schools["coverage"].isna().all()
-        or schools["enrolment"].median() > _LARGEST_USUAL_GRADE
-        or schools["surveyed"].notna().any()
-    ):
-        return _ALL_GRADES
-    headers = (table.header(role) for role in ("enrolment", "coverage", "exempt") if table.has(role))
-    for text in map(words_of, (*headers, table.account.title)):
-        named = {stated_grades(words) for words in re.findall(_ONE_GRADE, text)}
-        if (
-            len(named) == 1
-            and (span := named.pop())
-            and not re.search(r"through|\bto (?:grade )?\d|\b12\b|all grades", text)
-        ):
-            grade = grade_name(span[0])
-            table.note(
-                (
-                    f"by its title or headers, it counts grade {grade} alone. If it counts all, set "
-                    'surveyed_grades = "all".'
-                ),
-                surveyed_grades=grade,
-            )
-            return grades_within(span)
-    return _ALL_GRADES
-
-
 def _with_whole_enrolments(
     schools: pd.DataFrame, table: Table, file: SchoolList, areas: pd.DataFrame | None, store: Store
 ) -> pd.DataFrame:
@@ -431,7 +280,9 @@ def _with_whole_enrolments(
             f"size and coverage, so their {partial['enrolment'].sum():,.0f} pupils stand for {whole.sum():,.0f}."
         )
     if (unknown := schools["enrolment"].isna()).any():
-        schools = schools.assign(enrolment=assumed_enrolments(schools))
+        sectors = table.text("sector") if table.has("sector") else pd.Series("", schools.index)
+        is_private = sectors[schools.index].str.contains(_PRIVATE).to_numpy(bool)
+        schools = schools.assign(enrolment=assumed_enrolments(schools, is_private))
         sizes = schools["enrolment"][unknown]
         table.note(
             f"{len(sizes):,} schools have no enrolment, so their sizes are assumed: {sizes.min():,.0f} to "
@@ -467,7 +318,7 @@ def _share_of_pupils(schools: pd.DataFrame, table: Table, areas: pd.DataFrame | 
             and (schools["grades"] == "").all()
             and table.has("enrolment")
             and schools["coverage"].notna().any()
-            and sizes.median() < _LARGEST_USUAL_GRADE
+            and sizes.median() < LARGEST_USUAL_GRADE
             and getattr(table.file, "surveyed_grades", None) is None
         ):
             remedy = (

@@ -117,3 +117,30 @@ def test_a_table_of_socratas_default_length_gets_a_note(write):
     for rows, notes in ((1000, 1), (999, 0)):
         read_counts(DataFile(path=write(table.head(rows).to_csv(index=False))), told := context(), "deaths")
         assert sum("$limit" in note for note in told.store.notes) == notes
+
+
+def test_labels_that_are_written_once_for_a_block_hold_for_all_its_rows(write):
+    rows = [["Grade", "Year", "County", "MMR"], ["7th", "2024", "Sussex", "80%"], [None, None, "Kent", "81%"]]
+    rows += [["K", "2023", "Sussex", "90%"], [None, None, "Kent", "91%"], [None, "2024", "Sussex", "70%"]]
+    path = write(workbook(Sheet=[*rows, [None, None, "Kent", "71%"]]))
+    with refused("'Grade' tells them apart", 'where = { Grade = "K" }'):
+        coverage_of_kent(path)
+    assert coverage_of_kent(path, where={"Grade": "K"})[0] == 0.71
+
+
+def test_a_title_says_that_a_column_for_each_year_is_of_exemptions(write):
+    share, notes = coverage_of_kent(write("Percent of pupils with exemptions\nCounty,2022-23,2023-24\nKent,3%,4%\n"))
+    assert (share, "overstates coverage" in notes) == (0.96, True)
+
+
+def test_a_header_of_three_rows_is_read_without_the_table_beside_it(write):
+    rows = [
+        ["Medical and religious exemptions"],
+        ["County", "School Year", None, None, None, None, "County", "Overall"],
+        [None, "2022-2023", None, "2023-2024", None, None, "Sussex", 9],
+        [None, "ME%", "RO%", "ME%", "RO%", None, "Kent", 9],
+        ["Kent", 1, 2, 3, 4],
+        ["Sussex", 1, 2, 3, 5],
+    ]
+    share, notes = coverage_of_kent(write(workbook(Sheet=rows)))
+    assert (share, "another table" in notes) == (pytest.approx(0.93), True)
