@@ -107,3 +107,22 @@ def test_a_trigger_of_a_users_policy_still_has_one_condition():
 def test_a_table_of_free_names_comes_back_from_a_cell():
     table = {"path": "a.csv", "where": {"State Name": "Doña Ana", "a.b": [1, 2]}}
     assert parse_value(as_cell(table)) == table
+
+
+@pytest.mark.parametrize(
+    ("path", "table"),
+    [
+        ("data.cases", "a.csv"),
+        ("interventions.a.level", {"file": "a.csv"}),
+        ("seeding.initial_immune", {"file": "a.csv"}),
+    ],
+)
+def test_a_tables_options_pass_through_overlays_and_anchoring_whatever_the_headers(tmp_path, path, table):
+    where = {"file": "x", "path": "y", "preset": "z", "above": 1, "2020": 2}
+    document = overlay(nested(path, table), nested(path, {"where": where, "columns": {"date": "Day"}}))
+    for key, value in {"where.below": 3, "where.preset": "w", 'where."a.b"': "c", "unit": "percent"}.items():
+        document = with_value(document, split_path(f"{path}.{key}"), value, lambda keys: None)
+    document = anchored(overlay(document, nested(path, {"where": {"preset": "v"}})), tmp_path)
+    found = get_value(document, split_path(path))
+    assert found["where"] == where | {"below": 3, "preset": "v", "a.b": "c"}
+    assert (found["columns"], found["unit"], files_in(document)) == ({"date": "Day"}, "percent", [tmp_path / "a.csv"])

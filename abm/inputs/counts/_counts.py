@@ -114,13 +114,13 @@ def as_counts(table: DatedTable, context: Context) -> DatedTable:
         # Estimates and averages have fractions too, but then the header says what they count.
         is_unnamed = table.table.find("value") in ("value", "observation", "oracle_value")
         if len(values) and (values % 1 > 0).mean() > 0.5 and values.max() <= (_HIGHEST_RATE if is_unnamed else 1):
-            raise file.unsettled(
+            raise InputError(
                 (
                     f"{table.source} has fractions, up to {values.max():.3g}, so it may hold shares or rates "
                     f"and not {wanted}."
                 ),
                 'Give a file of counts, or say what they are with unit = "count" or "per_100k".',
-                unit="share" if values.max() <= 1 else "per_100k",
+                about=file,
             )
     elif unit == "per_100k":
         remedy = 'Give a column of counts, or set unit = "per_100k" to turn rates to counts by the built-in population.'

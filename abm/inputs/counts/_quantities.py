@@ -122,6 +122,9 @@ def with_value_column(table: Table, layout: DatedLayout, quantity: str, disease:
     remedy = 'Name it with column = "...".'
     if candidates:
         raise table.file.unsettled(problem, remedy, columns={"value": table.labels[candidates[0]]})
+    if rates := [table.labels[name] for name in others if unit_named(table.labels[name])]:
+        problem = f"it has no counts of {quantity}, only percentages or rates ({examples(rates)})."
+        remedy = 'Give a file of counts, or name a column of rates with column = "..." and unit = "per_100k".'
     raise InputError(problem, remedy, about=table.file)
 
 
