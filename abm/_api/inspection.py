@@ -243,8 +243,9 @@ def _likeliest_kind(file: DataFile) -> str:
         "policy": says("^state policy$|^statepolicy$|stay home start date"),
         "people": roles_as("people").has("age", "household"),
         "flows": roles_as("flows").has("home", "work") or says("workers in commuting flow"),
-        "serosurveys": says("sero|cumulative prevalence|^sample size$"),
-        "schools": has_schools and not says("^(?:cases|deaths|onset date)$"),
+        "serosurveys": says("sero|cumulative prevalence|^sample size$|^collected$"),
+        "cases": says("onset|rash") and not says("deaths|admi"),
+        "schools": has_schools and not says("^(?:cases|deaths)$"),
         "capacity": not is_dated and says(r"\bbeds\b"),
         "coverage": SHARES.layout_of(table).publisher
         or (
@@ -262,13 +263,17 @@ def _kind_of_dated_values(file: DataFile, table: Table) -> str:
     """Tell what a table counts by the header that the user names, or else by its headers and targets."""
     named = file.column or (file.columns or {}).get("value") or file.target
     targets = list(table.text("target").unique()) if table.has("target") else []
-    texts = [named] if named else [*targets, *table.labels.values(), table.account.title]
+    texts = (
+        [named]
+        if named
+        else [*targets, *table.labels.values(), table.account.title, file.path.stem * has_column_for_each_date(table)]
+    )
     counted = [words_of(text) for text in texts if not unit_named(text)]
     if (file.unit or "count") == "count":
         for kind in ("deaths", "cases", "admissions") if table.has("deaths") else ("admissions", "cases", "deaths"):
             if any(re.search(QUANTITIES[kind].clues[0], text) for text in counted):
                 return kind
-    if any(re.search(r"^age$|onset", text) for text in counted):  # a list of cases
+    if table.has("age") and table.text("age").str.fullmatch(r"\d*").all():  # a list of cases
         return "cases"
     values = table.text("value") if table.has("value") else pd.Series([""])
     are_fractions = values.str.match(r"0?\.\d").mean() > 0.5

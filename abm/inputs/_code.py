@@ -26,7 +26,7 @@ class GivenClass(str):
 
     @classmethod
     def of(cls, given: type) -> "GivenClass":
-        """A class from a script is named by its file, so that a saved experiment finds it again."""
+        """Name a class. One from a script is named by its file, so that a saved experiment finds it again."""
         file = getattr(sys.modules.get(given.__module__), "__file__", None) if given.__module__ == "__main__" else None
         reference = cls(f"{file if str(file).endswith('.py') else given.__module__}:{given.__qualname__}")
         reference.given = given
@@ -34,12 +34,12 @@ class GivenClass(str):
 
 
 def names_code(value: Any) -> bool:
-    """Whether this is "file.py:Class" or "package.module:Class"."""
+    """Say whether this is "file.py:Class" or "package.module:Class"."""
     return isinstance(value, str) and _REFERENCE.fullmatch(value) is not None
 
 
 def find_class(name: Any, shipped: Mapping[str, str], base: _Class, key: str, store: Store) -> _Class:
-    """The subclass of `base` that `key` names. A file's text goes in the store, and so reaches a cluster."""
+    """Find the subclass of `base` that `key` names. A file's text goes in the store, and so reaches a cluster."""
     if not isinstance(name, str) or not (name in shipped or names_code(name)):
         remedy = f'{suggestion(str(name), shipped)} Name a class of your own like "file.py:Class".'
         raise InputError("this is required." if name is None else f"'{name}' is not known.", remedy, about=key)
@@ -97,7 +97,7 @@ def _execute(file: str, source: bytes) -> types.ModuleType:
 
 
 def _source_of(given: type) -> bytes:
-    """Its whole file. A class typed at a prompt has none, so its fields and compiled methods stand in."""
+    """Return a class's whole file. One typed at a prompt has none, so its fields and compiled methods stand in."""
     try:
         return Path(inspect.getfile(given)).read_bytes()
     except (OSError, TypeError):

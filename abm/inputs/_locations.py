@@ -177,7 +177,7 @@ def _location_in_state(state: str, county: str, code: str) -> str:
 
 
 def _refuse_zip_codes(table: Table, locations: pd.Series) -> None:
-    """A few ZIP codes in any list are also counties' codes, so the list is judged as a whole."""
+    """Refuse a list of ZIP codes. A few in any list are also counties' codes, so it is judged as a whole."""
     distinct = pd.Series(locations.unique(), dtype=str)
     strangers = distinct[distinct.str.fullmatch(r"(\d\d|unrecognised):\d{4,5}")]
     if len(strangers) > max(1, distinct.str.isdigit().sum()):

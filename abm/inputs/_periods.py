@@ -124,7 +124,7 @@ def _are_weeks(table: Table, texts: list[str], named_period: str | None) -> bool
 
 
 def _mmwr_week_end(text: str) -> pd.Timestamp:
-    """CDC's weeks run from Sunday to Saturday, and week 1 is the one that holds 4 January."""
+    """Return a week's Saturday. CDC's weeks run from Sunday, and week 1 is the one that holds 4 January."""
     match = _YEAR_AND_WEEK.fullmatch(text)
     assert match is not None
     year, week = int(match[1]), int(match[2])

@@ -58,7 +58,7 @@ class Region:
         return int(self.counties["population"].sum())
 
     def people_by_age(self) -> pd.Series:
-        """People in five-year bands to 85 and over, indexed by each band's first age."""
+        """Return people in five-year bands to 85 and over, indexed by each band's first age."""
         people = self.counties["population"].groupby(lambda county: county[:2]).sum()
         shares = state_table().loc[people.index].filter(like="age_")
         by_band = people.to_numpy() @ shares.div(shares.sum(axis=1), axis=0).to_numpy()
@@ -67,19 +67,19 @@ class Region:
 
 @functools.cache
 def state_table() -> pd.DataFrame:
-    """populations/states.csv, indexed by code."""
+    """Read populations/states.csv, indexed by code."""
     return pd.read_csv(shipped("populations") / "states.csv", dtype={"state": str}).set_index("state")
 
 
 @functools.cache
 def county_table() -> pd.DataFrame:
-    """populations/counties.csv, indexed by code."""
+    """Read populations/counties.csv, indexed by code."""
     return pd.read_csv(shipped("populations") / "counties.csv", dtype={"county": str}).set_index("county")
 
 
 @functools.cache
 def new_county_table() -> pd.DataFrame:
-    """populations/new_counties.csv, indexed by code: Connecticut's planning regions, and two areas of Alaska."""
+    """Read populations/new_counties.csv: Connecticut's planning regions, and two areas of Alaska."""
     codes = {"county": str, "counties_of_2019": str}
     return pd.read_csv(shipped("populations") / "new_counties.csv", dtype=codes).set_index("county")
 
@@ -90,7 +90,7 @@ def _county_names() -> dict[str, str]:
 
 
 def known_county(code: str) -> str:
-    """The code of the county that has or had this code; empty if there is none."""
+    """Return the code of the county that has or had this code; empty if there is none."""
     code = _FORMER_CODES.get(code, code)
     return code if code in _county_names() else ""
 
@@ -101,8 +101,9 @@ def people_by_county(listing: str) -> dict[str, float]:
     return {county: float(people or county_table().at[county, "population"]) for county, _, people in parts}
 
 
+@functools.lru_cache(maxsize=2**14)
 def plain_name(name: str) -> str:
-    """A place's name without case, accents, punctuation or extra spaces."""
+    """Return a place's name without case, accents, punctuation or extra spaces."""
     letters = unicodedata.normalize("NFKD", name.casefold()).encode("ascii", "ignore").decode()
     return re.sub(
         r"\bsaint\b", "st", " ".join(re.sub(r"[.'*]", "", letters).replace("-", " ").replace("&", " and ").split())
@@ -119,7 +120,7 @@ def _state_spellings() -> dict[str, str]:
 
 
 def state_code(name: str) -> str:
-    """The code of a state given by name, postal code or FIPS code; empty if there is none."""
+    """Return the code of a state given by name, postal code or FIPS code; empty if there is none."""
     return _state_spellings().get(plain_name(name), "")
 
 
@@ -134,7 +135,7 @@ def _county_spellings(state: str) -> dict[str, str]:
 
 
 def county_code(name: str, state: str) -> str:
-    """The code of a county named within the state with that code; empty if there is none."""
+    """Return the code of a county named within the state with that code; empty if there is none."""
     spellings, plain = _county_spellings(state) if state else {}, plain_name(name)
     return spellings.get(plain) or spellings.get(plain.removesuffix(" co").replace(" ", ""), "")
 
@@ -165,7 +166,7 @@ def likeliest_state(names: Iterable[str], expected: Collection[str] = ()) -> str
 
 
 def county_name(code: str) -> str:
-    """As in "Hennepin County, MN". A code that is not a county's stands for itself."""
+    """Name a county as in "Hennepin County, MN". A code that is not a county's stands for itself."""
     if code not in _county_names():
         return code
     return f"{_county_names()[code]}, {state_table().at[code[:2], 'postal']}"
@@ -173,7 +174,7 @@ def county_name(code: str) -> str:
 
 @functools.cache
 def find_region(name: str) -> Region:
-    """The region given as "US", "MN", "Minnesota", "27", "27053" or "Hennepin County, MN"."""
+    """Return the region given as "US", "MN", "Minnesota", "27", "27053" or "Hennepin County, MN"."""
     if plain_name(name) in ("us", "usa", "united states"):
         return Region("US", "United States")
     if state := state_code(name):
@@ -202,7 +203,7 @@ def _areas() -> dict[tuple[str, str], str]:
 
 
 def counties_of(location: str) -> dict[str, float]:
-    """Shares of a place's people by county of 2019, for "36:New York City" or a newer county; else nothing."""
+    """Return the shares of a city's or a newer county's people by county of 2019, or nothing for any other."""
     state, _, name = location.partition(":")
     if name:
         listing = _areas().get((state, re.sub(r" health (district|department)$", "", plain_name(name))), "")

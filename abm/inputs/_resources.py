@@ -20,13 +20,13 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def shipped(folder: Literal["params", "populations", "experiments"]) -> Path:
-    """The folder inside an installed wheel, or beside the package in a checkout."""
+    """Return the folder inside an installed wheel, or beside the package in a checkout."""
     installed = _PACKAGE / "_shipped" / folder
     return installed if installed.is_dir() else _PACKAGE.parent / folder
 
 
 def shipped_files(folder: Literal["params", "experiments"]) -> dict[str, Path]:
-    """The model presets or the shipped experiments, by name."""
+    """Return the model presets or the shipped experiments, by name."""
     return {path.stem: path for path in sorted(shipped(folder).glob("*.toml"))}
 
 
@@ -80,7 +80,7 @@ def intact(path: Path, remedy: str) -> Iterator[None]:
 
 
 def parse_manifest(text: str | bytes, path: Path, newest_version: int) -> dict[str, Any]:
-    """A stored file's description of itself, unless a later release wrote it."""
+    """Return a stored file's description of itself, unless a later release wrote it."""
     manifest = json.loads(text)
     if manifest["format_version"] > newest_version:
         raise InputError(

@@ -46,7 +46,7 @@ class Group(Schema):
         return slice(youngest, oldest + 1)
 
     def in_counties(self, counties: Sequence[str], context: Context, path: str) -> Array:
-        """Whether it covers each of a population's counties."""
+        """Say whether it covers each of a population's counties."""
         if not self.counties:
             return np.ones(len(counties), bool)
         return np.isin(counties, [_county(name, counties, context, path) for name in self.counties])

@@ -54,7 +54,7 @@ class CountyImports(FromFile):
     variant: str = ORIGINAL
 
     def by_day(self, counties: Sequence[str], context: Context) -> Array:
-        """People, as [day, county], as far as the file goes or else the run.
+        """Return people, as [day, county], as far as the file goes or else the run.
 
         A total that was later corrected downwards is lowered to match.
         """
@@ -86,7 +86,7 @@ class Recent(Schema):
     growth_per_day: Annotated[Number, Field(ge=-0.15, le=1)] = 0.0
 
     def before_day_0(self) -> Array:
-        """The people infected on each of the days before it, in order."""
+        """Return the people infected on each of the days before it, in order."""
         return self.infections_per_day * np.exp(self.growth_per_day * np.arange(-defaults()["recent_days"], 0))
 
 
@@ -112,7 +112,7 @@ class Seeding(Schema):
         return self
 
     def imports(self, context: Context) -> Array:
-        """People infected elsewhere, on each day."""
+        """Return people infected elsewhere, on each day."""
         imports = np.zeros(context.days)
         if self.imports_per_day:
             imports += self.imports_per_day.values(context, "seeding.imports_per_day", highest=1e10, flow=True)
@@ -128,7 +128,7 @@ class Seeding(Schema):
         return self.import_scale * imports
 
     def refuse_all_but(self, model: str, *keys: str) -> None:
-        """For models that cannot honour the other keys."""
+        """Refuse every other key, for a model that cannot honour them."""
         if extra := self.model_fields_set - set(keys):
             raise InputError(
                 f"{model} cannot honour this.", "Remove it, or use an agent model.", about=f"seeding.{min(extra)}"

@@ -17,7 +17,7 @@ _BAND_YEARS, _BANDS = 5, 18
 
 
 def people_by_area_and_age(population: Population, *, pupils_only: bool = False) -> Array:
-    """Agents, a row an area and a column a year of age."""
+    """Return agents, a row an area and a column a year of age."""
     counts = np.zeros((len(population.areas), len(AGES)), np.int64)
     for area, (first, end) in enumerate(itertools.pairwise(population.area_start)):
         ages = population.age[first:end]
@@ -28,7 +28,7 @@ def people_by_area_and_age(population: Population, *, pupils_only: bool = False)
 
 
 def fit_to_targets(population: Population) -> pd.DataFrame:
-    """For each target, its total, the total built, and the share that is in the wrong area or class."""
+    """List each target with its total, the total built, and the share that is in the wrong area or class."""
     areas, homes, scale = population.areas, population.households, population.people_per_agent
     by_age, household_start = people_by_area_and_age(population), population.household_start()
     sizes = np.diff(household_start)
@@ -59,14 +59,14 @@ def fit_to_targets(population: Population) -> pd.DataFrame:
 
 
 def age_pyramid(population: Population) -> pd.DataFrame:
-    """People in five-year bands."""
+    """Return people in five-year bands."""
     first_ages = _BAND_YEARS * np.arange(_BANDS)
     agents = np.add.reduceat(people_by_area_and_age(population).sum(axis=0), first_ages)
     return pd.DataFrame({"first_age": first_ages, "people": agents * population.people_per_agent})
 
 
 def place_sizes(population: Population) -> dict[str, Array]:
-    """The number of members of each private household, school and workplace."""
+    """Return the number of members of each private household, school and workplace."""
     sizes = {"household": np.diff(population.household_start())[population.households.kind == 0]}
     for name, rooms in (("school", population.classrooms), ("workplace", population.offices)):
         members = np.bincount(rooms.site[:-1], rooms.bounds[:, ROOM_END] - rooms.bounds[:, ROOM_START]).astype(int)
@@ -75,7 +75,7 @@ def place_sizes(population: Population) -> dict[str, Array]:
 
 
 def travel_distances_km(population: Population) -> dict[str, Array]:
-    """From home to school and to work, for a sample of people."""
+    """Measure the distances from home to school and to work, for a sample of people."""
     people = _sample(len(population))
     homes = population.households[population.households_of(people)]
     distances = {}
@@ -91,7 +91,7 @@ def travel_distances_km(population: Population) -> dict[str, Array]:
 
 
 def contact_matrices(population: Population) -> pd.DataFrame:
-    """How many people of each age band share a household, classroom or office with a person of each band."""
+    """Count those of each age band who share a household, classroom or office with a person of each band."""
     people = age_pyramid(population)["people"].to_numpy() / population.people_per_agent
     household_start = population.household_start()
     settings = {

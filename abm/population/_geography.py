@@ -15,7 +15,7 @@ _SHARE_KEPT = 0.9
 
 
 def points_km(latitude: Array, longitude: Array) -> Array:
-    """Positions in space. Straight lines between them are distances that ignore the antimeridian."""
+    """Return positions in space. Straight lines between them are distances that ignore the antimeridian."""
     north, east = np.radians(np.asarray(latitude, float)), np.radians(np.asarray(longitude, float))
     return _EARTH_RADIUS_KM * np.column_stack(
         [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
@@ -43,7 +43,7 @@ def _follow_hilbert_curve(latitude: Array, longitude: Array, indices: Array) -> 
 
 
 def area_spreads_km(areas: pd.DataFrame, people: Array) -> Array:
-    """A radius for each area: closely spaced centres mean small areas."""
+    """Return a radius for each area: closely spaced centres mean small areas."""
     from scipy.spatial import KDTree
 
     homes = parameters()["homes"]
@@ -54,7 +54,7 @@ def area_spreads_km(areas: pd.DataFrame, people: Array) -> Array:
 
 
 def scatter(areas: pd.DataFrame, spreads_km: Array, counts: Array, random: np.random.Generator) -> tuple[Array, Array]:
-    """Latitudes and longitudes of `counts` sites an area: inside its polygon, or else around its centre."""
+    """Return latitudes and longitudes of `counts` sites an area: inside its polygon, or else around its centre."""
     latitude, longitude = np.empty((2, counts.sum()), np.float32)
     polygons = areas["geometry"] if "geometry" in areas else [None] * len(areas)
     first = 0

@@ -25,12 +25,12 @@ class Rooms(NamedTuple):
     site: Array  # the school or workplace of each room, and a spare NONE
 
     def rooms_of(self, people: Array | slice) -> Array:
-        """These people's classrooms or offices."""
+        """Return these people's classrooms or offices."""
         enrolled, number = look_up(self.enrolled, people)
         return self.of_enrolled.take((number + 1) * enrolled - 1)  # or NONE, with no branch to mispredict
 
     def sites_of(self, people: Array | slice) -> Array:
-        """These people's schools or workplaces."""
+        """Return these people's schools or workplaces."""
         return self.site.take(self.rooms_of(people))
 
 
@@ -46,7 +46,7 @@ def pieces(count: int) -> list[slice]:
 
 
 def count_members(group_of_member: Array, groups: int) -> Array:
-    """The size of each group. np.bincount would first copy its input to 64 bits."""
+    """Return the size of each group. np.bincount would first copy its input to 64 bits."""
     sizes = np.zeros(groups, np.int32)
     _count_members(group_of_member, sizes)
     return sizes
@@ -60,14 +60,14 @@ def _count_members(group_of_member: Array, sizes: Array) -> None:
 
 
 def starts_of(sizes: Array) -> Array:
-    """Where each group starts when groups are laid end to end, and where the last one ends."""
+    """Return where each group starts when groups are laid end to end, and where the last one ends."""
     starts = np.zeros(len(sizes) + 1, np.int32)
     np.cumsum(sizes, out=starts[1:])
     return starts
 
 
 def index_members(group_of_member: Array, groups: int) -> tuple[Array, Array]:
-    """Where each group starts, and the members in order of group."""
+    """Return where each group starts, and the members in order of group."""
     starts = starts_of(count_members(group_of_member, groups))
     members = np.empty(starts[-1], np.int32)
     _fill_members(group_of_member, starts.copy(), members)
@@ -83,7 +83,7 @@ def _fill_members(group_of_member: Array, next_free: Array, members: Array) -> N
 
 
 def groups_of_members(group_of_person: Array, spare: int) -> tuple[Array, Array]:
-    """The subset of people who have a group; and their groups, then a spare entry for the others to read."""
+    """Return the subset of people who have a group; and their groups, then a spare entry for the others to read."""
     has_group = group_of_person != NONE
     groups, filled = np.full(np.count_nonzero(has_group) + 1, spare, np.int32), 0
     for people in pieces(len(group_of_person)):

@@ -42,7 +42,7 @@ def available_bytes() -> int:
 
 
 def _cgroup_limits(root: Path) -> Iterator[tuple[int, int]]:
-    """The limit and use, in bytes, of this process's control group and of each above it. SLURM limits one above."""
+    """List the limit and use, in bytes, of this process's control group and of each above it."""
     for line in _text(root / "proc/self/cgroup").splitlines() or ["0::/"]:
         _, controllers, group = line.split(":", 2)
         if controllers and "memory" not in controllers.split(","):
@@ -56,7 +56,7 @@ def _cgroup_limits(root: Path) -> Iterator[tuple[int, int]]:
 
 
 def _slurm_limits() -> Iterator[tuple[int, int]]:
-    """Some clusters enforce a job's request by polling, with no control group. A request of 0 means the whole node."""
+    """List the limit that a cluster enforces by polling. A request of 0 means the whole node."""
     per_node, per_cpu, cpus = (
         int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdigit() else 0
         for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
@@ -73,7 +73,7 @@ def _text(path: Path) -> str:
 
 
 def release_memory() -> None:
-    """Arrow and glibc both keep freed memory for reuse, which would count towards the next step's peak."""
+    """Give freed memory back. Arrow and glibc keep it for reuse, where it would count towards the next peak."""
     pa.default_memory_pool().release_unused()
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
         libc.malloc_trim(0)

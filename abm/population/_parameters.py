@@ -13,12 +13,12 @@ KINDS = ("ordinary", "college", "prison", "nursing_home", "military")
 
 
 def parameters() -> dict[str, Any]:
-    """The file's contents."""
+    """Read params/common/population.toml."""
     return shared_parameters("population")
 
 
 def facility_values(key: str) -> list[Any]:
-    """One parameter for each kind of group quarters, in the order of KINDS[1:]."""
+    """Return one parameter for each kind of group quarters, in the order of KINDS[1:]."""
     return [parameters()["group_quarters"]["kinds"][kind][key] for kind in KINDS[1:]]
 
 

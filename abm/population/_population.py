@@ -23,7 +23,7 @@ DIRECTORY_COLUMNS = {"name": object, "lowest_grade": int, "highest_grade": int, 
 
 
 def no_directory() -> pd.DataFrame:
-    """For a population whose schools are all made up."""
+    """Return the empty directory of a population whose schools are all made up."""
     return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in DIRECTORY_COLUMNS.items()})
 
 
@@ -53,7 +53,7 @@ class Sites:
 
     @classmethod
     def ordinary(cls, area: Array, latitude: Array, longitude: Array) -> "Sites":
-        """Sites that are not group quarters."""
+        """Return sites that are not group quarters."""
         return cls(area, latitude, longitude, np.zeros(len(area), np.uint8))
 
 
@@ -121,7 +121,7 @@ class Population:
         )
 
     def to_roster(self) -> Roster:
-        """A copy that can be changed."""
+        """Return a copy that can be changed."""
         everyone = slice(0, len(self))
         return Roster(
             self.age,
@@ -141,7 +141,7 @@ class Population:
         return len(self.age)
 
     def derived(self, key: Hashable, make: Callable[[], _Derived]) -> _Derived:
-        """An index that a model builds on this population, kept for as long as the population lives."""
+        """Return an index that a model builds on this population, kept for as long as the population lives."""
 
         def make_within_bounds() -> _Derived:
             release_memory()
@@ -152,7 +152,7 @@ class Population:
         return self._derived.get(key, make_within_bounds, travels=False)
 
     def recent(self, key: Hashable, make: Callable[[], _Derived]) -> _Derived:
-        """Like `derived`, for what depends on parameters too: a fit tries too many sets to keep them all."""
+        """Keep the latest few values that depend on parameters too, as a fit tries too many sets to keep all."""
         return self._derived.recent(key, make)
 
     @functools.cached_property
@@ -194,24 +194,24 @@ class Population:
         return pd.DataFrame(columns).rename_axis("school")
 
     def household_start(self) -> Array:
-        """Each household's first person, and one past the last. It is large, so it is made anew, not kept."""
+        """Return each household's first person, and one past the last. It is large, so it is not kept."""
         return members_of(self.householders)
 
     def households_of(self, people: Array | slice) -> Array:
-        """These people's households."""
+        """Return these people's households."""
         return look_up(self.householders, people)[1]
 
     def is_staff(self, people: Array | slice) -> Array:
-        """Whether these people teach, or work in group quarters."""
+        """Say whether these people teach, or work in group quarters."""
         return look_up(self.staff, people)[0]
 
     def is_pupil(self, people: Array | slice) -> Array:
-        """Whether these people are enrolled in a school, other than as teachers."""
+        """Say whether these people are enrolled in a school, other than as teachers."""
         return look_up(self.classrooms.enrolled, people)[0] & ~self.is_staff(people)
 
 
 def keep_households(roster: Roster, kept: Array) -> Roster:
-    """The roster with only the households for which `kept` is true."""
+    """Return the roster with only the households for which `kept` is true."""
     people = np.repeat(kept, np.diff(roster.household_start))
     return Roster(
         roster.age[people],

@@ -61,7 +61,7 @@ class PopulationSettings(Schema):
 
 
 def population_for(settings: PopulationSettings, region: Region | None, store: Store, replicate: int = 0) -> Population:
-    """The population of one replicate. All share one, unless the settings ask for a new one each time."""
+    """Return the population of one replicate. All share one, unless the settings ask for a new one each time."""
     if settings.path:
         if settings.per_replicate:
             raise InputError(

@@ -49,7 +49,7 @@ _REMEDY = "Build the population again."
 
 
 def people_table(population: Population, people: slice) -> pa.Table:
-    """These people's rows of people.parquet."""
+    """Return these people's rows of people.parquet."""
     household, staff = population.households_of(people), population.is_staff(people)
     classroom, office = population.classrooms.rooms_of(people), population.offices.rooms_of(people)
     school, workplace = population.classrooms.site.take(classroom), population.offices.site.take(office)
@@ -78,7 +78,7 @@ def people_table(population: Population, people: slice) -> pa.Table:
 
 
 def _nullable(numbers: Array) -> pa.Array:
-    """Arrow would read a mask a bit at a time."""
+    """Make an Arrow array with missing values. Given a mask, Arrow would read it a bit at a time."""
     buffers = np.packbits(numbers != NONE, bitorder="little"), np.ascontiguousarray(numbers, np.int32)
     return pa.Array.from_buffers(pa.int32(), len(numbers), list(map(pa.py_buffer, buffers)))
 
@@ -186,7 +186,7 @@ def _write_areas(areas: pd.DataFrame, path: Path) -> None:
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    """The contents of population.json."""
+    """Return the contents of population.json."""
     with intact(folder / MANIFEST, "Give a folder from `abm population build`."):
         manifest = parse_manifest((folder / MANIFEST).read_bytes(), folder / MANIFEST, FORMAT_VERSION)
         return manifest | {key: int(manifest[key]) for key in ("people_per_agent", "agents", "classrooms", "offices")}

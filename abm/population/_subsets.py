@@ -14,7 +14,7 @@ from abm._random import field
 
 
 def subset_of(is_member: Array) -> Array:
-    """From a flag for each person."""
+    """Make a subset from a flag for each person."""
     packed = np.packbits(is_member, bitorder="little")
     marks = np.pad(packed, (0, 4 - len(packed) % 4)).view("<u4").astype(np.uint64)
     counts = np.bitwise_count(marks)
@@ -22,14 +22,14 @@ def subset_of(is_member: Array) -> Array:
 
 
 def subset_at(people: Array) -> Array:
-    """From the members, in order."""
+    """Make a subset from its members, in order."""
     is_member = np.zeros(people[-1] + 1, bool)
     is_member[people] = True
     return subset_of(is_member)
 
 
 def members_of(subset: Array) -> Array:
-    """The inverse of `subset_at`."""
+    """List a subset's members, which undoes `subset_at`."""
     members = np.empty(int(subset[-1] >> 32) + int(subset[-1] & 0xFFFFFFFF).bit_count(), np.int32)
     _list_members(subset, members)
     return members
@@ -46,7 +46,7 @@ def _list_members(subset: Array, members: Array) -> None:
 
 
 def look_up(subset: Array, people: Array | slice) -> tuple[Array, Array]:
-    """Whether each of these people is a member, and the last member's number up to them. A slice needs both ends."""
+    """Say whether each person is a member, and give the last member's number up to them. A slice needs both ends."""
     if isinstance(people, slice):
         return _look_up_in_turn(subset, people)
     words, bit = subset[people >> 5], (people & 31).astype(np.uint64)

@@ -10,7 +10,7 @@ _FAMILY_AGES, _FAMILIES = (40, 35, 10, 8), 50
 
 
 def village() -> Population:
-    """Like families on one spot, with one school and one workplace."""
+    """Build alike families on one spot, with one school and one workplace."""
     age = np.tile(np.array(_FAMILY_AGES, np.uint8), _FAMILIES)
     is_child = age < min(_FAMILY_AGES[:2])
     roster = Roster(

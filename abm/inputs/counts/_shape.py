@@ -45,7 +45,7 @@ def _verdict(values: np.ndarray) -> bool | None:
 
 
 def _steps_look_like_counts(steps: np.ndarray) -> bool:
-    """The steps of running totals are counts, so they have a peak or they jump about, and few are negative."""
+    """Say whether these could be the steps of running totals: they peak or jump about, and few are negative."""
     quarters = [part.mean() for part in np.array_split(steps, 4)]
     levelled_off = quarters[-1] <= 0.7 * max(quarters)
     jumpy = (np.diff(steps) <= -2).mean() >= 0.2  # rounding alone moves a step by 1

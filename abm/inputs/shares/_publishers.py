@@ -120,7 +120,7 @@ def _of_latest_years(table: Table, locations: pd.Series, context: Context) -> Ta
 
 
 def _unit(table: Table, role: str, people: np.ndarray | None) -> Unit:
-    """Figures are percentages only if their header or their signs say so, as 0.9% could be meant early in a season."""
+    """Tell the unit. Percentages must say so by their header or signs, as 0.9% could be meant early in a season."""
     by_values, amounts = share_unit(table, role, people), table.amounts(role)
     if by_values == "count" or role == "exempt" or amounts.is_percent.any():
         return by_values

@@ -75,7 +75,7 @@ def read_serosurveys(file: DataFile, context: Context) -> pd.DataFrame:
 
 
 def _percentages(table: Table, tests: np.ndarray) -> tuple[str, np.ndarray]:
-    """A column such as `prevalence` could hold shares or percentages, so it is used only if the user names it."""
+    """Read the percentages. A column such as `prevalence` could hold shares, so the user must name it."""
     unit = table.file.unit or "percent"
     if unit != "count" and (column := table.find("value")):
         amounts = table.amounts(column)

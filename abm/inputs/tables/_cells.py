@@ -94,6 +94,15 @@ def parse_numbers(
     return numbers
 
 
+def is_plainly_text(cell: str) -> bool:
+    """Say whether a cell is a word or a name, and so neither a figure nor a mark for a withheld one."""
+    return (
+        cell[:1].isalpha()
+        and cell not in MISSING
+        and not any(re.match(form, cell) for form in (f"{_WITHHELD}$", _BELOW, _ABOVE))
+    )
+
+
 def parse_amounts(cells: pd.Series, parse: Callable[[pd.Series], np.ndarray]) -> Amounts:
     """Read a column of figures with their signs and bounds. `parse` reads a column of bare numbers."""
     if not cells.str.contains(r"[^0-9.,]").any():
@@ -104,8 +113,10 @@ def parse_amounts(cells: pd.Series, parse: Callable[[pd.Series], np.ndarray]) ->
     is_below, is_above = (texts.str.contains(side).to_numpy(bool) for side in (_BELOW, _ABOVE))
     is_percent = texts.str.endswith("%").to_numpy(bool)
     texts = texts.str.replace(_BELOW, "", regex=True).str.replace(_ABOVE, "", regex=True)
+    has_ranges = texts.str.fullmatch(_RANGE).any()
     ends = (texts.str.replace(_RANGE, end, regex=True).str.rstrip("% \u00a0") for end in (r"\1", r"\2"))
-    lowest, highest = map(parse, ends)
+    lowest = parse(next(ends))
+    highest = parse(next(ends)) if has_ranges else lowest
     return Amounts(np.where(is_below, 0, lowest), np.where(is_above, np.inf, highest), is_withheld, is_percent)
 
 

@@ -29,7 +29,7 @@ _CELLS_PER_CHUNK = 2_000_000
 _EMPTY_ROWS_AT_END = 10_000  # a sheet may be formatted down to its millionth row
 _TEXT = "string[pyarrow]"
 _FOOTNOTE = r"(?i)[*†‡§¶]|(?:foot)?notes?\b|(?:data )?sources?\b|(?:last )?updated\b|data (?:as of|are|is|from)\b"
-_SENTENCE = r"(?:\S+ +){4}"
+_SENTENCE = r"(?:\S+ +){4}|[`=_-]{3,}$"  # or a rule under the table
 
 
 def chunks_of(
@@ -102,7 +102,8 @@ def _tidy(
 
 
 def _from_rows(file: DataFile, rows: Rows, header: Header, account: Account) -> Table:
-    frame = pd.DataFrame(list(rows[header.end :]), range(header.end + 1, len(rows) + 1), dtype=object)
+    columns = itertools.zip_longest(*rows[header.end :], fillvalue="")
+    frame = pd.DataFrame(dict(enumerate(columns)), range(header.end + 1, len(rows) + 1), dtype=object)
     unnamed = {f"__{position}": "" for position in range(len(header.labels), frame.shape[1])}
     labels = header.labels | unnamed
     return _tidy(file, frame.reindex(columns=range(len(labels))), labels, ".", account)

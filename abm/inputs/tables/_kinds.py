@@ -12,9 +12,11 @@ from typing import Any, Self
 import numpy as np
 
 from abm._errors import InputError, examples, listed, suggestion
+from abm.inputs.tables._cells import is_plainly_text
 from abm.inputs.tables._options import DataFile, Unit, one_or_more
 from abm.inputs.tables._table import Table, run_together, tidy_name, words_of
 
+TOTAL_ROW = r"(?i)(?:grand )?totals?:?"  # its first cell
 _ROWS_SAMPLED = 400
 _MOST_COLUMNS_TRIED = 60  # for one clue, as a table may have a column for each of a thousand days
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
@@ -145,7 +147,9 @@ class Kind:
 
 def sample_of(table: Table) -> Table:
     """Return a few hundred rows from all through a table, by which to judge its columns."""
-    return replace(table, cells=table.cells.iloc[:: max(1, len(table) // _ROWS_SAMPLED) | 1])
+    cells = table.cells.iloc[:: max(1, len(table) // _ROWS_SAMPLED) | 1]
+    has_total = len(cells) > 1 and re.fullmatch(TOTAL_ROW, cells.iloc[-1, 0])
+    return replace(table, cells=cells.iloc[:-1] if has_total else cells)
 
 
 def _with_usual_header(sample: Table, role: Role, headers: tuple[str, ...], taken: set[str]) -> tuple[str, ...]:
@@ -235,6 +239,8 @@ def _without_namesakes(table: Table) -> Table:
 
 def figures_in(table: Table, column: str) -> np.ndarray:
     """Return the figures that a column has, leaving out its empty and withheld cells."""
+    if any(map(is_plainly_text, table.cells[table.require(column)].head(5))):  # which spares most columns the parsing
+        return np.zeros(0)
     figures = table.amounts(column, counts=True).lowest
     return figures[~np.isnan(figures)]
 
@@ -248,7 +254,7 @@ def holds_counts(table: Table, column: str) -> bool:
     """Say whether a column has only whole numbers, which are neither percentages nor years."""
     figures = figures_in(table, column)
     are_years = ((figures > 1990) & (figures < 2100)).all() and np.ptp(np.append(figures, 2020)) < 15
-    return not (are_years or (figures % 1).any() or table.amounts(column, counts=True).is_percent.any())
+    return not (are_years or (figures % 1).any() or table.text(column).str.contains("%").any())
 
 
 def holds_text(table: Table, column: str) -> bool:

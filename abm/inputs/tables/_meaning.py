@@ -340,6 +340,11 @@ def coverage_in(table: Table, people: np.ndarray | None, unit: Unit | None = Non
     headers = " + ".join(f"'{table.labels[column]}'" for column in table.roles[role])
     units = {"count": "counts", "share": "shares of 1", "percent": "percentages", "per_100k": "rates"}[unit]
     if role == "coverage":
+        if unit == "percent" and not table.has("date") and 0 < pd.Series(shares).max() <= 0.01:
+            table.note(
+                f"no figure under {headers} is above 1%. If they are shares of 1, remove any percent "
+                "signs from the cells."
+            )
         if are_exemptions(f"{headers} {table.account.title}") and pd.Series(shares).median() < 0.5:
             table.note(
                 f"{headers} is read as coverage, but seems to be of exemptions. If so, name it with "

@@ -12,7 +12,7 @@ import pandas as pd
 from abm._errors import InputError, examples, listed
 from abm.inputs.tables._files import reading
 from abm.inputs.tables._formats import chunks_of
-from abm.inputs.tables._kinds import Kind
+from abm.inputs.tables._kinds import TOTAL_ROW, Kind
 from abm.inputs.tables._options import DataFile, as_toml, one_or_more
 from abm.inputs.tables._table import Table
 
@@ -60,7 +60,7 @@ def read_table(
             f"it has exactly {rows:,} rows, which is where data.cdc.gov and other Socrata sites stop unless asked for "
             "more. If it came from one, it is cut short: download it again with $limit=1000000 in the address."
         )
-    return replace(first, cells=pd.concat(parts))
+    return _without_closing_total(replace(first, cells=pd.concat(parts)))
 
 
 def first_rows(file: DataFile, kind: Kind) -> Table:
@@ -70,6 +70,16 @@ def first_rows(file: DataFile, kind: Kind) -> Table:
             if len(chunk):
                 break
     return chunk
+
+
+def _without_closing_total(table: Table) -> Table:
+    """Drop a last row that starts with "Total", unless that stands among counties: it is then their state's."""
+    if len(table) < 2:
+        return table
+    column, cells = next(iter(table.cells.items()))
+    is_total = cells.str.fullmatch(TOTAL_ROW).to_numpy(bool)
+    is_kept = column in (table.find("county"), *table.picked_by()) or is_total[:-1].any()
+    return table if is_kept else table.without(is_total, "totals")
 
 
 def _labels_of_blocks(table: Table) -> dict[str, str]:

@@ -94,7 +94,7 @@ def _at_coarsest_level(tables: dict[str, pd.DataFrame], store: Store) -> dict[st
 
 
 def _summed(table: pd.DataFrame, codes: pd.Index, name: str, store: Store) -> pd.DataFrame:
-    """A sum with a missing part is missing, to be assumed later. But nothing can stand in for people."""
+    """Sum areas by code. A sum with a missing part is assumed later, except that nothing can stand in for people."""
     grouped = table.groupby(codes)
     sums = grouped.agg(
         {column: {"county": "first"}.get(column, "mean" if column in POSITION else "sum") for column in table}
@@ -112,7 +112,7 @@ def _summed(table: pd.DataFrame, codes: pd.Index, name: str, store: Store) -> pd
 
 
 def _with_new_counties(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """A file of county positions from before 2022 still serves a table of today's counties."""
+    """Add today's new counties to a file of positions from before 2022, which then still serves."""
     in_use = {code for table in tables.values() for code in table.index.intersection(new_county_table().index)}
     centres = new_county_table().loc[sorted(in_use), POSITION]
     with_ages = any(age_bands(table.columns) for table in tables.values())
@@ -157,7 +157,7 @@ def _counties(areas: pd.DataFrame) -> pd.Series:
 
 
 def _in_covered_states(areas: pd.DataFrame, covering: list[pd.Index], name: str, store: Store) -> pd.DataFrame:
-    """A national table beside one state's files means that state."""
+    """Keep the states that every file covers: a national table beside one state's files means that state."""
     counties = pd.Series(areas.index.str[:5].unique())
     covered = counties.groupby(counties.str[:2]).size() > 0
     for codes in covering:

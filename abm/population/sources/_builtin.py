@@ -26,7 +26,7 @@ _LONGEST_WAIT_SECONDS = 7 * 24 * 3600
 
 
 def builtin_areas(region: Region) -> pd.DataFrame:
-    """An area is the part of a ZIP code in one county. It has its state's mix of ages and households."""
+    """Return the part of each ZIP code in each county, with its state's mix of ages and households."""
     pieces = zip_areas()[zip_areas()["county"].str.startswith(region.prefix)]
     codes = pieces["county"] + "-" + pieces["zip"]
     # A few of Alaska's ZIP codes have two pieces in one county, and a saved population's areas need distinct codes.
@@ -44,7 +44,7 @@ def builtin_areas(region: Region) -> pd.DataFrame:
 
 
 def cached(name: str, build: Callable[[], Population]) -> Population:
-    """The population saved under this name, built and saved if need be. Concurrent runs wait for one build."""
+    """Return the population saved under this name, built and saved if need be. Concurrent runs wait for one build."""
     folder = cache_folder("populations") / f"{name}-{recipe_digest()}"
     with ExitStack() as lock:
         lock.enter_context(FileLock(f"{folder}.lock", timeout=_LONGEST_WAIT_SECONDS, thread_local=False))
@@ -67,7 +67,7 @@ def _save_and_unlock(population: Population, folder: Path, lock: ExitStack) -> N
 
 
 def recipe_digest() -> str:
-    """Changes with the code, parameters or tables behind a population, so that no stale one is used."""
+    """Digest the code, parameters and tables behind a population, so that no stale one is used."""
     recipe = [
         *Path(__file__).parents[1].rglob("*.py"),
         *shipped("populations").glob("*.csv*"),

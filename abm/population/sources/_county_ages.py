@@ -16,7 +16,7 @@ _OPEN_AGE = 85
 
 
 def with_estimated_ages(areas: pd.DataFrame, file: DataFile, store: Store) -> pd.DataFrame:
-    """Each county has the file's people, shared among its areas as in 2019."""
+    """Give each county the file's people, shared among its areas as in 2019."""
     counties = read_areas_file(file, store)
     if not age_bands(counties.columns):
         raise InputError("it has no ages.", "Give the Census Bureau's county estimates, cc-est...-syasex.", about=file)
@@ -33,7 +33,7 @@ def with_estimated_ages(areas: pd.DataFrame, file: DataFile, store: Store) -> pd
 
 
 def with_children_for(areas: pd.DataFrame, schools: pd.DataFrame, name: str, store: Store) -> pd.DataFrame:
-    """A county whose schools have more pupils than its state's mix of ages allows is younger than its state."""
+    """Make a county younger than its state, if its schools have more pupils than the state's mix of ages allows."""
     rules, by_age = parameters()["schools"], people_by_single_age(areas)
     enrolment = by_single_age(rules["enrolment_by_age"])
     of_school_age, is_child = rules["list"]["kindergarten_age"] <= AGES, parameters()["adult_age"] > AGES
@@ -56,7 +56,7 @@ def with_children_for(areas: pd.DataFrame, schools: pd.DataFrame, name: str, sto
 
 
 def _with_ages(areas: pd.DataFrame, by_age: Array) -> pd.DataFrame:
-    """Households follow the adults, and those with children follow the children. Group quarters stay as they are."""
+    """Give areas these ages. Households follow the adults and families the children; group quarters stay."""
     before, is_child = people_by_single_age(areas), parameters()["adult_age"] > AGES
     in_quarters = areas["group_quarters"].to_numpy()
     adults, adults_before = ((people @ ~is_child - in_quarters).clip(1e-9) for people in (by_age, before))

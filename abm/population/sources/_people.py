@@ -94,7 +94,7 @@ def _numbered(codes: pd.Series) -> Array:
 
 
 def _kinds(table: Table, age: Array, household: Array) -> Array:
-    """The table does not say what kind of group quarters a room is in, so its residents' age does."""
+    """Tell each room's kind of group quarters by its residents' age, as the table does not say."""
     if not table.has("group_quarters"):
         return np.zeros(len(table), int)
     old = pd.Series(age).groupby(household).transform("mean") >= _NURSING_HOME_AGE
@@ -178,7 +178,7 @@ def _outsized_placeholders(codes: pd.Series) -> list[str]:
 
 
 def _of_the_wrong_ages(codes: pd.Series, ages: pd.Series, column: str) -> list[str]:
-    """Schools that are mostly of people over 30, or workplaces full of children, where others are not."""
+    """Return schools that are mostly of people over 30, or workplaces full of children, where others are not."""
     wrong = (ages > 30 if column == "school" else ages < 14).groupby(codes).agg(["mean", "size"])
     odd = wrong["mean"] > (0.5 if column == "school" else 0.1)
     return [] if odd.all() else list(wrong.index[odd & (wrong["size"] == wrong["size"].max())])

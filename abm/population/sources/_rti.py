@@ -23,7 +23,7 @@ _TRACT_DIGITS, _BLOCK_GROUP_DIGITS = 11, 12
 
 
 def find_rti_files(paths: Sequence[Path]) -> dict[str, list[DataFile]]:
-    """RTI's tables by role, from any mix of zips and folders, which may hold several counties."""
+    """Find RTI's tables by role, in any mix of zips and folders, which may hold several counties."""
     found = defaultdict(list)
     for root in paths:
         for path in sorted(root.rglob("*")) if root.is_dir() else [root]:
@@ -119,7 +119,7 @@ def _people(table: Table, households: pd.Index, schools: pd.Index, workplaces: p
 
 
 def _residents(tables: list[Table], facilities: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Residents and their rooms. Each facility's residents are split evenly over its rooms."""
+    """Return residents and their rooms. Each facility's residents are split evenly over its rooms."""
     facility = np.concatenate([_rows(table, "sp_gq_id", facilities.index, "gq", optional=False) for table in tables])
     counts = np.bincount(facility, minlength=len(facilities))
     per_room = np.array(facility_values("residents_per_room"))[facilities["kind"].to_numpy(dtype=int) - 1]

@@ -1,6 +1,7 @@
 """Work out how many pupils a school has, where its list counts only some grades, or none."""
 
 import difflib
+import functools
 import re
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from abm._compile import Array
 from abm._errors import examples
-from abm.inputs import Table, county_table, find_region
+from abm.inputs import Table, county_table, state_table
 from abm.population._grades import KINDERGARTEN, LAST_GRADE
 from abm.population._parameters import AGES, parameters
 from abm.population.synthesis._enrolment import seats_by_age
@@ -20,8 +21,15 @@ _SHORT_FORMS |= {"hi": "high", "hs": "high", "saint": "st", "acad": "academy", "
 
 def pupils_living_in(counties: list[str]) -> float:
     """Estimate the children of kindergarten to grade 12 in these counties, from their states' mix of ages."""
-    known = [find_region(county).people_by_age() for county in counties if county in county_table().index]
-    return float(sum(by_age[5] + by_age[10] + 3 / 5 * by_age[15] for by_age in known))  # ages 5 to 17
+    people = county_table()["population"].reindex(counties).dropna()
+    return float(people @ _share_of_school_age()[people.index.str[:2]].to_numpy())
+
+
+@functools.cache
+def _share_of_school_age() -> pd.Series:
+    """Return each state's share of people who are aged 5 to 17."""
+    bands = state_table().filter(like="age_")  # of five years each
+    return bands.iloc[:, 1:4] @ [1, 1, 3 / 5] / bands.sum(axis=1)
 
 
 def whole_enrolments(schools: pd.DataFrame) -> Array:

@@ -1,6 +1,7 @@
 """Turn a survey's rows, which may each be of one grade, into a row for each school, with its grades."""
 
 import re
+import unicodedata
 from collections import Counter
 from typing import Annotated, Any
 
@@ -76,6 +77,7 @@ def one_row_each(schools: pd.DataFrame, table: Table) -> pd.DataFrame:
     }
     codes = [name for name, text in words.items() if re.search(_IDENTITY, text)]
     site = schools[["name", "county", "latitude", "longitude"]].join(table.cells[codes].add_prefix("file "))
+    site["name"] = site["name"].map(lambda name: " ".join(unicodedata.normalize("NFKC", name).split()))
     texts = grade_texts(table).astype(object)
     rows = schools.assign(grades=texts, school=site.groupby(list(site), dropna=False, sort=False).ngroup())
     copies = table.cells.duplicated(list(words))
@@ -137,6 +139,7 @@ def with_grades(schools: pd.DataFrame, table: Table, file: SchoolList, survey_gr
     for span, joined, text, name in zip(stated, schools["surveyed"], schools["grades"], schools["name"], strict=True):
         if isinstance(joined, frozenset):
             span = grades_around(joined, survey_grades - joined, name) if is_survey else (min(joined), max(joined))
+            joined = joined if is_survey else grades_within(span)
             guessed += [name] * (grades_within(span) != joined)
         elif counted != _ALL_GRADES:
             if not span or not grades_within(span) & counted or grades_within(span) == counted:

@@ -35,7 +35,7 @@ class Commuting:
                 self._flows[zone] = (work[inside[rows]], workers[inside[rows]])
 
     def destinations(self, home: int) -> tuple[Array, Array]:
-        """Areas, and weights in proportion to the workers whom they draw from this one."""
+        """Return areas, and weights in proportion to the workers whom they draw from this one."""
         if self._zone[home] not in self._flows:
             reach_km = parameters()["commuting"]["reach_km"]
             areas = np.array(self._tree.query_ball_point(self._centres[home], reach_km, return_sorted=True))
@@ -54,14 +54,14 @@ class Commuting:
 
 
 def zone_codes(area_codes: pd.Index, flows: pd.DataFrame) -> pd.Index:
-    """The code under which the flows know each area: its own, or its leading digits."""
+    """Return the code under which the flows know each area: its own, or its leading digits."""
     if is_census_geography(area_codes) and is_census_geography(flows["home"]):
         return area_codes.str[: len(flows["home"].iloc[0])]
     return area_codes
 
 
 def is_census_geography(codes: pd.Index | pd.Series) -> bool:
-    """Whether these are all counties, or all tracts, block groups or blocks, whose codes nest."""
+    """Say whether these are all counties, or all tracts, block groups or blocks, whose codes nest."""
     lengths = set(codes.str.len())
     if len(lengths) != 1 or not lengths <= {5, 11, 12, 15} or not np.all(codes.str.isdigit()):
         return False

@@ -22,7 +22,7 @@ _LARGE_SCHOOL, _NEAR_ENOUGH = 100, 0.2  # a note names the schools of this size 
 
 
 def seats_by_age(schools: pd.DataFrame) -> Array:
-    """[school, age]: its enrolment, shared among the ages of its grades."""
+    """Share each school's enrolment among the ages of its grades, as [school, age]."""
     rules = parameters()["schools"]["list"]
     grade_of_age = (AGES - rules["kindergarten_age"]).clip(-1, 12)
     lowest, highest = (schools[name].to_numpy(float)[:, None] for name in ("lowest_grade", "highest_grade"))
@@ -100,7 +100,7 @@ class _Children:
         self._positions = (points_km(homes.latitude[families], homes.longitude[families]) + shift)[family]
 
     def seat(self, waiting: Array, schools: Array, positions: Array, seats: Array, reach_km: float) -> None:
-        """In rounds: each child applies to the nearest school with room, which takes the nearest who apply."""
+        """Seat children in rounds: each applies to the nearest school with room, which takes the nearest."""
         from scipy.spatial import KDTree
 
         seats = seats.copy()
@@ -118,7 +118,7 @@ class _Children:
 def _sites(
     schools: pd.DataFrame, roster: Roster, children: _Children, random: np.random.Generator
 ) -> tuple[Sites, Array]:
-    """Each school's site, and its county's number. One with no position stands near a child's home."""
+    """Return each school's site, and its county's number. One with no position stands near a child's home."""
     from scipy.spatial import KDTree
 
     county, areas = children.counties.get_indexer(schools["county"]), roster.areas
@@ -150,7 +150,7 @@ def _whole_seats(seats: Array, random: np.random.Generator) -> Array:
 
 
 def _rehouse(roster: Roster, children: _Children, listed: Sites, has_list: Array, random: np.random.Generator) -> None:
-    """Counties with no listed school keep the schools that they had, as do students who are older than the list's."""
+    """Make up schools for pupils without a seat. Counties with no listed school, and older students, keep theirs."""
     needs_school = np.zeros(len(roster.age), bool)
     needs_school[children.people] = children.was_pupil & (children.school == NONE) & has_list
     levels = draw_levels(roster.age, needs_school.__getitem__, random)

@@ -28,7 +28,7 @@ _OPEN_SIZE_CLASS = 7
 
 
 def form_households(targets: Targets, seed: int) -> tuple[Array, Array, Array, Array]:
-    """Everyone's age, where each household starts, its kind, and the number of households in each area."""
+    """Draw everyone's age, where each household starts, its kind, and the number of households in each area."""
     area_start, tables = starts_of(targets.by_age.sum(axis=1)), kinship()
     age = np.empty(area_start[-1], np.uint8)
     # Every draw passes over the pool, so it ends at the oldest age that anyone has or may be given.

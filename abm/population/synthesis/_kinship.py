@@ -65,7 +65,7 @@ def kinship() -> Kinship:
 
 
 def _head_weights(types: pd.DataFrame) -> Array:
-    """By size, the chance that an adult of each age heads a household without children."""
+    """Return, by size, the chance that an adult of each age heads a household without children."""
     shares = types.filter(like="head_from_")
     first_ages = [int(name.removeprefix("head_from_")) for name in shares]
     band = (np.digitize(AGES, first_ages) - 1).clip(0)

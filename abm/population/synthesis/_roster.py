@@ -18,7 +18,7 @@ from abm.population.synthesis._targets import age_bands, scale_targets
 
 
 def synthesise(areas: pd.DataFrame, flows: pd.DataFrame | None, people_per_agent: int, seed: int) -> Roster:
-    """People for a complete areas table (see areas.complete), in homes, schools, workplaces and facilities."""
+    """Put people in homes, schools, workplaces and facilities, for a complete areas table."""
     return _Synthesis(areas, people_per_agent, seed).run(flows)
 
 
@@ -80,7 +80,7 @@ class _Synthesis:
         return workplace, self._form_workplaces(workplace)
 
     def _choose_work_areas(self, commuting: Commuting) -> Array:
-        """Each person's work area, NONE for those without a job."""
+        """Return each person's work area, NONE for those without a job."""
         rate_by_age = by_single_age(parameters()["work"]["employment_by_age"])
         # The Census 2000 set counts only the employed of working age.
         column = "employed_20_64" if "employed_20_64" in self.areas else "employed"
@@ -140,5 +140,5 @@ class _Synthesis:
 
 
 def _stretches(district_of_area: Array, counts: Array) -> Array:
-    """The counts summed over each run of areas in one district."""
+    """Return the counts summed over each run of areas in one district."""
     return np.add.reduceat(counts.astype(np.int64), np.flatnonzero(np.diff(district_of_area, prepend=-1)))

@@ -16,7 +16,7 @@ _MOST_SIZES_DRAWN = 2**18  # more places than this reuse them
 
 
 def draw_sizes(edges: Sequence[int], weights: Sequence[float], agents: int, random: np.random.Generator) -> Array:
-    """Sizes from a histogram, log-uniform within each class since the distributions are skewed."""
+    """Return sizes from a histogram, log-uniform within each class since the distributions are skewed."""
     size_class = random.choice(len(weights), min(_MOST_SIZES_DRAWN, agents), p=np.divide(weights, sum(weights)))
     logarithms = np.log(edges)
     return np.exp(random.uniform(logarithms[size_class], logarithms[size_class + 1]) + 1e-9).astype(np.int32)
@@ -30,7 +30,7 @@ class Level(NamedTuple):
 
 
 def draw_levels(age: Array, enrols: Callable[[Array], Array], random: np.random.Generator) -> list[Level]:
-    """`enrols` says which of some children need a school."""
+    """Draw the pupils and sizes of each level of school. `enrols` says which of some children need one."""
     settings, levels = parameters()["schools"], []
     for level in settings["levels"].values():
         youngest, oldest = level["ages"]
@@ -62,7 +62,7 @@ def make_up_schools(
 
 
 def _line_up(pupils: Array, householders: Array, homes: Sites, district_of_area: Array) -> tuple[Array, Array]:
-    """Those who are not in group quarters, by district and then along the curve; and how many each district has."""
+    """Order the pupils who live at home by district and then along the curve, and count each district's."""
     position, counts = np.empty(len(pupils), np.int64), np.zeros(district_of_area.max() + 2, np.int64)
     left_out = len(counts) - 1  # a district after the last
     for piece in pieces(len(pupils)):

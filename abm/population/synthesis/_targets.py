@@ -23,14 +23,14 @@ class Targets(NamedTuple):
 
 
 def age_bands(columns: pd.Index | list[str]) -> dict[str, tuple[int, int]]:
-    """The first and last age of each column named like age_0_4 or age_65_plus, youngest first."""
+    """Return the first and last age of each column named like age_0_4 or age_65_plus, youngest first."""
     matches = filter(None, (re.fullmatch(r"age_(\d+)_(\d+|plus)", name) for name in columns))
     bands = {match[0]: (int(match[1]), MAX_AGE if match[2] == "plus" else int(match[2])) for match in matches}
     return dict(sorted(bands.items(), key=lambda band: band[1]))
 
 
 def mean_sizes() -> Array:
-    """People in a household of each size class."""
+    """Return people in a household of each size class."""
     return np.array([*range(1, 7), parameters()["households"]["mean_size_7_plus"]])
 
 
@@ -64,7 +64,7 @@ def round_in_turn(expected: Array, offsets: Array) -> Array:
 
 
 def national_age_weights() -> Array:
-    """The shape of the age distribution within a band, from the nation's."""
+    """Return the shape of the age distribution within a band, from the nation's."""
     by_band = find_region("US").people_by_age()
     last_band, survival = by_band.index[-1], parameters()["old_age_survival"]
     weights = np.interp(AGES, by_band.index[:-1] + 2, by_band.iloc[:-1] / 5)
@@ -73,7 +73,7 @@ def national_age_weights() -> Array:
 
 
 def people_by_single_age(areas: pd.DataFrame) -> Array:
-    """A row an area. Each band is shared among its years as the nation's people are."""
+    """Return a row for each area, with each band shared among its years as the nation's people are."""
     weights = national_age_weights()
     people = np.zeros((len(areas), len(AGES)))
     for column, (first, last) in age_bands(areas.columns).items():

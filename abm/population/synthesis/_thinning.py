@@ -31,7 +31,7 @@ def thin(roster: Roster, factor: int, seed: int) -> Roster:
 
 
 def _merge(sites: Sites, likeness: Array, factor: int) -> tuple[Array, Sites]:
-    """Each site's new number (with NONE last, so that NONE maps to it), and the new sites."""
+    """Return each site's new number (with NONE last, so that NONE maps to it), and the new sites."""
     order = np.lexsort((hilbert_index(sites.latitude, sites.longitude), likeness, sites.kind))
     kinds = sites.kind[order]
     leads = (np.arange(len(sites)) - np.searchsorted(kinds, kinds)) % factor == 0

@@ -74,7 +74,11 @@ TWO_ROWS = [
 
 
 @pytest.mark.parametrize(
-    "save", [lambda rows: workbook(Sheet=rows), lambda rows: pd.DataFrame(rows).to_csv(index=False, header=False)]
+    "save",
+    [
+        lambda rows: workbook(Sheet=rows),
+        lambda rows: "\n".join(",".join(str(cell or "") for cell in row) for row in rows),
+    ],
 )
 def test_a_header_of_two_rows_and_footnotes_are_understood(write, save):
     path = write(save(TWO_ROWS))

@@ -87,3 +87,9 @@ def test_georgia_refines_county_flows_to_tracts(census, tmp_path):
     published = read_flows_file(flows).query("home == '13067'").set_index("work")["workers"]
     assert from_cobb.str.startswith("13121").mean() == pytest.approx(published["13121"] / published.sum(), abs=0.02)
     assert from_cobb.nunique() > 300
+
+
+def test_a_closing_row_of_totals_is_no_area_and_headers_can_be_named(write):
+    path = write("Code,Children,Adults\n01001,10,30\n01003,5,20\nTotal,15,50\n")
+    columns = {"area": "Code", "age_0_17": "Children", "age_18_plus": "Adults"}
+    assert read_areas_file(DataFile(path=path, columns=columns)).sum().to_dict() == {"age_0_17": 15, "age_18_plus": 50}
