@@ -22,6 +22,7 @@ from abm.inputs._regions import (
     states_with_county,
 )
 from abm.inputs.tables._kinds import Role, holds_text
+from abm.inputs.tables._options import as_toml
 from abm.inputs.tables._table import Table
 
 _STATE_COLUMNS = (
@@ -211,6 +212,17 @@ def locations_in(locations: list[str], region: Region) -> list[str]:
     return [location for location in inside if location in whole or location[:2] not in whole]
 
 
+def no_rows_for(region: Region | None, table: Table, detail: str = "") -> InputError:
+    """Make the refusal of a table that lacks the region, which says so if its column of locations was a guess."""
+    remedy = "Check `region`, or give a file that covers it."
+    if guessed := [role.name for role in LOCATION_ROLES if role.name in table.account.guessed]:
+        withdrawn = as_toml(dict.fromkeys([*guessed, "place"], ""))
+        remedy += (
+            f" It is a guess that '{table.header(guessed[0])}' names places. If it does not, set columns = {withdrawn}."
+        )
+    return InputError(f"no rows for {region.name if region else 'any place'}.{detail}", remedy, about=table.file)
+
+
 def region_rows(table: Table, region: Region | None) -> tuple[Table, pd.Series]:
     """Return the rows that add up to the region, with their locations."""
     locations = locate(table)
@@ -221,7 +233,5 @@ def region_rows(table: Table, region: Region | None) -> tuple[Table, pd.Series]:
         raise InputError("it covers several places.", 'Say which with region = "...".', about=table.file)
     wanted = locations.isin(locations_in(list(locations.unique()), region))
     if not wanted.any():
-        raise InputError(
-            f"no rows for {region.name}.", "Check `region`, or give a file that covers it.", about=table.file
-        )
+        raise no_rows_for(region, table)
     return table.without(~wanted, "of other places"), locations[wanted]

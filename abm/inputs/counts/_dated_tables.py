@@ -9,7 +9,7 @@ import pandas as pd
 
 from abm._errors import InputError
 from abm.inputs._context import Context
-from abm.inputs._locations import UNRECOGNISED, with_counties_found
+from abm.inputs._locations import UNRECOGNISED, no_rows_for, with_counties_found
 from abm.inputs._periods import DATE_HEADER, RowDates, has_dates, row_dates
 from abm.inputs._readings import Reading
 from abm.inputs.counts._publishers import DatedLayout
@@ -131,8 +131,7 @@ def read_dated_table(
         table, named_disease = rows_of_disease(table, disease)
         table, target, version = layout.select(table, context, quantity)
     if not len(table):
-        where = context.region.name if context.region else "any place"
-        raise InputError(f"no rows for {where}.", "Check `region`, or give a file that covers it.", about=file)
+        raise no_rows_for(context.region, table)
     if has_dates(table):
         texts = table.text(table.require("date", "end_date"))
         table = table.without(texts.isin([text for text in texts.unique() if is_total(text)]), "totals")

@@ -14,6 +14,7 @@ from abm.inputs.counts._counts import as_counts, shared_among_days
 from abm.inputs.counts._dated_tables import DatedTable, read_dated_table
 from abm.inputs.counts._shape import looks_cumulative
 from abm.inputs.counts._sums import averaged, listing, region_locations, summed
+from abm.inputs.tables._meaning import unit_named
 from abm.inputs.tables._options import DataFile
 
 
@@ -53,7 +54,11 @@ def series_in(table: DatedTable, context: Context) -> pd.Series:
 
 def read_events(file: DataFile, context: Context) -> pd.Series:
     """Read how many people arrive, or are dosed, on each date. Nobody does on the dates that the file leaves out."""
-    table = as_counts(read_dated_table(file, context, "value", may_list_cases=True), context)
+    table = read_dated_table(file, context, "value", may_list_cases=True)
+    if table.facts.unit == "per_100k" and not file.unit and not unit_named(table.source):  # as in "import_rate"
+        table.table.note('its rates are taken as people a day. If they are per 100,000, set unit = "per_100k".')
+        table = replace(table, facts=replace(table.facts, unit="count"))
+    table = as_counts(table, context)
     locations, cumulative = region_locations(table, context), _are_running_totals(table, context)
     values = summed(table, locations, context, cumulative=cumulative).dropna()
     meaning = "people on each row's date, and none on other days"

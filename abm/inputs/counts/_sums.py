@@ -7,7 +7,7 @@ import pandas as pd
 
 from abm._errors import InputError, examples
 from abm.inputs._context import Context
-from abm.inputs._locations import ELSEWHERE, UNRECOGNISED, location_name, locations_in
+from abm.inputs._locations import ELSEWHERE, UNRECOGNISED, location_name, locations_in, no_rows_for
 from abm.inputs._regions import Region, counties_of, county_name, county_table, find_region, state_table
 from abm.inputs.counts._dated_tables import DatedTable
 
@@ -45,9 +45,7 @@ def _region_places(table: DatedTable, context: Context) -> list[str]:
     if not parts:
         strangers = [location_name(location) for location in locations if location.startswith(UNRECOGNISED)]
         hint = f" These places are not recognised: {examples(strangers)}." if strangers else ""
-        raise InputError(
-            f"no rows for {region.name}.{hint}", "Check `region`, or give a file that covers it.", about=table.file
-        )
+        raise no_rows_for(region, table.table, hint)
     return parts
 
 

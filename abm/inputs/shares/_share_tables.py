@@ -11,7 +11,7 @@ import pandas as pd
 from abm._errors import InputError, examples
 from abm.inputs._context import Context
 from abm.inputs._limits import MAX_AGE
-from abm.inputs._locations import ELSEWHERE, UNRECOGNISED, location_name, with_counties_found
+from abm.inputs._locations import ELSEWHERE, UNRECOGNISED, location_name, no_rows_for, with_counties_found
 from abm.inputs._readings import Reading
 from abm.inputs._regions import county_name, county_table
 from abm.inputs.shares._publishers import GROUP, SHARES, ShareLayout
@@ -156,8 +156,7 @@ def _in_region(table: Table, locations: pd.Series | None, context: Context) -> t
     wanted = locations.str.startswith(state) & ~locations.str.contains(":")
     wanted = wanted if wanted.any() else locations == "US"
     if not wanted.any():
-        where = context.region.name if context.region else "any state or county"
-        raise InputError(f"no rows for {where}.", "Check `region`, or give a file that covers it.", about=table.file)
+        raise no_rows_for(context.region, table)
     return table.without(~wanted, "of other places"), locations[wanted]
 
 

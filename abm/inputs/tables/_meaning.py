@@ -171,14 +171,15 @@ def _telling_columns(table: Table, group: pd.Series) -> list[str]:
 
 
 def _choices(table: Table, group: pd.Series, columns: Iterable[str]) -> Iterable[tuple[tuple[object, ...], str, str]]:
-    """Rank each value that `where` could keep: a total, then kindergarten, then by keys kept, then the latest."""
+    """Rank each value that `where` could keep: a total; kindergarten or measles; by keys kept; the latest."""
     for column in columns:
         cells = table.cells[column]
         is_worded = bool(cells.str.contains("[A-Za-z-]").any())
         kept = group.groupby(cells, sort=False).agg(["nunique", "size"])
         for position, (value, keys, rows) in enumerate(kept.itertuples()):
             latest = value if re.match(r"(?:19|20)\d\d", value) else ""
-            yield (is_total(value), is_kindergarten(value), is_worded, keys, -rows, latest, -position), column, value
+            is_usual = is_kindergarten(value) or bool(re.search(f"{_MEASLES}|fully|up to date", words_of(value)))
+            yield (is_total(value), is_usual, is_worded, keys, -rows, latest, -position), column, value
 
 
 def shares_in(

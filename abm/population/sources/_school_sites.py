@@ -102,9 +102,10 @@ def locate_schools(table: Table, areas: pd.DataFrame | None) -> pd.DataFrame:
 
 def _some(sites: pd.DataFrame, table: Table, where: str) -> pd.DataFrame:
     if sites.empty:
-        raise InputError(
-            f"none of its schools is {where}.", "Check the region, or give a list that covers it.", about=table.file
-        )
+        remedy = "Check the region, or give a list that covers it."
+        if "of earlier years" in table.account.dropped:
+            remedy += " Only its newest year is read: `where` picks another."
+        raise InputError(f"none of its schools is {where}.", remedy, about=table.file)
     return sites.copy()
 
 

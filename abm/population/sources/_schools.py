@@ -203,27 +203,30 @@ def _coverage(table: Table, pupils: Array | None, unit: Any) -> tuple[Array, str
 
 
 def _note_other_coverage(table: Table, schools: pd.DataFrame) -> None:
-    """If no school has a coverage, name the columns that may hold it."""
+    """Name the columns that may hold a coverage, or its opposite, if no school has one."""
     if schools["coverage"].notna().any():
         return
-    others = [name for name in table.unused() if _may_be_coverage(table, name)]
-    choices = f' {examples(repr(table.labels[name]) for name in others)} has figures: to use it, set column = "...".'
+    others = {
+        table.labels[name]: words_of(table.labels[name]) for name in table.unused() if _may_be_coverage(table, name)
+    }
+    covered = [header for header, words in others.items() if not re.search(COVERAGE.never, words)]
+    role, headers = ("coverage", covered) if covered else ("exempt", list(others))
+    choices = f' {examples(map(repr, headers))} has figures: to use it, set columns = {{ {role} = "..." }}.'
     if table.has("coverage"):
         table.note(
             f"'{table.header('coverage')}' is empty for these schools, so none has a coverage of its own."
-            + choices * bool(others)
+            + choices * bool(headers)
         )
-    elif others:
+    elif headers:
         table.note(f"no coverage is read.{choices}")
-    if others:
-        table.account.suggested["columns"] = {"coverage": table.labels[others[0]]}
+    if headers:
+        table.account.suggested["columns"] = {"coverage": ""} | {role: headers[0]}
 
 
 def _may_be_coverage(table: Table, column: str) -> bool:
     words = words_of(table.labels[column])
-    if re.search(COVERAGE.never, words) or not any(re.search(clue, words) for clue in COVERAGE.clues):
-        return False
-    return bool(table.text(column).str.fullmatch(r"[<>]?[\d.,]+ ?%?").any())
+    is_hinted = any(re.search(clue, words) for clue in (*COVERAGE.clues, r"^(?:value|percent|pct|rate|share| )+$"))
+    return is_hinted and bool(table.text(column).str.fullmatch(r"[<>]?[\d.,]+ ?%?").any())
 
 
 def _with_pupils_on_site(schools: pd.DataFrame, table: Table, *, needs_enrolment: bool) -> tuple[pd.DataFrame, Table]:

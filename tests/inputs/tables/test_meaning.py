@@ -72,6 +72,8 @@ def test_another_places_rows_are_never_the_regions(counts, place):
 
 
 def test_a_guess_can_be_withdrawn(counts):
+    with refused("a guess that 'geo_value' names places", 'columns = { state = "", place = "" }'):
+        counts(DELPHI, "MN")
     assert counts(DELPHI, "MN", columns={"state": "", "place": ""}) == [50, 60]
 
 
@@ -152,6 +154,7 @@ def test_a_list_of_cases_is_counted_by_its_rows(write):
     text = "report_date,age,sex;2021-01-01,7,F;2021-01-03,34,M;2021-01-03,4,M"
     assert flow(write, text)[:3] == [1, 0, 2]
     assert flow(write, "date,age;2021-01-01,7;2021-01-02,9")[:3] == [1, 1, 0]
+    assert flow(write, "date,import_rate;2021-01-01,0.5")[:2] == [0.5, 0]
     assert flow(write, "date,imported;2021-01-01,7;2021-01-02,0")[:3] == [7, 0, 0]
 
 

@@ -75,6 +75,15 @@ def test_an_empty_column_of_coverage_names_one_that_has_figures(read):
     assert "'mmr' is empty for these schools, so none has a coverage of its own. 'overall' has figures" in notes
 
 
+def test_a_column_that_may_be_of_use_is_named(read):
+    assert (
+        "'% Unvaccinated' has figures: to use it, set columns = { exempt"
+        in read("name,pupils,% Unvaccinated;Oak,40,5", "name")[1]
+    )
+    with refused('where = { Vaccine = "MMR" }'):
+        read("name,pupils,Vaccine,coverage;Oak,40,Polio,0.9;Oak,40,MMR,0.8", "name")
+
+
 def test_exemptions_give_an_upper_bound_on_coverage(read):
     text = "name,pupils,% Medical Exemption,% Religious Exemption;Oak,400,1,4;Elm,300,0,20"
     schools, notes = read(text, "coverage", columns={"exempt": ["% Medical Exemption", "% Religious Exemption"]})
