@@ -122,7 +122,7 @@ def read_schools(file: DataFile, areas: pd.DataFrame | None, store: Store) -> pd
     """
     file = SchoolList.model_validate(file)
     table = read_table(file, SCHOOLS)
-    table = newest_rows(table.without(table.text("name").str.fullmatch(_TOTAL), "totals"))
+    table = _without_districts(newest_rows(table.without(table.text("name").str.fullmatch(_TOTAL), "totals")))
     _require_enrolment_if_any(table, file)
     role = "coverage" if table.has("coverage") else "exempt" if table.has("exempt") else None
     unit = role and share_unit(table, role, _enrolment(table))  # judged on all the rows
@@ -173,6 +173,23 @@ def _enrolment(table: Table) -> Array | None:
     table.refuse(lowest <= -10, "enrolment", "is negative. Give a number of pupils, or leave it empty.")
     middle = np.where(np.isinf(highest), lowest, (lowest + highest) / 2)
     return np.where(lowest < 0, np.nan, middle).round()  # NCES marks what is missing with -1 to -9
+
+
+def _without_districts(table: Table) -> Table:
+    """Drop the rows that a column of types marks as a district's or a county's, among those of their schools."""
+    for column in table.labels:
+        if column in table.picked_by() or not re.search(r"\b(?:type|level|kind)\b", words_of(table.labels[column])):
+            continue
+        types = table.text(column).str.lower()
+        is_wider = types.str.fullmatch(r"(?:school )?district|county|state(?:wide)?")
+        # Where they are many, "District" is more likely a kind of school, beside "Charter".
+        if 0 < is_wider.mean() <= 1 / 3 and types[~is_wider].str.contains("school|building|site").any():
+            table.note(
+                f"rows whose '{table.labels[column]}' is '{table.text(column)[is_wider].iloc[0]}' are taken as totals "
+                "of their schools, and left out. To keep them, list the types that you want in `where`."
+            )
+            return table.without(is_wider, "totals")
+    return table
 
 
 def _without_unnamed_totals(table: Table, sites: pd.DataFrame) -> Table:

@@ -38,6 +38,13 @@ def test_a_row_of_totals_is_no_school(read, total):
     assert read(text, "enrolment")[0] == [[10], [44]]
 
 
+def test_a_districts_own_row_is_no_school(read):
+    text = "School Name,Type,Location,pupils;Oak,Public School,POINT (-88.08 37.09),9;Elm,Private School,,9"
+    text += ";Lyon Central,School District,,9"
+    kept = read(text.replace(",,", ",POINT (-88.07 37.08),"), "name", "latitude")[0]
+    assert kept == [["Oak", 37.09], ["Elm", 37.08]]
+
+
 KINDERGARTENS = "name,enroll,mmr;Oak Elementary,20,90;Elm School,10,80;Ash K-8,5,60"
 
 
