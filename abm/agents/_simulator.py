@@ -66,7 +66,7 @@ class AgentSimulator(Simulator):
         engine = self._blueprint.new_engine(labels, imports, keeps_log=keeps_log, may_branch=may_branch)
         if self._immune:
             key, state = key_for(labels, "initial_immune"), engine.state
-            spared = spared_for_introductions(self._immune, key, engine.people, imports)
+            spared = spared_for_introductions(self._immune, key, engine.people, imports, engine.constants.immunity)
             mark_the_immune(
                 self._immune, key, engine.people, engine.constants.immunity, state.health, state.tallies, spared
             )

@@ -15,10 +15,17 @@ from abm.agents.people._shares import PersonShares, group_of, share_of
 _FIRST_LOOK = 1000  # people
 
 
-def spared_for_introductions(shares: PersonShares, key: Key, people: People, imports: Imports) -> Array:
-    """List those who are not immune after all, as a stated case would otherwise have nobody to fall on."""
-    spared = [np.zeros(0, np.int64)]
-    for row in imports.rows[imports.rows["pooled"] > 0]:
+def spared_for_introductions(
+    shares: PersonShares, key: Key, people: People, imports: Imports, immunity: Immunity
+) -> Array:
+    """List those who are not immune after all, as a stated case would otherwise have nobody to fall on.
+
+    A case that could be a repeat infection, as most immunity has waned or its variant escapes it, needs nobody.
+    """
+    spared, rows = [np.zeros(0, np.int64)], imports.rows
+    days = np.repeat(np.arange(len(imports.day_start) - 1), np.diff(imports.day_start))
+    may_repeat = (days >= np.median(immunity.lasts_days)) | (immunity.variants["escape"][rows["variant"]] > 0)
+    for row in rows[(rows["pooled"] > 0) & ~may_repeat]:
         pool = imports.pool[row["first"] : row["end"]]
         if (lacking := row["agents"] - _count_susceptible(shares, key, people, pool, row["agents"])) > 0:
             margins = _margins(shares, key, people, pool)

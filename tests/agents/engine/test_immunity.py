@@ -127,13 +127,9 @@ def test_immunity_wanes_on_its_day_and_not_before(preset):
 @both_diseases
 def test_a_variant_can_infect_the_share_of_the_immune_that_it_escapes(preset):
     model = {"transmissibility": 0, "variants": {"new": {"immune_escape": 0.3}}}
-    introductions = [
-        {"day": 1, "people": 900_000},
-        *({"day": day, "people": 900_000, "variant": "new"} for day in (2, 90)),
-    ]
-    simulation = abm.Simulation(
-        town(preset, model=model, seeding={"initial_immune": 1.0, "introductions": introductions})
-    )
+    introductions = [{"day": day, "people": 900_000, "variant": "new"} for day in (2, 90)]
+    seeding = {"initial_immune": 1.0, "imports_per_day": 1000, "introductions": introductions}
+    simulation = abm.Simulation(town(preset, model=model, seeding=seeding))
     simulation.run()
     assert set(simulation.transmission_tree["day"]) == {2}
     assert_mean(simulation.agents["infections"], 0.3)
