@@ -138,7 +138,9 @@ def _decimal_mark(texts: pd.Series, counts: bool, usual: str | None, elsewhere: 
     if counts and separator == ",":
         return "."
     raise CellError(
-        doubtful.iloc[0], 'could have a decimal mark or a thousands separator. Set decimal = "." or ",".', decimal="."
+        doubtful.iloc[0],
+        'could have a decimal mark or a thousands separator. Set decimal = "." or ",".',
+        decimal="," if counts else ".",
     )
 
 

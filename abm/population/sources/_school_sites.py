@@ -157,10 +157,10 @@ def _far_from_their_county(sites: pd.DataFrame) -> pd.Series:
 
 def _nearest(sites: pd.DataFrame, centres: pd.DataFrame) -> tuple[Array, Array]:
     """Return the distance in km to the nearest centre, NaN for a site with no position, and that centre's row."""
-    from scipy.spatial import KDTree
-
     distance_km, row = np.full(len(sites), np.nan), np.zeros(len(sites), int)
     if (placed := sites["latitude"].notna().to_numpy()).any():
+        from scipy.spatial import KDTree
+
         tree = KDTree(points_km(centres["latitude"], centres["longitude"]))
         distance_km[placed], row[placed] = tree.query(points_km(sites["latitude"], sites["longitude"])[placed])
     return distance_km, row
