@@ -13,7 +13,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from abm._api.experiment import ExperimentLike, PathLike, definition_of
+from abm._api.experiment import ExperimentLike, PathLike, definition_of, with_trajectories
 from abm._api.results import Results
 from abm._errors import InputError, suggestion
 from abm._threads import thread_limit
@@ -26,6 +26,7 @@ Job = Callable[[Definition, Destination], Path]
 def run(
     experiment: ExperimentLike,
     *,
+    as_of: dt.date | str | None = None,
     out: PathLike | None = None,
     set: Mapping[str, Any] | None = None,
     workers: int | None = None,
@@ -37,6 +38,7 @@ def run(
 
     Args:
         experiment: An Experiment, the path of an experiment file, or the name of a shipped one.
+        as_of: The experiment's `as_of`. Only data dated before it are used, and with [follow], scenarios part on it.
         out: The folder for the tables and the report. A run that it holds is resumed. Without it, the tables go
             to a temporary folder that lasts until Python exits, and no report is written.
         set: Values that replace the experiment's, by dotted path, as with --set.
@@ -54,7 +56,7 @@ def run(
         >>> len(results.daily), (results.folder / "report.html").exists()
         (180, True)
     """
-    return _perform(job_named("run"), experiment, out, set, workers, scheduler, overwrite, progress)
+    return _perform(job_named("run", as_of), experiment, out, set, workers, scheduler, overwrite, progress)
 
 
 def fit(
@@ -230,6 +232,7 @@ def compare(
 def optimize(
     experiment: ExperimentLike,
     *,
+    as_of: dt.date | str | None = None,
     out: PathLike | None = None,
     set: Mapping[str, Any] | None = None,
     workers: int | None = None,
@@ -243,7 +246,7 @@ def optimize(
 
     Args:
         experiment: An Experiment, a path or a shipped name. Its [optimize] table has the cost, limits and ranges.
-        out, set, workers, scheduler, overwrite, progress: As for `run`.
+        as_of, out, set, workers, scheduler, overwrite, progress: As for `run`.
 
     Example:
         Find the least distancing that keeps intensive care under 3,000 beds. It is that with the most infections.
@@ -263,7 +266,7 @@ def optimize(
         >>> print(best["peak_icu_beds"] < 3000)
         True
     """
-    return _perform(job_named("optimize"), experiment, out, set, workers, scheduler, overwrite, progress)
+    return _perform(job_named("optimize", as_of), experiment, out, set, workers, scheduler, overwrite, progress)
 
 
 def list_experiments() -> dict[str, str]:
@@ -308,32 +311,53 @@ def new(name: str, *, out: PathLike | None = None) -> Path:
 
 
 def job_named(command: str, dates: Any = None) -> Job:
-    """Return the job that a command does. `dates` is a forecast's one as-of date, or a backtest's several.
+    """Return the job that a command does. `dates` is its one as-of date, or a backtest's several.
 
     Most jobs are imported only when they are wanted, as scipy's optimisers are slow to load.
     """
-    if command == "run":
-        return run_experiment
+    if command == "backtest":
+        from abm.forecasting import dates_of
+
+        return functools.partial(_backtest, dates=dates_of(dates))
+    try:
+        as_of = None if dates is None and command != "forecast" else to_date(dates)
+    except InputError as error:
+        raise error.within("as_of") from None
+    return functools.partial(_job, command, as_of)
+
+
+def _job(command: str, as_of: dt.date | None, definition: Definition, destination: Destination) -> Path:
+    if command == "forecast" and as_of and not definition.follows:
+        from abm import calibration, forecasting
+
+        method = forecasting.track_experiment if definition.is_tracking else calibration.forecast_experiment
+        return method(definition, destination, as_of)
+    if as_of and not definition.is_tracking:
+        definition = definition.with_values({"as_of": as_of})
+    if command == "compare" and definition.follows:
+        raise InputError(
+            "`abm compare` cannot yet take an experiment that follows data.",
+            "Remove this table, or use `abm run`.",
+            about="follow",
+            source=definition.source,
+        )
+    definition = with_trajectories(definition)
+    fits_first = command == "forecast" and definition.settings.fit and definition.settings.fit.targets
+    if command in ("run", "forecast") and not fits_first:
+        return run_experiment(definition, destination)
     if command == "optimize":
         from abm.optimization import optimize_experiment
 
-        return optimize_experiment
-    from abm import calibration, forecasting
+        return optimize_experiment(definition, destination)
+    from abm.calibration import compare_experiment, fit_experiment
 
-    if command == "backtest":
-        return functools.partial(forecasting.backtest_experiment, dates=forecasting.dates_of(dates))
-    if command != "forecast":
-        return calibration.fit_experiment if command == "fit" else calibration.compare_experiment
-    try:
-        as_of = to_date(dates)
-    except InputError as error:
-        raise error.within("as_of") from None
+    return (compare_experiment if command == "compare" else fit_experiment)(definition, destination)
 
-    def forecast_by_its_method(definition: Definition, destination: Destination) -> Path:
-        method = forecasting.track_experiment if definition.is_tracking else calibration.forecast_experiment
-        return method(definition, destination, as_of)
 
-    return forecast_by_its_method
+def _backtest(definition: Definition, destination: Destination, dates: list[dt.date]) -> Path:
+    from abm.forecasting import backtest_experiment, backtest_following
+
+    return (backtest_following if definition.follows else backtest_experiment)(definition, destination, dates)
 
 
 def _perform(

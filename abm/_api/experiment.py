@@ -100,3 +100,12 @@ def definition_of(experiment: ExperimentLike, values: Mapping[str, Any] | None =
         experiment._definition if isinstance(experiment, Experiment) else Definition.read(os.fspath(experiment))
     )
     return definition.with_values(values) if values else definition
+
+
+def with_trajectories(definition: Definition) -> Definition:
+    """Give an experiment that follows data its trajectories. Others are spared the loading of the forecaster."""
+    if not definition.follows:
+        return definition
+    from abm.forecasting import following
+
+    return following(definition)

@@ -8,12 +8,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from abm._api.experiment import ExperimentLike, PathLike, definition_of
+from abm._api.experiment import ExperimentLike, PathLike, definition_of, with_trajectories
 from abm._errors import InputError, suggestion
 from abm.agents import AgentSimulator, agents_table, transmission_tree
 from abm.experiment import Checkpoint, Definition, Plan, Task, write_checkpoint
 from abm.inputs import Store
 from abm.interventions import Today
+from abm.model import Past
 from abm.population import Population
 
 
@@ -64,7 +65,7 @@ class Simulation:
         definition = None if experiment is None else definition_of(experiment)
         checkpoint, simulation = Checkpoint.read(Path(path)), cls.__new__(cls)
         sequel = checkpoint.sequel(definition, scenario)
-        simulation._start(sequel.definition, sequel.scenario_name, sequel.number, sequel.population)
+        simulation._start(sequel.definition, sequel.scenario_name, sequel.number, sequel.population, checkpoint.past)
         checkpoint.load_into(simulation._replicate, simulation._scenario, resumes=sequel.resumes)
         return simulation
 
@@ -79,7 +80,15 @@ class Simulation:
             >>> abm.Simulation.load("day-20.npz").day
             20
         """
-        write_checkpoint(Path(path), self._definition, self._name, self._scenario, self._number, self._replicate)
+        write_checkpoint(
+            Path(path),
+            self._definition,
+            self._name,
+            self._scenario,
+            self._number,
+            self._replicate,
+            self._simulator.past,
+        )
 
     def fork(self, seed: int | None = None) -> Self:
         """Make a copy in memory. Stepping either one never changes the other.
@@ -231,9 +240,14 @@ class Simulation:
         schedule.hold(self._replicate.engine.state.switches, intervention, level, self.day)
 
     def _start(
-        self, definition: Definition, name: str | None, number: int, population: Population | None = None
+        self,
+        definition: Definition,
+        name: str | None,
+        number: int,
+        population: Population | None = None,
+        past: Past | None = None,
     ) -> None:
-        """Make the replicate before day 0, on the scenario's population unless one is given."""
+        """Make the replicate before day 0, on the scenario's population and past unless they are given."""
         definition.check()
         self._definition, self._name, self._number = definition, name or definition.baseline, number
         with definition.naming(self._name):
@@ -243,7 +257,8 @@ class Simulation:
                     "a simulation has one set of values.",
                     "Remove `sweep` and `fitted`, and set the values that you want.",
                 )
-            plan, task = Plan(definition, Store()), Task(self._name, replicate=number)
+            plan = Plan(definition if past else with_trajectories(definition), Store())
+            task = Task(self._name, replicate=number)
             self._scenario, simulator = plan.scenario(task), plan.simulator(task, population=population)
             if not isinstance(simulator, AgentSimulator):
                 raise InputError(
@@ -251,6 +266,12 @@ class Simulation:
                     "Use `run` for the others, which take milliseconds.",
                     about="model.preset",
                 )
+            if plan.followed:
+                plan.followed.check(self._scenario)
+                simulator = simulator.after(plan.past(task))
+                plan.check_past(task, simulator, simulator.start(number))
+            elif past:
+                simulator = simulator.after(past)
         self._simulator, self._replicate = simulator, simulator.start(number, may_branch=True)
 
 

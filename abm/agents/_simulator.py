@@ -1,14 +1,17 @@
 """The agent model of one scenario."""
 
+import copy
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from abm._errors import InputError
 from abm.agents._twin import twin_of
+from abm.agents.engine._engine import Engine
 from abm.agents.engine._layout import COUNTY_HISTORY, HISTORY
 from abm.agents.outputs._costs import Costs
-from abm.agents.outputs._outcome import outcome_of
+from abm.agents.outputs._outcome import delayed, outcome_of
 from abm.agents.people._shares import shares_of
 from abm.agents.people._splits import Splits
 from abm.agents.setup._blueprint import Blueprint, key_for
@@ -16,12 +19,13 @@ from abm.agents.setup._importation import Importation
 from abm.agents.setup._parameters import AgentParameters
 from abm.agents.setup._prior_immunity import mark_the_immune, spared_for_introductions
 from abm.agents.steering._campaigns import campaigns_in
+from abm.agents.steering._following import aim_of, digest_of_the_past, report_delay, steer, timing_of
 from abm.agents.steering._replicate import Replicate
-from abm.inputs import county_table
+from abm.inputs import county_table, shared_parameters
 from abm.interventions import Abilities, build_schedule
-from abm.model import Given, Simulator
+from abm.model import Follow, Given, Past, Simulator, Trajectory
 from abm.population import Population
-from abm.results import Outcome
+from abm.results import AT_FULL_SCALE, Outcome
 
 _KEYS_HONOURED = ("ages", "places", "counties", "who", "efficacy")
 
@@ -39,6 +43,7 @@ class AgentSimulator(Simulator):
     """One scenario of an agent model, checked and ready to simulate any of its replicates."""
 
     population: Population
+    past: Past | None  # of a copy for one replicate, from `after`
 
     def __init__(self, parameters: AgentParameters, given: Given) -> None:
         self.parameters, self.context, self.seed = parameters, given.context, given.seed
@@ -54,7 +59,10 @@ class AgentSimulator(Simulator):
         )
         self._check_signals()
         self._costs = Costs(self._blueprint, self.splits)
-        self.importation = Importation(given.seeding, parameters, population, given.context)
+        self.importation = Importation(
+            given.seeding, parameters, population, given.context, is_followed=bool(given.follow)
+        )
+        self._follow, self._own_season, self.past = given.follow, self._blueprint.season, None
         self._campaigns = campaigns_in(schedule, list(parameters.vaccines), population, given.context)
         immune = given.seeding.initial_immune
         self._immune = shares_of(immune, population, given.context, "seeding.initial_immune") if immune else None
@@ -72,11 +80,38 @@ class AgentSimulator(Simulator):
             )
         return Replicate(self._blueprint, engine, self._campaigns, self.importation, labels)
 
+    def live_through(self, number: int, trajectory: Trajectory, today: int) -> Past:
+        """Steer a replicate along a trajectory, and give what its scenarios need to repeat its days before `today`."""
+        assert self._follow is not None
+        timing, days = timing_of(self.parameters, self.population, self.context), self.context.days
+        people = len(self.population) * self.population.people_per_agent
+        aim = aim_of(trajectory, self._follow, timing, days, people)
+        past = Past(np.zeros(days), aim.imports, aim.report_noise, aim.reports, np.zeros(0, np.uint8))
+        replicate = self.after(past).start(number)
+        transmission = steer(replicate, aim, self._follow.data, timing, today)
+        return past._replace(transmission=transmission, digest=digest_of_the_past(replicate.engine, today))
+
+    def after(self, past: Past) -> "AgentSimulator":
+        """Make a copy for the one replicate whose past this is, which replays its transmission and imports."""
+        replaying, days = copy.copy(self), self.context.days
+        most_multiplier = shared_parameters("following")["steering"]["most_multiplier"]
+        replaying._blueprint = self._blueprint.with_transmission(past.transmission[:days], most_multiplier)
+        replaying.importation, replaying.past = self.importation.with_more(past.imports[:days]), past
+        return replaying
+
+    def keeps_its_past(self, replicate: Replicate, today: int) -> bool:
+        """Run a replicate up to `today`, and say whether it has gone through the past that it was given."""
+        assert self.past is not None
+        replicate.advance(today)
+        return np.array_equal(digest_of_the_past(replicate.engine, today), self.past.digest)
+
     def outcome(self, replicate: Replicate) -> Outcome:
         """Give the tables of the days that a replicate has run."""
         outcome = outcome_of(replicate.steering, self.splits, self._costs, self._keeps_line_list)
         for name in self._tables_left_out:
             outcome.breakdowns.pop(name, None)
+        if self._follow and self.past:
+            self._add_reports(outcome, replicate.engine, self._follow, self.past)
         return outcome
 
     def simulate(self, replicate: int) -> Outcome:
@@ -113,6 +148,19 @@ class AgentSimulator(Simulator):
         by_zone = areas["geometry"].groupby(labels[self.splits.grouping.zone_of_area])
         shapes = by_zone.agg(lambda parts: shapely.union_all(parts.to_numpy()))
         return {"shapes": pd.DataFrame({"area": shapes.index, "geometry": shapely.to_wkb(shapes.to_numpy())})}
+
+    def _add_reports(self, outcome: Outcome, engine: Engine, follow: Follow, past: Past) -> None:
+        """Add what the followed data would show, and how hard the replicate is steered."""
+        timing, tallies = timing_of(self.parameters, self.population, self.context), engine.state.tallies
+        daily, days, scale = outcome.daily, engine.day, self.population.people_per_agent
+        admissions = scale * delayed(engine, tallies.admission_risk, timing.delay("admissions"))
+        deaths = scale * delayed(engine, tallies.fatal_risk, timing.delay("deaths"))
+        events = {"admissions": admissions, "deaths": deaths, "cases": daily["new_symptomatic"]}[follow.data]
+        reports = np.convolve(np.append(events, 0), report_delay(follow))[:days]
+        daily["reported"] = follow.reporting * reports.clip(0) * past.report_noise[:days]
+        daily["transmission_multiplier"] = past.transmission[:days] / np.maximum(self._own_season[:days], 1e-3)
+        stray = daily["new_admissions"] - admissions
+        outcome.full_scale["new_admissions" + AT_FULL_SCALE] = admissions + stray / np.sqrt(scale)
 
     def _check_signals(self) -> None:
         """Refuse a trigger on a measure that nothing in the scenario gives, as it would stay at 0 and never trip."""

@@ -2,6 +2,7 @@
 
 from abm.calibration._fitting import fit_experiment
 from abm.calibration._forecasting import forecast_experiment
+from abm.calibration._priors import prior_sets
 from abm.calibration._scoring import BAND_QUANTILES, HUB_COLUMNS, HUB_QUANTILES, score
 from abm.calibration.comparison._experiment import compare_experiment
 
@@ -12,5 +13,6 @@ __all__ = [
     "compare_experiment",
     "fit_experiment",
     "forecast_experiment",
+    "prior_sets",
     "score",
 ]

@@ -9,12 +9,14 @@ from scipy import special
 
 from abm._compile import Array
 from abm._errors import InputError
-from abm.experiment import Definition, Prior, key_at, numeric_range, split_path
+from abm.experiment import Definition, Prior, key_at, numeric_range, sobol_points, split_path
 from abm.inputs import Meaning, Store
 
 _EDGE = 1e-9
 _FAR_TAIL = 1e-6  # of a normal's mass. With less in the range, the difference of two probabilities loses its digits
 _MOST_KNOTS = 100
+
+_PRIOR_SETS = 256
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,18 @@ class Space:
             for parameter, axes in zip(self.parameters, self.slices, strict=True)
             if not parameter.knot_days
         }
+
+
+def prior_sets(definition: Definition, store: Store) -> tuple[dict[str, Any], ...]:
+    """Draw sets of values from [fit.parameters], of which any first few cover the priors evenly."""
+    priors = definition.settings.fit.parameters if definition.settings.fit else {}
+    if not (priors := {path: prior for path, prior in priors.items() if not path.startswith("fit.")}):
+        return ({},)
+    settings = definition.scenario(definition.baseline, store).settings
+    definition.refuse_overridden(priors)
+    with definition.naming():
+        space = Space(definition, definition.baseline, priors, settings.days - 1, store)
+    return tuple(map(space.values, sobol_points(_PRIOR_SETS, space.dimensions, settings.seed)))
 
 
 def _parameter(

@@ -55,9 +55,9 @@ class Problem:
 
     def __init__(self, definition: Definition, store: Store, as_of: dt.date | None = None) -> None:
         definition.check()
-        if definition.settings.fit is None:
+        if definition.settings.fit is None or not definition.settings.fit.targets:
             raise InputError(
-                "there is no [fit] table.",
+                "there is no [fit] table with targets.",
                 "Add one; `abm new colorado-2020` writes an example.",
                 about="fit",
                 source=definition.source,

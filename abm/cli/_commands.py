@@ -34,6 +34,9 @@ Values = Annotated[list[str] | None, typer.Option("--set", metavar="PATH=VALUE",
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads. By default, one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what the folder holds, if that differs.")]
+AsOf = Annotated[
+    str | None, typer.Option(metavar="DATE", help="Use only earlier data. With [follow], scenarios part here.")
+]
 Folder = Annotated[Path, typer.Argument(metavar="DIR")]
 
 
@@ -65,6 +68,7 @@ def _options(
 @app.command()
 def run(
     experiment: Source,
+    as_of: AsOf = None,
     out: Out = None,
     values: Values = None,
     workers: Workers = None,
@@ -72,7 +76,7 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate an experiment's scenarios."""
-    _perform("run", experiment, out, values, workers, scheduler, overwrite)
+    _perform("run", experiment, out, values, workers, scheduler, overwrite, as_of)
 
 
 @app.command()
@@ -169,6 +173,7 @@ def compare(
 @app.command()
 def optimize(
     experiment: Source,
+    as_of: AsOf = None,
     out: Out = None,
     values: Values = None,
     workers: Workers = None,
@@ -176,7 +181,7 @@ def optimize(
     overwrite: Overwrite = False,
 ) -> None:
     """Search for the cheapest policy that keeps to some limits."""
-    _perform("optimize", experiment, out, values, workers, scheduler, overwrite)
+    _perform("optimize", experiment, out, values, workers, scheduler, overwrite, as_of)
 
 
 @app.command()

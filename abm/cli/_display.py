@@ -29,7 +29,7 @@ def print_results(results: Results) -> None:
         title = f"Fit: best score {run.manifest['fit']['best_score']:,.1f}, {report.fit_size(run)}"
         _print_table(title, report.fit_table(run))
         _print_table("What the fit implies", report.implied_table(run))
-    if run.has("forecast"):
+    if run.has("forecast_curves"):
         tables = {"Forecast: median (95% interval)": report.forecast_table(run)}
     elif run.has("comparison"):
         tables = {"Models compared": report.comparison_table(run)}

@@ -16,6 +16,7 @@ from abm.experiment._documents import (
     plain,
     split_path,
 )
+from abm.experiment._following import Followed, basis_of, forecast_table, weekly_table
 from abm.experiment._keys import key_at
 from abm.experiment._plan import Plan, Task, most_threads
 from abm.experiment._runner import DEFAULT_INTERVAL, run_experiment, run_plan
@@ -40,6 +41,7 @@ __all__ = [
     "Destination",
     "Document",
     "FittedSets",
+    "Followed",
     "ForecastSettings",
     "Limit",
     "OptimizeSettings",
@@ -54,9 +56,11 @@ __all__ = [
     "Task",
     "anchored",
     "as_cell",
+    "basis_of",
     "effective_sample_size",
     "file_digest",
     "files_in",
+    "forecast_table",
     "get_value",
     "key_at",
     "leaves",
@@ -73,5 +77,6 @@ __all__ = [
     "run_plan",
     "sobol_points",
     "split_path",
+    "weekly_table",
     "write_checkpoint",
 ]

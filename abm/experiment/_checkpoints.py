@@ -21,6 +21,7 @@ from abm.experiment._scenario import Scenario
 from abm.experiment._settings import ScenarioSettings
 from abm.inputs import Meaning, Store, intact, open_archive, parse_manifest
 from abm.interventions import TIMING_KEYS, TYPES, Policy, Seeding, intervention_from
+from abm.model import Past
 from abm.population import Population, load_population, save_population
 
 FORMAT_VERSION = 3
@@ -29,7 +30,13 @@ _INERT = {"type": "contact_reduction"}
 
 
 def write_checkpoint(
-    path: Path, definition: Definition, scenario_name: str, scenario: Scenario, number: int, replicate: Replicate
+    path: Path,
+    definition: Definition,
+    scenario_name: str,
+    scenario: Scenario,
+    number: int,
+    replicate: Replicate,
+    past: Past | None,
 ) -> None:
     """Save the replicate of this number, atomically."""
     population = replicate.engine.population
@@ -43,6 +50,7 @@ def write_checkpoint(
         "population": population.fingerprint,
     }
     arrays = replicate.save() | prefixed("population", _packed(population)) | {"manifest": as_text(manifest)}
+    arrays |= prefixed("past", past._asdict()) if past else {}
     with replacing(path) as scratch, scratch.open("wb") as stream:
         np.savez_compressed(stream, allow_pickle=False, **arrays)
 
@@ -72,6 +80,12 @@ class Checkpoint:
             open_archive(path).close()
             with np.load(path, allow_pickle=False) as archive:
                 return cls(path, parse_manifest(archive["manifest"].tobytes(), path, FORMAT_VERSION), dict(archive))
+
+    @property
+    def past(self) -> Past | None:
+        """Give the past of a replicate that follows data, which outlives their file and its revisions."""
+        with intact(self.path, _REMEDY):
+            return Past(**arrays) if (arrays := under("past", self.arrays)) else None
 
     def sequel(self, definition: Definition | None, scenario_name: str | None) -> Sequel:
         """Settle its own scenario or, given another experiment or scenario, one with their interventions."""

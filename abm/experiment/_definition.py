@@ -1,5 +1,6 @@
 """A definition is an experiment's document, from which any of its scenarios can be settled."""
 
+import copy
 import datetime as dt
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from abm.experiment._documents import (
     split_path,
     with_value,
 )
+from abm.experiment._following import Followed
 from abm.experiment._keys import Keys
 from abm.experiment._scenario import Scenario, model_values
 from abm.experiment._settings import DATA_KINDS, JobSettings, ScenarioSettings, TrackedSettings
@@ -50,10 +52,14 @@ class Definition:
     ) -> None:
         self.document, self.name, self.source, self.folder = document, name, source, folder
         self.set_keys = set_keys  # of the values that were given by --set, and so outrank a fit's
+        self.followed: Followed | None = None
         with self.naming():
             if unknown := sorted(set(document) - _SCENARIO_KEYS - _JOB_KEYS):
                 raise InputError("unknown key.", suggestion(unknown[0], _SCENARIO_KEYS | _JOB_KEYS), about=unknown[0])
             self.settings = validate(JobSettings, {key: document[key] for key in _JOB_KEYS & set(document)})
+            self.settings.forecast.check_keys(self.follows)
+            if self.settings.fit and not (self.settings.fit.targets or self.follows):
+                raise InputError("this is required.", "Add it.", about="fit.targets")
         self.scenario_names = tuple(self.settings.scenarios) or (DEFAULT_SCENARIO,)
         self.baseline = self.settings.baseline or (
             DEFAULT_SCENARIO if DEFAULT_SCENARIO in self.scenario_names else self.scenario_names[0]
@@ -77,6 +83,12 @@ class Definition:
         given = [keys for path, value in values.items() for keys in leaves(value, split_path(path))]
         definition = Definition(changed, self.name, self.source, self.folder, (*self.set_keys, *given))
         definition.refuse_overridden(values)
+        return definition
+
+    def with_followed(self, followed: Followed | None) -> "Definition":
+        """Make a copy with the trajectories that its [follow] table asks for, which the forecaster draws."""
+        definition = copy.copy(self)
+        definition.followed = followed
         return definition
 
     def changed(self, values: Mapping[str, Any], store: Store) -> Document:
@@ -123,6 +135,11 @@ class Definition:
         return Scenario.from_document(_overlaid(document, name), store, as_of)
 
     @property
+    def follows(self) -> bool:
+        """Say whether it has a [follow] table."""
+        return "follow" in self.document
+
+    @property
     def is_tracking(self) -> bool:
         """Say whether it forecasts counts with the tracking model, rather than describing scenarios."""
         return self.settings.forecast.method == "tracking"
@@ -154,9 +171,11 @@ class Definition:
             self.check_scenario_name(self.baseline, "baseline")
             if fit and fit.scenario:
                 self.check_scenario_name(fit.scenario, "fit.scenario")
-        known_data = {*DATA_KINDS, *(target.data for target in (fit.targets if fit else ()))}
+        known_data = {*DATA_KINDS, *["truth"] * self.follows, *(target.data for target in (fit.targets if fit else ()))}
         for name in self.scenario_names:
             with self.naming(name):
+                if not self.follows and "follow" in self.scenario_document(name):
+                    raise InputError("all scenarios share one past.", "Move this table to the top.", about="follow")
                 if unused := set(self.scenario(name, store).settings.data) - known_data:
                     key = min(unused)
                     raise InputError(

@@ -118,6 +118,17 @@ def leaves(value: Any, keys: Keys = ()) -> dict[Keys, Any]:
     return {found: leaf for key, inner in value.items() for found, leaf in leaves(inner, (*keys, key)).items()}
 
 
+def differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
+    """List the dotted paths at which two documents differ, down to the name of an intervention that only one has."""
+    one, other = leaves(dict(first)), leaves(dict(second))
+    paths = []
+    for keys in one | other:
+        if one.get(keys) != other.get(keys):
+            in_both = all(any(found[:2] == keys[:2] for found in side) for side in (one, other))
+            paths.append(".".join(keys if in_both else keys[:2]))
+    return list(dict.fromkeys(paths))
+
+
 def get_value(document: Any, keys: Keys) -> Any:
     """Give the value at a path, or None if there is none."""
     for key in keys:

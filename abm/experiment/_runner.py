@@ -1,8 +1,11 @@
 """`abm run` simulates every replicate of every scenario at every point of the sweep, and writes the tables."""
 
+import copy
 import dataclasses
+import io
 import json
 import time
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,11 +18,14 @@ import pandas as pd
 from abm._errors import InputError
 from abm.experiment._definition import Definition
 from abm.experiment._designs import point_labels
+from abm.experiment._following import Followed, forecast_table, weekly_table
 from abm.experiment._plan import Plan, Task, most_threads
 from abm.experiment._session import JOURNAL, Destination, Session, identity_of, open_session
 from abm.experiment.sense._findings import Evidence
+from abm.experiment.sense._following import Implied, implied_by_point
 from abm.experiment.sense._review import review, tell
 from abm.inputs import Store
+from abm.model import Past
 from abm.results import (
     Batch,
     Outcome,
@@ -75,6 +81,8 @@ def run_plan(plan: Plan, session: Session, default_interval: float = DEFAULT_INT
     originals = Originals(plan)
     in_turn = sorted(dict.fromkeys(map(originals.of, tasks)), key=lambda task: (task.point, task.replicate))
     threads = most_threads([plan.simulator(Task(name)) for name in plan.definition.scenario_names])
+    if plan.followed:
+        plan = _with_pasts(plan, session, in_turn, threads)
     session.complete("Simulating", _simulate, plan, in_turn, _key, threads)
 
     definition, folder = plan.definition, session.folder
@@ -83,7 +91,14 @@ def run_plan(plan: Plan, session: Session, default_interval: float = DEFAULT_INT
     evidence = Evidence()
     replicates = write_tables(folder.path, measures, map(evidence.add, _batches(plan, session, originals, counts)))
     interval = definition.settings.interval or default_interval
-    notes = review(plan, evidence, interval, lambda task: _stored_outcome(session, originals.of(task)))
+
+    def outcome_of(task: Task) -> Outcome:
+        return _stored_outcome(session, originals.of(task))
+
+    implied = implied_by_point(plan, outcome_of)
+    notes = review(plan, evidence, interval, outcome_of, implied)
+    if plan.followed:
+        _write_what_was_followed(plan, plan.followed, session, implied[0])
     tell(notes, plan.store)
     fitted_paths = [path for path in plan.fitted.paths if path not in plan.points[0]] if plan.fitted else []
     write_parquet(replicates, folder.path / "replicates.parquet")
@@ -106,6 +121,43 @@ def run_plan(plan: Plan, session: Session, default_interval: float = DEFAULT_INT
     }
 
 
+def _with_pasts(plan: Plan, session: Session, tasks: list[Task], threads: int) -> Plan:
+    """Steer each replicate through the data, once for all its scenarios, and give a plan that carries their pasts."""
+    steered = list(dict.fromkeys(map(plan.past_of, tasks)))
+    session.complete("Following the data", _follow, plan, steered, _key_of_past, threads)
+    plan = copy.copy(plan)  # as a cluster is sent each plan only once
+    for task in steered:
+        with _intact_journal(session), np.load(io.BytesIO(session.folder.get(_key_of_past(task)))) as arrays:
+            plan.pasts[task] = Past(**arrays)
+    return plan
+
+
+def _follow(plan: Plan, task: Task) -> bytes:
+    np.savez(packed := io.BytesIO(), allow_pickle=False, **plan.past(task)._asdict())
+    return packed.getvalue()
+
+
+def _key_of_past(task: Task) -> str:
+    return f"past {_key(task)}"
+
+
+def _write_what_was_followed(plan: Plan, followed: Followed, session: Session, implied: Implied) -> None:
+    """Write the data, the replicates' weekly reports and the forecast, which is the baseline's at the first point."""
+    folder, basis = session.folder.path, followed.basis
+    columns = ["scenario", *["point"] * bool(plan.points[0]), "replicate", "day", "reported"]
+    weekly = weekly_table(
+        pd.read_parquet(folder / "daily.parquet", columns=columns), followed.last_days, basis["start"]
+    )
+    write_parquet(weekly, folder / "weekly.parquet")
+    write_parquet(followed.observed.rename_axis("date").reset_index(), folder / "followed.parquet")
+    of_baseline = weekly[(weekly["scenario"] == plan.definition.baseline) & (weekly.get("point", 0) == 0)]
+    write_csv(forecast_table(followed.forecast_rows, of_baseline), folder / "forecast.csv")
+    session.manifest |= {
+        "as_of": basis["as_of"],
+        "follow": {"data": basis["follow.data"], **dataclasses.asdict(implied)},
+    }
+
+
 def _simulate(plan: Plan, task: Task) -> bytes:
     return plan.simulate(task).to_bytes()
 
@@ -123,7 +175,7 @@ def _stored_outcome(session: Session, task: Task) -> Outcome:
 def _intact_journal(session: Session) -> Iterator[None]:
     try:
         yield
-    except (zlib.error, json.JSONDecodeError):
+    except (zlib.error, json.JSONDecodeError, zipfile.BadZipFile):
         raise InputError(
             "corrupt.", "Delete it, and the run starts again.", about=session.folder.path / JOURNAL
         ) from None
@@ -147,7 +199,7 @@ def _batches(plan: Plan, session: Session, originals: Originals, counts: list[st
         start, capacity = scenario.settings.start, scenario.capacity()
         outcomes = (_stored_outcome(session, originals.of(Task(name, point, number))) for number in range(count))
         for replicates, outcomes_in_batch in in_batches(_with_counts(outcome, counts) for outcome in outcomes):
-            yield Batch(name, labels[point], start, capacity, replicates, outcomes_in_batch)
+            yield Batch(name, labels[point], start, capacity, replicates, outcomes_in_batch, scenario.today)
 
 
 def _with_counts(outcome: Outcome, counts: list[str]) -> Outcome:

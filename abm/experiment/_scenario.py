@@ -8,6 +8,7 @@ from typing import Any
 
 from abm._errors import InputError, suggestion
 from abm.agents import AgentParameters
+from abm.experiment._dates import with_dates_from_as_of
 from abm.experiment._documents import Document, anchored, is_file_name, overlay, plain
 from abm.experiment._keys import FAMILIES
 from abm.experiment._rehearsal import compile_beside
@@ -46,21 +47,29 @@ class Scenario:
     def from_document(cls, document: Document, store: Store, as_of: dt.date | None = None) -> "Scenario":
         """Check the top-level keys with the scenario's own laid over them."""
         document = overlay(load_preset(document.get("model"), store).get("defaults", {}), document)
+        document = with_dates_from_as_of(document)
         settings = validate(ScenarioSettings, document | _typed_interventions(document, store))
         for name, intervention in settings.interventions.items():
             check_range(intervention.level.stated_values(), 1, f"interventions.{name}.level")
         parameters = model_parameters(settings.model, store)
         given = {key: getattr(settings, key).model_fields_set for key in ("population", "outputs")}
-        for key, is_given in (given | {"calendar": settings.calendar}).items():
+        for key, is_given in (given | {"calendar": settings.calendar, "follow": settings.follow}).items():
             if is_given and key not in parameters.tables_used():
                 raise InputError("only agent models use this table.", "Remove it, or change the model.", about=key)
         try:
             region = None if settings.region is None else find_region(settings.region)
         except InputError as error:
             raise error.within("region") from None
+        as_of = min(filter(None, (as_of, settings.as_of)), default=None)
         return cls(
             document, settings, parameters, Context(settings.start, settings.days, region, settings.data, as_of, store)
         )
+
+    @property
+    def today(self) -> int:
+        """Give the day of as_of if it follows data, and otherwise 0."""
+        settings = self.settings
+        return self.context.day_number(settings.as_of) if settings.follow and settings.as_of else 0
 
     @property
     def is_stochastic(self) -> bool:
@@ -97,6 +106,7 @@ class Scenario:
             seed=settings.seed,
             population=lambda: population or self.population(replicate),
             open_days=settings.calendar.open_days(self.context) if settings.calendar else None,
+            follow=settings.follow,
         )
         return self.parameters.build(given)
 

@@ -236,6 +236,8 @@ def open_session(
     }
     by_content = map_files({"scenarios": decisive} | whole, digests.__getitem__)
     description = [command, metadata.version("census-abm"), by_content, sorted(digests.values()), also_decisive]
+    if followed := definition.followed:
+        description += [definition.document.get("forecast"), definition.baseline, followed.priors]
     if classes_in({"scenarios": scenarios}):
         fields = _files_in_users_fields(definition, store, destination.folder.resolve())
         of_fields = {str(path): file_digest(path) for path in fields if str(path) not in digests}

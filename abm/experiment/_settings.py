@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
+from abm._errors import InputError
 from abm.inputs import (
     MAX_DAYS,
     MAX_INTERVENTIONS,
@@ -28,7 +29,7 @@ from abm.inputs import (
     to_day,
 )
 from abm.interventions import Intervention, RegionName, Seeding
-from abm.model import OptionalCalendar, Outputs
+from abm.model import Follow, OptionalCalendar, Outputs
 from abm.population import PopulationSettings
 
 _PRIOR_KEYS = {  # required, then optional
@@ -47,6 +48,7 @@ _METHOD_KEYS = {
     "annealing": {"starts", "evaluations"},
 }
 _TRACKING_KEYS = {"data", "preset", "target", "samples", "peak", "unreliable", "parameters", "team", "model"}
+_FOLLOWING_KEYS = {"preset", "target", "unreliable", "parameters"}
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
@@ -131,7 +133,7 @@ class FitSettings(Schema):
 
     method: Literal["sobol", "nelder-mead", "annealing", "smc", "ensemble"] = "smc"
     parameters: Annotated[dict[str, Prior], BeforeValidator(flattened)] = Field(min_length=1, max_length=100)
-    targets: tuple[Target, ...] = Field(min_length=1)
+    targets: tuple[Target, ...] = ()  # none, for priors that a run with [follow] draws from
     scenario: str | None = None
     replicates: Annotated[Count, Field(le=1000)] | None = None
     samples: Annotated[Count, Field(ge=8, le=MAX_SWEEP_POINTS)] | None = None
@@ -173,13 +175,24 @@ class ForecastSettings(Schema):
     revision_share: NonNegative | None = None
 
     @model_validator(mode="after")
-    def _keys_fit_the_method(self) -> Self:
-        given = self.model_fields_set - {"method", "weeks"}
-        if stray := given - _TRACKING_KEYS if self.method == "tracking" else given & _TRACKING_KEYS:
-            raise ValueError(f'{min(stray)} does not go with method = "{self.method}". Remove it, or change that.')
+    def _periods_are_in_order(self) -> Self:
         if any(first > last for first, last in self.unreliable):
             raise ValueError("each pair in `unreliable` is a first day and a later last day. Correct it.")
         return self
+
+    def check_keys(self, follows: bool) -> None:
+        """Refuse a key that the method does not read. An experiment that follows data has a method of its own."""
+        given, method = self.model_fields_set - {"weeks"}, "[follow]" if follows else f'method = "{self.method}"'
+        if follows:
+            stray = given - _FOLLOWING_KEYS
+        else:
+            stray = given - _TRACKING_KEYS - {"method"} if self.method == "tracking" else given & _TRACKING_KEYS
+        if stray:
+            raise InputError(f"{min(stray)} does not go with {method}.", "Remove it, or change that.", about="forecast")
+
+    def for_the_tracker(self) -> dict[str, Any]:
+        """Give the keys that were set, in an experiment that follows data."""
+        return self.model_dump(include=self.model_fields_set)
 
 
 def _a_name(value: Any) -> str:
@@ -296,6 +309,8 @@ class ScenarioSettings(Schema):
     days: Annotated[Count, Field(le=MAX_DAYS), Meaning.FIXED, Meaning.NEVER_FITTED]
     replicates: Annotated[Annotated[Count, Field(le=MAX_REPLICATES)] | None, Meaning.NEVER_FITTED] = None
     seed: Annotated[Whole, Field(lt=2**63), Meaning.FIXED, Meaning.NEVER_FITTED] = 1
+    as_of: Annotated[Date | None, Meaning.FIXED, Meaning.NEVER_FITTED] = None
+    follow: Annotated[Follow | None, Meaning.FIXED] = None
     population: PopulationSettings = Field(default_factory=PopulationSettings)
     model: Annotated[dict[str, Any], Meaning.FIXED, Meaning.SEARCHABLE]
     seeding: Annotated[Seeding, Meaning.SEARCHABLE] = Field(default_factory=Seeding)

@@ -3,12 +3,13 @@
 import datetime as dt
 import io
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from abm._errors import InputError, examples
+from abm._errors import InputError, examples, is_refusal
 from abm.calibration import score
 from abm.experiment import Definition, Destination, open_session
 from abm.forecasting._job import manifest_of, outlook_for
@@ -22,6 +23,13 @@ from abm.results import write_csv, write_parquet
 
 _MOST_DATES = 1000
 _MOST_THREADS = 4  # each holds a copy of the file
+
+
+class Rival(NamedTuple):
+    """Another forecaster of the same counts."""
+
+    forecast: Callable[[dt.date], pd.DataFrame]  # its quantiles as of a date, with a column `model`
+    decisive: Any  # all that decides them
 
 
 def dates_of(dates: str | dt.date | Iterable[str | dt.date]) -> list[dt.date]:
@@ -43,14 +51,16 @@ def dates_of(dates: str | dt.date | Iterable[str | dt.date]) -> list[dt.date]:
     return sorted(found)
 
 
-def backtest_experiment(definition: Definition, destination: Destination, dates: list[dt.date]) -> Path:
+def backtest_experiment(
+    definition: Definition, destination: Destination, dates: list[dt.date], rival: Rival | None = None
+) -> Path:
     """Forecast as of each date, score the forecasts, and return the folder of results.
 
-    Each date is a task in the folder's journal, so dates can be added later.
+    Each date is a task in the folder's journal, so dates can be added later. A `rival` is scored too.
     """
     if not definition.is_tracking:
         raise InputError(
-            'a backtest needs forecast.method = "tracking".',
+            'a backtest needs forecast.method = "tracking", or [follow].',
             "Start from `abm new flu-forecast`.",
             about=definition.source,
         )
@@ -59,9 +69,9 @@ def backtest_experiment(definition: Definition, destination: Destination, dates:
     with definition.naming():
         check_target(request, None)
     observed = _observed(request, store)
-    decisive = [request.settings.model_dump(), request.parameters.model_dump()]
+    decisive = [request.settings.model_dump(), request.parameters.model_dump(), *([rival.decisive] if rival else [])]
     with open_session(definition, store, destination, "backtest", started, decisive) as session:
-        session.complete("Forecasting", _forecast, request, dates, str, _MOST_THREADS)
+        session.complete("Forecasting", _forecast, (request, rival), dates, str, _MOST_THREADS)
         session.folder.start_writing()
         results = {date: pd.read_parquet(io.BytesIO(session.folder.get(str(date)))) for date in dates}
         forecasts = _gathered(results, store)
@@ -108,16 +118,20 @@ def _observed(request: Request, store: Store) -> pd.DataFrame:
     return counts.rename_axis(index="date", columns="location").unstack().dropna().reset_index(name="value")
 
 
-def _forecast(request: Request, as_of: dt.date) -> bytes:
+def _forecast(job: tuple[Request, Rival | None], as_of: dt.date) -> bytes:
     """Make one date's quantiles, with its notes. A date that cannot be forecast gives only the reason."""
-    store, reference = Store(silent=True), coming_saturday(as_of)
+    (request, rival), store, reference = job, Store(silent=True), coming_saturday(as_of)
     try:
         weekly, locations = usable_weeks(read_weeks(request, request.file, as_of, store), request, as_of, store)
         targets = weekly_targets(request, as_of)
         rows = part_rows(
             outlook_for(weekly, request.on_the_scale_of(weekly, store), targets, store), targets, locations
         )
+        if rival:
+            rows = pd.concat([rows, rival.forecast(as_of).astype(rows.dtypes)], ignore_index=True)
     except InputError as error:
+        if not is_refusal(error):
+            raise
         rows = pd.DataFrame({"error": [str(error)]})
     else:
         if (version := store.readings[-1].version) is None:

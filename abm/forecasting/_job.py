@@ -72,11 +72,13 @@ def track_experiment(definition: Definition, destination: Destination, as_of: dt
     return folder
 
 
-def outlook_for(weekly: Weekly, request: Request, targets: Targets, store: Store) -> Outlook:
-    """Forecast the targets' weeks, and tell the user what was assumed."""
+def outlook_for(
+    weekly: Weekly, request: Request, targets: Targets, store: Store, until: pd.Timestamp | None = None
+) -> Outlook:
+    """Forecast the targets' weeks, and any more `until` a later one, and tell the user what was assumed."""
     parameters, random = request.parameters, np.random.default_rng([request.seed, targets.reference.toordinal()])
     outlook = forecast_weeks(
-        weekly, parameters, targets.dates[-1], random, targets.peak.weeks[-1] if targets.peak else None
+        weekly, parameters, targets.dates[-1], random, targets.peak.weeks[-1] if targets.peak else until
     )
     if set(parameters.completeness) != {1}:
         store.note(

@@ -89,7 +89,7 @@ class Schedule:
                 switches.controls[index] = np.zeros((), CONTROL)
         return switches
 
-    def hold(self, switches: Switches, name: str, level: float, first_day: int) -> None:
+    def hold(self, switches: Switches, name: str, level: float | Array, first_day: int) -> None:
         """Override an intervention's levels, dates and triggers from a day on. It keeps to its counties."""
         index = self.names.index(name)
         switches.planned[first_day:, index] = level * self.in_scope[index]

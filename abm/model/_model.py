@@ -16,6 +16,7 @@ from abm._errors import InputError, users_code
 from abm.inputs import MAX_AGE, Context, Schema, Whole
 from abm.interventions import Abilities, Intervention, Seeding, build_schedule
 from abm.model._calendar import OpenDays
+from abm.model._following import Follow
 from abm.population import Population
 from abm.results import AGE_BAND_STARTS, COMPARTMENTS, FLOWS, Outcome, levels_in_force, with_derived
 
@@ -51,6 +52,7 @@ class Given:
     seed: int
     population: Callable[[], Population]  # built only if it is called
     open_days: OpenDays | None = None  # if it has a [calendar]
+    follow: Follow | None = None
 
 
 @dataclass(frozen=True)
@@ -157,7 +159,7 @@ class Model(Schema):
         return self.stochastic
 
     def tables_used(self) -> tuple[str, ...]:
-        """Say which of [population], [outputs] and [calendar] it reads."""
+        """Say which of [population], [outputs], [calendar] and [follow] it reads."""
         return ()
 
 

@@ -161,7 +161,9 @@ class Problem:
             task = Task(self.scenario_name, replicate=replicate)
             scenario, outcome = self.plan.scenario(task, values), self.plan.simulate(task, values)
             daily = outcome.daily | outcome.full_scale
-            rows.append(replicate_figures(daily, scenario.settings.start.weekday(), scenario.capacity()))
+            rows.append(
+                replicate_figures(daily, scenario.settings.start.weekday(), scenario.capacity(), scenario.today)
+            )
         return rows
 
     def most_threads(self) -> int:

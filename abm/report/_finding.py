@@ -39,7 +39,7 @@ def question(run: RunTables) -> str:
         return description
     region = run.manifest["details"][run.baseline].get("region")
     where = f" in {'the ' * (region == 'United States')}{region}" if region else ""
-    if run.has("forecast"):
+    if run.has("forecast_curves"):
         return f"What do the coming weeks hold{where}?"
     if len(run.scenarios) == 1:
         return f"How might the epidemic unfold{where}?"
@@ -74,7 +74,7 @@ def scenario_finding(run: RunTables) -> Iterator[str]:
 
 def caveats(run: RunTables) -> list[str]:
     """Say what the intervals hold, and then give the notes on the figures that the finding quotes."""
-    if run.has("forecast"):
+    if run.has("forecast_curves"):
         basis = "A forecast cannot foresee changes in behaviour or in reporting, and its intervals can miss."
     elif run.is_fitted:
         basis = "The intervals allow for chance and for doubt about the fitted values, but not for errors in the model."

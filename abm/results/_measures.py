@@ -70,6 +70,8 @@ _DECLARED_MEASURES = (
     Measure("workers_kept_home", tallied_with="policies"),
     Measure("new_false_positives"),
     Measure("new_cases_traced"),
+    Measure("reported", "Reported a day"),
+    Measure("transmission_multiplier", "Transmission, as a multiple of the model's own"),
 )
 MEASURES = {measure.name: measure for measure in _DECLARED_MEASURES}
 
@@ -92,8 +94,10 @@ def weekly_mean(daily: Array) -> Array:
 class Days:
     """The measures of one replicate by day, or of several by [replicate, day]. One that a model lacks is NaN."""
 
-    def __init__(self, daily: Mapping[str, Array], first_weekday: int, capacity: Mapping[str, float | None]) -> None:
-        self._daily, self._capacity = daily, capacity
+    def __init__(
+        self, daily: Mapping[str, Array], first_weekday: int, capacity: Mapping[str, float | None], today: int = 0
+    ) -> None:
+        self._daily, self._capacity, self.today = daily, capacity, today
         self._absent: Array = np.full(daily["susceptible"].shape, np.nan)
         self._weekdays = np.flatnonzero((first_weekday + np.arange(daily["susceptible"].shape[-1])) % 7 < 5)
         self.people = sum(self.on_day(name, 0) for name in COMPARTMENTS if name in daily)
@@ -109,6 +113,10 @@ class Days:
     def total(self, measure: str) -> Any:
         """Sum a measure over all days."""
         return self._daily.get(measure, self._absent).sum(axis=-1)
+
+    def ahead(self, measure: str) -> Any:
+        """Sum a measure from `today` on."""
+        return self._daily.get(measure, self._absent)[..., self.today :].sum(axis=-1)
 
     def total_or_0(self, measure: str) -> Any:
         """Sum a measure that is 0 in a model that lacks it."""
@@ -128,6 +136,25 @@ class Days:
             return self._absent.take(0, axis=-1)
         return (self._at_full_scale(measure) > beds).sum(axis=-1, dtype=float)
 
+    def first_day_over(self, measure: str, kind_of_bed: str) -> Any:
+        """Find the first day from `today` on which a measure exceeds the capacity. It is NaN if there is none.
+
+        With no capacity it is None.
+        """
+        if (beds := self._capacity[kind_of_bed]) is None:
+            return None
+        is_over = self._at_full_scale(measure)[..., self.today :] > beds
+        return np.where(is_over.any(axis=-1), self.today + is_over.argmax(axis=-1), np.nan)
+
+    def last_day_with(self, measure: str) -> Any:
+        """Find the last day on which a measure is above 0. It is NaN if there is none."""
+        has_any = self._daily.get(measure, self._absent)[..., ::-1] > 0
+        return np.where(has_any.any(axis=-1), has_any.shape[-1] - 1 - has_any.argmax(axis=-1), np.nan)
+
+    def weekly(self, measure: str) -> Array:
+        """Give the total of the seven days about each day, at full scale if that is known."""
+        return 7 * weekly_mean(self._at_full_scale(measure))
+
     def _at_full_scale(self, measure: str) -> Array:
         return self._daily.get(measure + AT_FULL_SCALE, self._daily.get(measure, self._absent))
 
@@ -143,6 +170,7 @@ class Figure:
     # The name of its effect, if it has one: the baseline less the scenario, or the scenario less the baseline.
     averted: str | None = None
     extra: str | None = None
+    from_today: bool = False  # only a run that follows data has it
 
 
 def _attack_rate(days: Days, measure: str) -> Any:
@@ -212,12 +240,47 @@ _DECLARED_FIGURES = (
     Figure("days_at_home", "Person-days kept at home", "people_kept_home", extra="extra_days_at_home"),
     Figure("doses", "Vaccine doses", "new_doses", extra="doses_given"),
     Figure("tests", "Tests", "new_tests", extra="extra_tests"),
+    Figure("reported_ahead", "Reported ahead", "reported", Days.ahead, averted="reported_averted", from_today=True),
+    Figure("infections_ahead", "Infections ahead", "new_infections", Days.ahead, from_today=True),
+    Figure("onsets_ahead", "Onsets ahead", "new_symptomatic", Days.ahead, from_today=True),
+    Figure("admissions_ahead", "Admissions ahead", "new_admissions", Days.ahead, from_today=True),
+    Figure("deaths_ahead", "Deaths ahead", "new_deaths", Days.ahead, from_today=True),
+    Figure(
+        "incubating",
+        "Infected and not yet infectious",
+        "exposed",
+        lambda days, name: days.on_day(name, days.today - 1),
+        from_today=True,
+    ),
+    Figure(
+        "peak_weekly_admissions",
+        "Peak admissions a week",
+        "new_admissions",
+        lambda days, name: days.weekly(name).max(axis=-1),
+        from_today=True,
+    ),
 )
 _FIGURE_NAMED = {figure.name: figure for figure in _DECLARED_FIGURES}
 # In the order of the tables' columns, which start with those of infections.
 FIGURES = {
     name: _FIGURE_NAMED[name] for name in ("attack_rate", "infections", "peak_infections", "peak_day", *_FIGURE_NAMED)
 }
+# Dates that sum up a replicate. Each statistic gives a day, or NaN. They have no means, so only the replicates' table
+# has them: the first two in a run that follows data, and the others wherever there is a capacity.
+DATES = (
+    Figure("last_onset_date", "Last onset", "new_symptomatic", Days.last_day_with, from_today=True),
+    Figure(
+        "peak_admissions_date",
+        "Peak of admissions",
+        "new_admissions",
+        lambda days, name: days.weekly(name).argmax(axis=-1),
+        from_today=True,
+    ),
+    Figure("date_over_capacity", "Over capacity", "hospitalized", lambda days, name: days.first_day_over(name, "beds")),
+    Figure(
+        "date_over_icu_capacity", "Over ICU capacity", "icu", lambda days, name: days.first_day_over(name, "icu_beds")
+    ),
+)
 # Each effect, its figure, and whether it is the scenario less the baseline (+1) or the reverse.
 EFFECTS = {
     effect: (figure.name, sign)

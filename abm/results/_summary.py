@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from abm._compile import Array
-from abm.results._measures import EFFECTS, FIGURES, HEADLINE_FIGURES, Days
+from abm.results._measures import DATES, EFFECTS, FIGURES, HEADLINE_FIGURES, Days, Figure
 
 # Each of these, and the effect that it divides by the doses given.
 PER_DOSE = {
@@ -20,13 +20,18 @@ SCHOOL_OUTBREAK = 3  # cases; health departments commonly count three linked cas
 _SIZES = (2, 3, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 100_000, 1_000_000)
 
 
-def replicate_figures(daily: dict[str, Array], first_weekday: int, capacity: dict[str, float | None]) -> dict[str, Any]:
-    """Work out every figure: numbers from measures by day, or arrays from measures by [replicate, day]."""
-    days = Days(daily, first_weekday, capacity)
+def replicate_figures(
+    daily: dict[str, Array], first_weekday: int, capacity: dict[str, float | None], today: int = 0
+) -> dict[str, Any]:
+    """Work out every figure: numbers from measures by day, or arrays from measures by [replicate, day].
+
+    `today` is the day of as_of, in a run that follows data.
+    """
+    days = Days(daily, first_weekday, capacity, today)
     figures = {
         name: figure.statistic(days, figure.measure)
         for name, figure in FIGURES.items()
-        if figure in HEADLINE_FIGURES or figure.measure in days
+        if figure in HEADLINE_FIGURES or _applies(figure, days)
     }
     if "infectious" in days:
         still_infected = sum(days.on_day(name, -1) for name in ("exposed", "infectious") if name in days)
@@ -34,6 +39,17 @@ def replicate_figures(daily: dict[str, Array], first_weekday: int, capacity: dic
         still_infected = days.smoothed_infections[..., -1]
     has_not_spread = figures["infections"] - days.total_or_0("new_imports") < _TAKE_OFF_SHARE * days.people
     return figures | {"died_out": (still_infected < 0.5) & has_not_spread}
+
+
+def replicate_days(daily: dict[str, Array], capacity: dict[str, float | None], today: int) -> dict[str, Array]:
+    """Work out the day of each of DATES that these replicates have, from measures by [replicate, day]."""
+    days = Days(daily, 0, capacity, today)
+    found = {date.name: date.statistic(days, date.measure) for date in DATES if _applies(date, days)}
+    return {name: values for name, values in found.items() if values is not None}
+
+
+def _applies(figure: Figure, days: Days) -> bool:
+    return figure.measure in days and (days.today > 0 or not figure.from_today)
 
 
 def margin_of_mean(sd: Any, count: Any, interval: float) -> Any:
@@ -67,7 +83,8 @@ def _ratios(gain: pd.Series, cost: pd.Series, groups: list[pd.Series], interval:
 def _labels(replicates: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The columns that identify a scenario at a point, and the swept values that go with them."""
     keys = [name for name in ("scenario", "point") if name in replicates]
-    return keys, [name for name in replicates if name not in (*keys, *FIGURES, "replicate", "died_out", "peak_date")]
+    others = (*keys, *FIGURES, *(date.name for date in DATES), "replicate", "died_out", "peak_date")
+    return keys, [name for name in replicates if name not in others]
 
 
 def summarise(replicates: pd.DataFrame, interval: float) -> pd.DataFrame:

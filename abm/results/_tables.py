@@ -26,7 +26,7 @@ TABLES = {
     **dict.fromkeys(("forecast_parts", "scores"), "parquet"),
     **dict.fromkeys(("trends", "backtest"), "csv"),
     **dict.fromkeys(("daily", "by_age", "by_area", "by_group", "interventions", "line_list", "replicates"), "parquet"),
-    **dict.fromkeys(("by_variant", "by_school"), "parquet"),
+    **dict.fromkeys(("by_variant", "by_school", "weekly", "followed"), "parquet"),
     **dict.fromkeys(("outbreaks", "schools"), "csv"),
     **dict.fromkeys(("fit_curves", "forecast_curves", "trajectories", "comparison_curves", "shapes"), "parquet"),
     **dict.fromkeys(("summary", "effects", "fits", "collinearity", "forecast", "comparison"), "csv"),
@@ -47,7 +47,8 @@ _HOW_TO_GET = {
     "sensitivity": 'It comes from a sweep with method = "sobol" and enough samples.',
     "ranking": "It comes from a sweep of two or more scenarios.",
     "fits": "It comes from `abm fit`.",
-    "forecast": "It comes from `abm forecast`.",
+    "forecast": "It comes from `abm forecast`, or from a run with [follow].",
+    **dict.fromkeys(("weekly", "followed"), "It comes from a run with [follow]."),
     "backtest": "It comes from `abm backtest`.",
     "comparison": "It comes from `abm compare`.",
 }

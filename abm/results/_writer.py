@@ -20,7 +20,7 @@ from abm._compile import Array
 from abm._storage import replacing, write_text
 from abm.results._measures import COMPARTMENTS
 from abm.results._outcome import BY_SCHOOL_COLUMNS, NO_ONSET, VENUES, Outcome
-from abm.results._summary import replicate_figures
+from abm.results._summary import replicate_days, replicate_figures
 
 _ROWS_PER_BATCH = 2**16  # in the longest table; a replicate with more is a batch by itself
 _Columns: TypeAlias = dict[str, Any]  # arrays of numpy or Arrow
@@ -43,6 +43,7 @@ class Batch:
     capacity: dict[str, float | None]
     replicates: Sequence[int]
     outcomes: Sequence[Outcome]
+    today: int = 0  # the day of as_of, if they follow data
 
     @functools.cached_property
     def daily(self) -> dict[str, Array]:
@@ -142,11 +143,17 @@ def write_tables(folder: Path, measures: Iterable[str], batches: Iterable[Batch]
 
 def _figures(batch: Batch) -> Iterator[dict[str, Any]]:
     """The rows of replicates.parquet."""
-    figures = replicate_figures(batch.daily_at_full_scale, batch.start.weekday(), batch.capacity)
-    for replicate, *values in zip(batch.replicates, *figures.values(), strict=True):
-        row = dict(zip(figures, values, strict=True))
-        peak_date = batch.start + dt.timedelta(row["peak_day"])
-        yield {"scenario": batch.scenario, "replicate": replicate, **batch.swept, **row, "peak_date": peak_date}
+    figures = replicate_figures(batch.daily_at_full_scale, batch.start.weekday(), batch.capacity, batch.today)
+    days = {"peak_date": figures["peak_day"]} | replicate_days(batch.daily_at_full_scale, batch.capacity, batch.today)
+    for name, values in days.items():
+        figures[name] = [None if np.isnan(day) else batch.start + dt.timedelta(int(day)) for day in values]
+    for replicate, *row in zip(batch.replicates, *figures.values(), strict=True):
+        yield {
+            "scenario": batch.scenario,
+            "replicate": replicate,
+            **batch.swept,
+            **dict(zip(figures, row, strict=True)),
+        }
 
 
 def _tables(batch: Batch, measures: list[str]) -> Iterator[tuple[str, _Columns]]:

@@ -1,10 +1,12 @@
 """Turn a replicate's tallies into result tables, in people."""
 
+import dataclasses
+
 import numpy as np
 
 from abm._compile import Array
 from abm.agents.engine._engine import Engine
-from abm.agents.engine._layout import HISTORY, INFECTION, ONSET, SCHOOL, SETTING_OF_VENUE, TALLIED
+from abm.agents.engine._layout import HISTORY, INFECTION, LOCAL_MEASURES, ONSET, SCHOOL, SETTING_OF_VENUE, TALLIED
 from abm.agents.outputs._costs import OUT_OF_SCHOOL, Costs
 from abm.agents.people._splits import Splits
 from abm.agents.steering._steering import Steering
@@ -19,7 +21,7 @@ def outcome_of(steering: Steering, splits: Splits, costs: Costs, keeps_line_list
     history, shown = dict(zip(HISTORY, state.history[:days].T.copy(), strict=True)), steering.measures_shown()
     daily = {name: history[name] for name in shown if name not in TALLIED}
     daily["rt"] = _reproduction_number(engine, daily["new_infections"] / scale)
-    daily["expected_deaths"] = scale * _delayed(engine, state.tallies.fatal_risk, engine.disease.death_delay)
+    daily["expected_deaths"] = scale * delayed(engine, state.tallies.fatal_risk, engine.disease.death_delay)
     daily |= costs.daily(engine, history["pupils_kept_home"])
     counts = {name: history[name] for name in shown if name in TALLIED}
     counts |= {name: scale * values[:days] for name, values in sorted(steering.counts.items())}
@@ -30,6 +32,7 @@ def outcome_of(steering: Steering, splits: Splits, costs: Costs, keeps_line_list
         name: Breakdown(column, labels, FLOWS, getattr(state.tallies, name)[:days] * np.int32(scale), scale * agents)
         for name, (column, labels, agents) in splits.groups.items()
     }
+    breakdowns["by_area"] = _with_beds(breakdowns["by_area"], engine)
     breakdowns["interventions"] = levels_in_force(
         blueprint.schedule.names, state.switches.levels[:days], splits.by_county_and_age[0].sum(axis=1)
     )
@@ -46,7 +49,17 @@ def outcome_of(steering: Steering, splits: Splits, costs: Costs, keeps_line_list
     )
 
 
-def _delayed(engine: Engine, by_infection_day: Array, weights_by_lag: Array) -> Array:
+def _with_beds(by_area: Breakdown, engine: Engine) -> Breakdown:
+    """Add the people in hospital and in intensive care, by the area in which they live."""
+    measures = ("hospitalized", "icu")[: 1 + engine.disease.has_icu]
+    changes = engine.state.tallies.local[: engine.day, :, [LOCAL_MEASURES.index(name) for name in measures]]
+    beds = changes.cumsum(axis=0, dtype=np.int32) * np.int32(engine.population.people_per_agent)
+    return dataclasses.replace(
+        by_area, measures=(*by_area.measures, *measures), values=np.dstack([by_area.values, beds])
+    )
+
+
+def delayed(engine: Engine, by_infection_day: Array, weights_by_lag: Array) -> Array:
     """Spread values by day of infection over the days that follow.
 
     Infections before day 0 are stored at the end, after the spare row.
@@ -65,7 +78,7 @@ def _occupancy_at_full_scale(engine: Engine, daily: dict[str, Array]) -> dict[st
     tallies, scale = engine.state.tallies, engine.population.people_per_agent
     ward, icu = tallies.bed_changes.cumsum(axis=0).T / max(tallies.admission_risk.sum(), 1e-300)
     expected = {
-        name: scale * _delayed(engine, tallies.admission_risk, beds)
+        name: scale * delayed(engine, tallies.admission_risk, beds)
         for name, beds in (("hospitalized", ward + icu), ("icu", icu))
     }
     return {

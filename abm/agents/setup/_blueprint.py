@@ -1,5 +1,6 @@
 """Turn a scenario's disease, population and schedule into the engine's tables, and key them for each replicate."""
 
+import copy
 import dataclasses
 import zlib
 from typing import TypeAlias
@@ -61,7 +62,8 @@ class Blueprint:
         # The ceiling is that of the longest run there could be, so that a shorter one draws the same contacts.
         longest = dataclasses.replace(context, days=MAX_DAYS) if parameters.seasonality else context
         season = parameters.season(longest)
-        self._season, self._open_share = season[: context.days], _open_share(calendar, disease) if calendar else 1.0
+        self.season, self._is_steered = season[: context.days], False
+        self._open_share = _open_share(calendar, disease) if calendar else np.ones((context.days, 1))
         self.set_season_ceiling(season.max())
         # A policy has no rule, but its actions fall on households that comply as if it had.
         self.stated_rules = [
@@ -89,8 +91,21 @@ class Blueprint:
                 "Lower them, or the transmissibility.",
                 about="model",
             )
-        passing_share = np.repeat(self._season[:, None] / max(ceiling, 1e-300), FACILITY + 1, axis=1) * self._open_share
-        self._passing_share = passing_share if (passing_share < 1).any() else passing_share[:0]
+        passing_share = np.repeat(self.season[:, None] / max(ceiling, 1e-300), FACILITY + 1, axis=1) * self._open_share
+        self._passing_share = passing_share if self._is_steered or (passing_share < 1).any() else passing_share[:0]
+
+    def with_transmission(self, transmission: Array, most_multiplier: float) -> "Blueprint":
+        """Make a copy for one replicate, whose daily transmission takes the season's place and may rise above it."""
+        strongest = max(strain.relative_transmissibility for strain in self.parameters.strains().values())
+        steered = copy.copy(self)
+        steered.season, steered._is_steered = transmission, True
+        room = self.disease.greatest_strength / max(strongest, 1e-300) * (1 - 1e-6)
+        steered.set_season_ceiling(min(most_multiplier * self.season_ceiling, room))
+        return steered
+
+    def set_transmission(self, day: int, transmission: float) -> None:
+        """Set one day's transmission, in a copy from `with_transmission` and in its engines."""
+        self._passing_share[day] = transmission / max(self.season_ceiling, 1e-300) * self._open_share[day]
 
     def new_engine(
         self,
@@ -111,7 +126,8 @@ class Blueprint:
             absences=is_watched,
             log=keeps_log or is_watched,
         )
-        cases_differ = bool(keeps.last_infection or keeps.vaccines or parameters.variants or parameters.seasonality)
+        is_thinned = parameters.seasonality or self._is_steered
+        cases_differ = bool(keeps.last_infection or keeps.vaccines or parameters.variants or is_thinned)
         acts_at_home = any("household" in intervention.settings() for intervention in self.schedule.interventions)
         records, kinds = self.rules.records.copy(), self._vaccines.kinds.copy()
         records["key"] = [key_for(labels, rule.stream) for rule in self.stated_rules]

@@ -1,5 +1,6 @@
 """Turn [seeding], which is in people, into whole agents for one replicate."""
 
+import copy
 import heapq
 import itertools
 from collections.abc import Iterator
@@ -52,7 +53,9 @@ class _Source(NamedTuple):
 class Importation:
     """A scenario's infections from outside."""
 
-    def __init__(self, seeding: Seeding, biology: Biology, population: Population, context: Context) -> None:
+    def __init__(
+        self, seeding: Seeding, biology: Biology, population: Population, context: Context, *, is_followed: bool = False
+    ) -> None:
         self._population = population
         self._people_by_day = seeding.imports(context)
         rate = seeding.import_scale * seeding.imports_per_100k
@@ -69,8 +72,14 @@ class Importation:
                 f"{initial:,.0f} is more than the whole population.", "Lower it.", about="seeding.initial_infections"
             )
         self._sources, self._pool = _other_sources(seeding, biology, population, context)
-        if not self._sources and not seeding.model_fields_set - {"initial_immune"}:
+        if not (is_followed or self._sources or seeding.model_fields_set - {"initial_immune"}):
             context.store.note("Nobody is ever infected. Set seeding.initial_infections or seeding.imports_per_day.")
+
+    def with_more(self, people_by_day: Array) -> "Importation":
+        """Make a copy with these imports too, which may fall on anyone."""
+        more = copy.copy(self)
+        more._people_by_day = self._people_by_day + people_by_day
+        return more
 
     def people_by_day(self) -> Array:
         """Give the mean people imported on each day, wherever they fall."""

@@ -48,7 +48,7 @@ class AgentParameters(Model, Biology):
         return not self.twin
 
     def tables_used(self) -> tuple[str, ...]:
-        return ("population", "calendar") if self.twin else ("population", "calendar", "outputs")
+        return ("population", "calendar") if self.twin else ("population", "calendar", "outputs", "follow")
 
     def course_only(self) -> Self:
         """Copy the model without the keys that leave a first infection as it is.

@@ -1,6 +1,6 @@
 """One replicate's life: its days in turn, and its saving, loading and forking between two of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -43,8 +43,8 @@ class Replicate:
         """The next day to be simulated."""
         return self.engine.day
 
-    def advance(self, end_day: int) -> None:
-        """Simulate up to, but not including, `end_day`."""
+    def advance(self, end_day: int, each_morning: Callable[[int], None] | None = None) -> None:
+        """Simulate up to, but not including, `end_day`. `each_morning` is called with each day, before it starts."""
         campaigns, policies, first_day = self.steering.campaigns, self.blueprint.policies, self.day
         lags = [policy._days_to_respond() for policy in policies.values()]
         quiet_days = None if None in lags else max(filter(None, lags), default=0)
@@ -57,8 +57,10 @@ class Replicate:
             self._open_day()
             if has_work:
                 self._run_policies()
+            if each_morning:
+                each_morning(day)
             may_act = (has_work or not self._has_ended(day - 1)) if policies else self._has_absences()
-            is_daily = may_act or campaigns.has_triggers or self.steering.laboratory.is_waiting
+            is_daily = each_morning or may_act or campaigns.has_triggers or self.steering.laboratory.is_waiting
             stop_day = day + 1 if is_daily else end_day
             campaigns.serve_until(stop_day)
             self.engine.advance(stop_day)

@@ -2,25 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from abm.experiment._documents import leaves
+from abm.experiment._documents import differences
 from abm.experiment._plan import Plan, Task
 from abm.experiment._scenario import Scenario
 from abm.experiment.sense._findings import Evidence, Finding, Row, a_few
 
 _Key = TypeVar("_Key")
-
-
-def differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
-    """List the dotted paths at which two documents differ, down to the name of an intervention that only one has."""
-    one, other = leaves(dict(first)), leaves(dict(second))
-    paths = []
-    for keys in one | other:
-        if one.get(keys) != other.get(keys):
-            in_both = all(any(found[:2] == keys[:2] for found in side) for side in (one, other))
-            paths.append(".".join(keys if in_both else keys[:2]))
-    return list(dict.fromkeys(paths))
 
 
 def alike_scenarios(plan: Plan, evidence: Evidence) -> Iterator[tuple[Row, Finding]]:

@@ -117,7 +117,7 @@ def too_few_agents(scenario: Scenario, record: Record, people_per_agent: int) ->
     scale, per_agent = f"at {people_per_agent:,} people an agent", people_per_agent * record.replicates
     seeding = scenario.settings.seeding
     under_way = seeding.recent.before_day_0().sum() / people_per_agent if seeding.recent else 0
-    if record.first_seeds / per_agent + under_way < _FEW_SEEDS and seeding.model_fields_set:
+    if record.first_seeds / per_agent + under_way < _FEW_SEEDS and seeding.model_fields_set and not scenario.today:
         text = f"{scale}, the epidemic starts from under {_FEW_SEEDS} agents, so it dies out or starts late"
         yield _few_agents(f"{text} more often than it would among people.", "seeds")
     if record.replicates_with["no_infection"] == record.replicates:

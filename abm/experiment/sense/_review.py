@@ -11,6 +11,7 @@ from abm.experiment.sense._contrasts import alike_points, alike_scenarios, unlik
 from abm.experiment.sense._epidemic import too_few_agents, unfinished
 from abm.experiment.sense._findings import Evidence, Finding, Row, gathered
 from abm.experiment.sense._fitted import FitChecks
+from abm.experiment.sense._following import Implied, doubts
 from abm.experiment.sense._interventions import NEVER_IN_FORCE, InterventionChecks
 from abm.experiment.sense._unused import BEFORE, days_outside, outside_the_run, unused
 from abm.inputs import Store
@@ -20,9 +21,12 @@ from abm.results import Note, Outcome
 _KINDS_IN_A_FORECAST = (BEFORE, "after_the_data", "seeds_of_another_date", "fitted_values", "no_epidemic")
 
 
-def review(plan: Plan, evidence: Evidence, interval: float, outcome_of: Callable[[Task], Outcome]) -> list[Note]:
+def review(
+    plan: Plan, evidence: Evidence, interval: float, outcome_of: Callable[[Task], Outcome], implied: list[Implied]
+) -> list[Note]:
     """Write the notes that the experiment's figures need."""
     findings = [
+        *_of_the_data_followed(plan, implied),
         *_of_each_row(plan, evidence, interval, outcome_of),
         *alike_scenarios(plan, evidence),
         *alike_points(plan, evidence),
@@ -36,6 +40,15 @@ def tell(notes: list[Note], store: Store) -> None:
     for note in notes:
         store.notes.append(note.text)
         logging.getLogger("abm.figures").warning(note.text)
+
+
+def _of_the_data_followed(plan: Plan, implied: list[Implied]) -> Iterator[tuple[Row, Finding]]:
+    """Find doubts about the past, which hold for all the scenarios that share it."""
+    for point, of_point in enumerate(implied):
+        assert plan.followed is not None
+        baseline = plan.scenario(Task(plan.definition.baseline, point))
+        for finding in doubts(of_point, baseline, plan.followed.observed["observed"]):
+            yield from ((Row(name, point), finding) for name in plan.definition.scenario_names)
 
 
 def _of_each_row(

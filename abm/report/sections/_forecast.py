@@ -13,14 +13,14 @@ from abm.results import RunTables
 
 def sections(run: RunTables) -> Iterator[Section]:
     """Yield the forecast's table and chart, for a run of `abm forecast`."""
-    if run.has("forecast"):
+    if run.has("forecast_curves"):
         guide = f"From data before {run.manifest['as_of']}. Medians with 95% intervals; the darker band holds 50%."
         yield Section("Forecast of reported deaths", guide, forecast_table(run), forecast_chart(run))
 
 
 def finding(run: RunTables) -> Iterator[str]:
     """Give the first and last weeks of a forecast, beside the latest that was reported."""
-    if not run.has("forecast"):
+    if not run.has("forecast_curves"):
         return
     curves = run.read("forecast_curves")
     weekly = curves[curves["target"] == "inc death"]

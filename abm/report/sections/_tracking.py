@@ -47,7 +47,7 @@ def tracked_finding(run: RunTables) -> list[str]:
 
 def tracked_caveats(run: RunTables) -> list[str]:
     """List every note, since each says how the counts were treated."""
-    return [_CAVEAT] * run.has("forecast") + run.manifest["notes"]
+    return [_CAVEAT] * run.has("forecast_curves") + run.manifest["notes"]
 
 
 def tracked_table(run: RunTables) -> tuple[str, pd.DataFrame]:
