@@ -13,9 +13,9 @@ from tests.helpers import town
 
 OPTIONS = "out=None, set=None, workers=None, scheduler=None, overwrite=False, progress=True"
 SIGNATURES = {
-    "run": f"(experiment, *, {OPTIONS})",
+    "run": f"(experiment, *, as_of=None, {OPTIONS})",
     "fit": f"(experiment, *, {OPTIONS})",
-    "optimize": f"(experiment, *, {OPTIONS})",
+    "optimize": f"(experiment, *, as_of=None, {OPTIONS})",
     "compare": f"(experiment, *, {OPTIONS})",
     "forecast": f"(experiment, *, as_of, {OPTIONS})",
     "build_population": "(*, out, region=None, areas=None, flows=None, shapes=None, rti=None, people=None, "

@@ -31,6 +31,8 @@ def print_results(results: Results) -> None:
         _print_table("What the fit implies", report.implied_table(run))
     if run.has("forecast_curves"):
         tables = {"Forecast: median (95% interval)": report.forecast_table(run)}
+    elif report.is_followed(run) and "point" not in run.summary:
+        tables = {f"From now on: median ({level} of runs)": report.ahead_table(run)}
     elif run.has("comparison"):
         tables = {"Models compared": report.comparison_table(run)}
     else:

@@ -10,10 +10,12 @@ from abm.report.sections._fit import fit_size, fit_table, implied_table
 from abm.report.sections._forecast import forecast_table
 from abm.report.sections._outcomes import effects_table, summary_table
 from abm.report.sections._population import population_table
+from abm.report.sections._today import ahead_table, is_followed
 from abm.report.sections._tracking import is_tracked, tracked_finding, tracked_table
 from abm.report.words._labels import label
 
 __all__ = [
+    "ahead_table",
     "caveats",
     "chart",
     "chart_script",
@@ -26,6 +28,7 @@ __all__ = [
     "forecast_table",
     "implied_table",
     "in_pieces",
+    "is_followed",
     "is_tracked",
     "label",
     "other_notes",

@@ -18,6 +18,7 @@ from abm.report.sections import (
     _record,
     _search,
     _sweep,
+    _today,
 )
 from abm.report.sections._tracking import is_tracked, tracked_chart
 from abm.results import RunTables
@@ -29,6 +30,7 @@ FINDINGS: list[Callable[[RunTables], Iterable[str]]] = [
     _comparison.finding,
     _search.finding,
     _sweep.finding,
+    _today.finding,
     _outbreaks.finding,
     scenario_finding,
 ]
@@ -37,6 +39,7 @@ FINDINGS: list[Callable[[RunTables], Iterable[str]]] = [
 PARTS: dict[str, list[Callable[[RunTables], Iterable[Section]]]] = {
     "Results": [
         _search.sections,
+        _today.sections,
         _forecast.sections,
         _comparison.sections,
         _sweep.sections,
@@ -51,6 +54,7 @@ PARTS: dict[str, list[Callable[[RunTables], Iterable[Section]]]] = {
         _course.breakdowns,
     ],
     "Technical notes": [
+        _today.implied,
         _record.readings,
         _fit.sections,
         _record.limits_and_notes,
@@ -60,9 +64,9 @@ PARTS: dict[str, list[Callable[[RunTables], Iterable[Section]]]] = {
 
 
 def finding(run: RunTables) -> list[str]:
-    """Answer the run's question in a few sentences. A fit that misses its data says so first."""
+    """Answer the run's question in a few sentences. A run that misses its data says so first."""
     misses = [*run.manifest.get("fit", {}).get("misses", ())]
-    misses += [note.text for note in run.notes if note.kind == "fit_misses"]
+    misses += [note.text for note in run.notes if note.kind in ("fit_misses", "not_followed")]
     return misses + next(filter(None, (list(sentences(run)) for sentences in FINDINGS)), [])
 
 
@@ -91,6 +95,7 @@ _CHARTS: dict[str, Callable[[RunTables], Spec]] = {
     "fit": _fit.fit_chart,
     "posterior": _fit.posterior_chart,
     "forecast": _forecast.forecast_chart,
+    "today": _today.today_chart,
     "comparison": _comparison.comparison_chart,
 }
 

@@ -76,6 +76,11 @@ def caveats(run: RunTables) -> list[str]:
     """Say what the intervals hold, and then give the notes on the figures that the finding quotes."""
     if run.has("forecast_curves"):
         basis = "A forecast cannot foresee changes in behaviour or in reporting, and its intervals can miss."
+    elif "follow" in run.manifest:
+        basis = (
+            "The intervals allow for doubt about where transmission is going. What a scenario changes rests on the "
+            "model's assumptions, which the data do not test."
+        )
     elif run.is_fitted:
         basis = "The intervals allow for chance and for doubt about the fitted values, but not for errors in the model."
     elif run.summary["replicates"].max() > 1:

@@ -8,6 +8,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from abm._storage import vega_script, write_text
+from abm.inputs import to_date
 from abm.population import Population
 from abm.report._contents import finding, parts
 from abm.report._finding import caveats, question
@@ -15,6 +16,7 @@ from abm.report._section import Section, in_pieces, upright
 from abm.report._specs import finished
 from abm.report.sections._population import population_charts, population_table
 from abm.report.sections._record import input_notes
+from abm.report.sections._today import is_followed
 from abm.report.sections._tracking import is_tracked, tracked_caveats, tracked_finding, tracked_parts, tracked_title
 from abm.report.words._scenarios import common_sentence, end_date, scenario_sentences, start_date
 from abm.report.words._wording import long_date, plain_note, plain_value
@@ -60,6 +62,7 @@ def _facts(run: RunTables) -> str:
         details["region"],
         f"{long_date(start_date(run, run.baseline))} to {long_date(end_date(run, run.baseline))}",
         f"simulated with the {plain_value(preset)} model" + ", fitted to data" * run.is_fitted,
+        f"following the data before {long_date(to_date(run.manifest['as_of']))}" if is_followed(run) else "",
     ]
     return " · ".join(filter(None, facts))
 

@@ -20,6 +20,7 @@ _MODELS = {
     "epidemic": "Epidemic model alone",
     "statistical": "Statistical model alone",
     "baseline": "Flat baseline",
+    "agents": "The agents that follow it",
 }
 _NOMINAL_COVERAGE = 0.95
 
@@ -227,6 +228,8 @@ def _backtest_finding(run: RunTables) -> Iterator[str]:
         f"{combined['relative_wis']:.2f} times a flat baseline's; lower is better. "
         f"The 95% intervals held {combined['covered_95']:.1%} of the counts."
     )
+    if "agents" in rows.index:
+        yield f"That is the forecaster alone. The agents that follow it score {rows.at['agents', 'wis']:,.1f}."
     if "statistical" in rows.index and rows.at["statistical", "targets"] == combined["targets"]:
         yield (
             f"Alone, the epidemic model scores {rows.at['epidemic', 'wis']:,.1f} and the statistical model "
@@ -248,7 +251,7 @@ def _scores_chart(run: RunTables) -> Spec:
             encoding: Spec = {
                 "x": across,
                 "y": number("value") | options,
-                "color": colour("model", list(_MODELS.values())),
+                "color": colour("model", [name for model, name in _MODELS.items() if model in set(rows["model"])]),
             }
             encoding |= {"detail": {"field": "stretch"}, "tooltip": tooltip("model", "value")}
             layers = [mark("line", encoding, point={"size": 14})]
