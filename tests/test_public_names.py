@@ -70,14 +70,14 @@ TODAYS_METHODS = {
 PEOPLES_COLUMNS = "age household area county school classroom workplace office pupil staff group_quarters"
 CHARTS = (
     "scenarios compliance settings ages groups immunity coverage variants map outbreaks schools sweep sensitivity "
-    "frontier trade_off fit posterior forecast comparison"
+    "frontier trade_off fit posterior forecast comparison today"
 )
 FLAGS = "--out --set --workers --scheduler --overwrite"
 COMMANDS = {
-    "run": FLAGS,
+    "run": f"--as-of {FLAGS}",
     "fit": FLAGS,
     "compare": FLAGS,
-    "optimize": FLAGS,
+    "optimize": f"--as-of {FLAGS}",
     "forecast": f"--as-of {FLAGS}",
     "backtest": "--dates --out --set --workers --overwrite",
     "export": "--out --origin-date --scenario --tasks --team --model --reporting",

@@ -46,7 +46,7 @@ def finding(run: RunTables) -> Iterator[str]:
     if has_passed > 1 - (1 - run.interval) / 2:
         yield f"The peak has very likely passed: it was about the week ending {long_date(_ends(run, weeks)[0])}."
     else:
-        when = _worded(run, weeks, functools.partial(long_date, known_year=_as_of(run).year))
+        when = _worded(run, weeks, long_date)
         yield (
             f"Going on as now, they peak at about {_worded(run, heights, _two_digits)} a week, in the week ending "
             f"{when}. The chance that the peak has passed is {_chance(has_passed, len(weeks))}."
@@ -57,13 +57,13 @@ def finding(run: RunTables) -> Iterator[str]:
         f"About {middle} more {what} are reported by {long_date(end_date(run, run.baseline))} ({level} interval: "
         f"{lower} to {upper})."
     )
-    for column, kind in _CAPACITIES.items():
-        if column in (rows := _replicates(run, run.baseline)):
-            chance = _chance(rows[column].notna().mean(), len(rows))
-            yield f"The chance of passing the {kind} capacity from now on is {chance}."
     others = ahead.drop(columns=run.baseline)
     for name in others.columns[:_MOST_SCENARIOS_WORDED]:
         yield sentence(f"{change(run, name)} {_effect(run, others[name] - ahead[run.baseline], ahead[run.baseline])}")
+    for column, kind in _CAPACITIES.items():
+        if column in (rows := _replicates(run, run.baseline)):
+            chance = _chance(rows[column].notna().mean(), len(rows))
+            yield f"Going on as now, the chance of passing the {kind} capacity is {chance}."
 
 
 def _effect(run: RunTables, differences: pd.Series, baseline: pd.Series) -> str:
@@ -71,8 +71,10 @@ def _effect(run: RunTables, differences: pd.Series, baseline: pd.Series) -> str:
         return "changes nothing"
     _, lower, upper = _ends(run, differences)
     mean = differences.mean()
-    size = f"{difference(mean, 2)} of them, or {percent(abs(mean) / baseline.mean())}"
-    return f"leads on average to {size} ({run.interval:.0%} interval: {span(lower, upper, 2)})"
+    interval = f"({run.interval:.0%} interval: {span(lower, upper, 2)})"
+    if lower < 0 < upper:
+        return f"makes no clear difference to that total {interval}"
+    return f"leads on average to {difference(mean, 2)} of them, or {percent(abs(mean) / baseline.mean())} {interval}"
 
 
 def sections(run: RunTables) -> Iterator[Section]:
