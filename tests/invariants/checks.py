@@ -20,6 +20,7 @@ TINY_LEVEL = 1e-8
 _LABELS = ["scenario", "replicate", "day", "date"]
 _ROUNDING = 1e-7  # of the population, in the models that count fractions of people
 _POOLED_DOSES = 0.02  # of a measure's peak: the twin pools a fortnight's doses, so later ones move earlier days
+_DAYS_FOLLOWED = 30
 _MAY_BE_EMPTY = {"rt"}
 _LOOK_AHEAD = {"rt"}  # so they differ before an intervention starts, and at the end of a shorter run
 
@@ -244,6 +245,30 @@ def check_tests_and_tracing(trial, simulation):
 
 def _limit(tables, key):
     return sum(table.get(key, np.inf) for table in tables)
+
+
+def check_following(document, extended, stops):
+    """Following some cases, `extra` starts on as_of and keeps the past, and a checkpoint repeats the run."""
+    today, start = _DAYS_FOLLOWED, pd.Timestamp(document["start"])
+    extra = {"extra": extended["interventions"]["extra"] | {"first_day": "as_of", "last_day": document["days"]}}
+    with tempfile.TemporaryDirectory() as name:
+        folder, dates = Path(name), pd.date_range(start, periods=today)
+        pd.DataFrame({"date": dates, "new_cases": 1 + np.arange(today) % 3}).to_csv(folder / "cases.csv", index=False)
+        keys = {"as_of": (start + pd.Timedelta(days=today)).date(), "follow": {"data": "cases"}, "replicates": 1}
+        keys |= {"data": {"cases": folder / "cases.csv"}, "scenarios": {"as_now": {}, "more": {"interventions": extra}}}
+        trial, experiment = Trial(document), abm.Experiment(**overlay(document, keys))
+        as_now, more = (rows.reset_index(drop=True) for _, rows in _run(experiment, 2).daily.groupby("scenario"))
+        trial.daily = more.drop(columns=_LABELS)
+        check_people_are_conserved(trial)
+        trial.assert_same_as(as_now.dropna(axis=1, how="all"), "before as_of", today)
+        simulation = abm.Simulation(experiment, scenario="more")
+        simulation.step(stops[-1])
+        simulation.save(folder / "checkpoint.npz")
+        simulation = abm.Simulation.load(folder / "checkpoint.npz", experiment=experiment).fork()
+    simulation.run()
+    trial.assert_same_as(simulation.daily, "followed, stepped, saved, loaded and forked")
+    check_agents_records(trial, simulation)
+    return trial.daily
 
 
 def check_an_idle_intervention(without, trial, saved_day, first_day):

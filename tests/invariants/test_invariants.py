@@ -8,7 +8,7 @@ from abm.interventions import Seeding
 from abm.model import Outputs
 from abm.results import MEASURES
 from tests.helpers import daily_of
-from tests.invariants.checks import check_comparison, check_everything
+from tests.invariants.checks import check_comparison, check_everything, check_following
 from tests.invariants.experiments import AGENT_PRESETS, KINDS, PRESETS, generated, keys_of, sharing_populations
 
 
@@ -16,6 +16,9 @@ from tests.invariants.experiments import AGENT_PRESETS, KINDS, PRESETS, generate
 def _share_populations():
     with sharing_populations():
         yield
+
+
+FOLLOWED_MEASURES = {"reported", "transmission_multiplier"}
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -29,6 +32,12 @@ def test_two_of_every_type_of_intervention(number):
     case = generated(100 + number, [preset], [kind, kind], twin=False)
     assert [table["type"] for table in case.document["interventions"].values()].count(kind) >= 2
     check_everything(*case)
+
+
+@pytest.mark.parametrize("preset", AGENT_PRESETS)
+def test_following_the_data(preset):
+    daily = check_following(*generated(500 + AGENT_PRESETS.index(preset), [preset], twin=False))
+    assert set(daily) >= FOLLOWED_MEASURES
 
 
 @pytest.mark.parametrize("number", range(200, 204))
@@ -58,4 +67,4 @@ def test_the_generator_reaches_every_measure():
     document = generated(400, ["covid"], list(KINDS), twin=False).document
     document["model"]["immunity_lasts"] = {"distribution": "fixed", "mean": 10}
     daily = daily_of(abm.Experiment(**document))
-    assert [name for name in MEASURES if name not in daily] == []
+    assert [name for name in MEASURES if name not in (*daily, *FOLLOWED_MEASURES)] == []

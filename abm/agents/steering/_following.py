@@ -180,7 +180,7 @@ class _Helm:
         self._efficiency = _updated(
             self._efficiency,
             (infections[week:] - imports[week:]).sum() / self._scale,
-            self.transmission[week:day] @ self._pressure[week:day],
+            float(self.transmission[week:day] @ self._pressure[week:day]),
         )
         self._risk_per_infection = _updated(
             self._risk_per_infection, risk - self._risk_before[month], infections[month:].sum() / self._scale
