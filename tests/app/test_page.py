@@ -142,8 +142,8 @@ def test_a_bad_value_has_its_message_beside_its_field_until_it_is_mended(visit, 
 
 
 def test_an_uploaded_list_of_schools_builds_the_population(visit, write, tmp_path):
-    visit.find("#schools").send_keys(str(write("name,grades\nOak,K-5\n", "mine/few.csv")))
-    visit.shows(message("population.schools"), "no column 'enrolment'")
+    visit.find("#schools").send_keys(str(write("name,enrolment\nOak,many\n", "mine/few.csv")))
+    visit.shows(message("population.schools"), "'many' is not a number")
     schools = write("name,grades,enrolment\nOak,K-5,700\nElm,6-12,800\n", "mine/schools.csv")
     visit.find("#schools").send_keys(str(schools))
     visit.shows("#status", "Finished")

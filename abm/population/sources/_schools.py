@@ -305,7 +305,7 @@ def _with_whole_enrolments(
         schools = schools.assign(enrolment=assumed_enrolments(schools, is_private))
         sizes = schools["enrolment"][unknown]
         table.note(
-            f"{len(sizes):,} schools have no enrolment, so their sizes are assumed: {sizes.min():,.0f} to "
+            f"for {len(sizes):,} of its schools it has no enrolment, so sizes are assumed: {sizes.min():,.0f} to "
             f"{sizes.max():,.0f} pupils, from their grades and their county's children. For real ones, set "
             'enrolment_from = "FILE" to a list that has them, such as NCES\'s.'
         )
