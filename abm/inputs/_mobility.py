@@ -36,6 +36,8 @@ _DEPARTURE_DAYS = 14  # over which a county's departure from its state's course 
 # believed only if it is also so many standard deviations of a day about the trend.
 _SLIGHT_PEAK_PERCENT, _SLIGHT_PEAK_SDS = 5.0, 6.0
 _FAR_FROM_BASELINE = 0.5  # as a share of the peak
+_STILL_RISING_DAYS = 3
+_MOST_RESIDENTIAL_PERCENT = 100  # people already spend over half their time at home
 
 
 class _Trend(NamedTuple):
@@ -130,6 +132,11 @@ def _doubts(trends: dict[str, _Trend], wider: _Trend) -> list[str]:
             f"is already far from its baseline when the data start, on {start:%Y-%m-%d}. The level is 0 before then, "
             "and `peak` is the greatest level since."
         )
+    if (wider.percent.index[-1] - wider.percent.idxmax()).days < _STILL_RISING_DAYS:
+        doubts.append(
+            f"is at its greatest as the data end, on {wider.percent.index[-1]:%Y-%m-%d}. `peak` is the level then, "
+            "though it may have gone on rising."
+        )
     return doubts
 
 
@@ -210,6 +217,10 @@ def read_mobility(file: DataFile, context: Context, category: str) -> pd.DataFra
         locations = locations.mask(table.text("sub_region_1") == "", "US")
         locations = locations.mask(locations == "11001", "11")  # Google gives the District of Columbia a county's code
     values = table.amounts("value").exact * (100 if file.unit == "share" else 1)
+    is_impossible = (values < -100) | ((values > _MOST_RESIDENTIAL_PERCENT) & (category == "residential"))
+    if is_impossible.any():
+        table.note(f"changes that cannot be, such as {values[is_impossible][0]:g}%, are taken as missing days.")
+        values = np.where(is_impossible, np.nan, values)
     long = pd.DataFrame({"date": table.dates("date"), "location": locations, "value": values}).dropna()
     if strangers := sorted(
         {location_name(location) for location in long["location"].unique() if re.match(r"\d\d:", location)}

@@ -99,3 +99,14 @@ def test_noise_is_never_scaled_up_to_the_peak(level_of):
 
 def test_a_series_that_starts_after_the_rise_gets_a_note(level_of):
     assert "already far from its baseline when the data start, on 2020-06-09" in level_of(COUNTY[DAYS >= 115])[1]
+
+
+def test_a_change_that_cannot_be_is_a_missing_day(level_of):
+    level, notes = level_of(COUNTY.mask(DAYS == 70, 999).mask(DAYS == 80, -999))
+    np.testing.assert_allclose(level, level_of(COUNTY)[0], atol=0.02)
+    assert "such as 999%" in str(notes)
+
+
+def test_data_that_end_on_their_peak_get_a_note(level_of):
+    assert "as the data end" in str(level_of(COUNTY[:38])[1])
+    assert "as the data end" not in str(level_of(COUNTY)[1])
