@@ -194,6 +194,8 @@ class Plan:
                     scenario = self.scenario(Task(name, point))
                     if self.followed:
                         self.followed.check(scenario)
+                    elif scenario.settings.as_of and not scenario.settings.follow:
+                        self.store.note("as_of only hides later data here. To pass through the earlier, add [follow].")
                     total += counts.setdefault((name, point), self.replicates_of(Task(name, point)))
                     if total > MAX_TASKS or counts[name, 0] * len(self.points) > MAX_TASKS:
                         raise InputError(

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import abm
-from tests.helpers import assert_same_tables, refused
+from tests.helpers import assert_same_tables, refused, town
 
 AS_OF, TODAY = dt.date(2025, 1, 1), 73
 WEEKS = pd.date_range("2024-10-26", periods=16, freq="7D")
@@ -136,10 +136,10 @@ def test_lifting_an_order_of_the_past_has_an_effect_even_in_the_baseline(results
     assert ahead(last_day="as_of-1") > 1.5 * kept
 
 
-def test_priors_sweeps_and_searches_work_from_today(file):
+def test_priors_sweeps_and_searches_work_from_today(file, tmp_path):
     priors = {"parameters": {"follow.reporting": [0.4, 1.0]}}
     sweep = {"parameters": {"scenarios.closed.interventions.closed.level": [0.5, 1.0]}}
-    swept = abm.run(followed(file, fit=priors, sweep=sweep))
+    swept = abm.run(followed(file, fit=priors, sweep=sweep), out=tmp_path / "sweep")
     assert swept.provenance["tasks"]["run"] == 4 + 4 + 8  # one past and one baseline serve both points
     so_far = swept.table("replicates").eval("infections - infections_ahead")
     assert so_far.max() > 1.4 * so_far.min()
@@ -150,7 +150,8 @@ def test_priors_sweeps_and_searches_work_from_today(file):
         "replicates": 3,
         "confirm_replicates": 4,
     }
-    assert abm.optimize(followed(file, optimize=search)).table("policies")["interventions.closed.level"][0] == 1
+    found = abm.optimize(followed(file, optimize=search), out=tmp_path / "search")
+    assert found.table("policies")["interventions.closed.level"][0] == 1
 
 
 def test_a_backtest_scores_the_agents_beside_the_forecaster(file, tmp_path):
@@ -197,6 +198,10 @@ def test_mistakes_are_refused_before_the_folder_is_made(file, tmp_path, keys, wo
     with refused(*words):
         abm.run(followed(file), set=keys, out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_a_date_with_nothing_to_follow_gets_a_note():
+    assert "add [follow]" in " ".join(abm.run(town(days=3), as_of="2020-03-03").provenance["notes"])
 
 
 def test_zeros_and_a_missing_date_are_refused(file, tmp_path):
