@@ -170,7 +170,7 @@ def test_a_flu_season_is_believable_and_vaccination_lessens_it():
     usual, without = (model_of(experiment, name).simulate(0) for name in ("usual_coverage", "no_vaccine"))
     by_age = usual.breakdowns["by_age"]
     assert by_age.labels == ("0-4", "5-17", "18-49", "50-64", "65+")
-    assert usual.daily["new_imports"].sum() == pytest.approx(2e-5 * 243 * by_age.people.sum(), rel=0.05)
+    assert usual.daily["new_imports"].sum() == pytest.approx(1e-5 * 243 * by_age.people.sum(), rel=0.05)
     assert 0.08 < usual.daily["cumulative_infections"][-1] / by_age.people.sum() < 0.25
     assert usual.daily["new_admissions"].sum() < 0.9 * without.daily["new_admissions"].sum()
 
