@@ -70,8 +70,10 @@ def test_each_family_passes_through_each_kind_of_data(tmp_path, preset, data, sc
     results = abm.run(
         followed(file, data, start="09-15", days=145, model={"preset": preset}, follow=follow, scenarios={})
     )
-    reported = results.table("weekly").groupby("date")["reported"].mean()[WEEKS[5:10]]
-    np.testing.assert_allclose(reported, scale * COUNTS[5:10], rtol=0.1, atol=np.sqrt(scale * COUNTS[9]))
+    reported = results.table("weekly").groupby("date")["reported"].agg(["mean", "sem"]).loc[WEEKS[5:10]]
+    counts = scale * COUNTS[5:10]
+    # The curve may leave a count by its counting noise, and a mean of few replicates may leave the curve.
+    assert (abs(reported["mean"] - counts) < 0.05 * counts + np.sqrt(counts) + 3 * reported["sem"]).all()
     # What is reported is a share of the agents' own events, and not merely of what they were steered towards.
     events = results.daily[{"cases": "new_symptomatic"}.get(data, f"new_{data}")]
     agents = events.sum() / results.provenance["details"]["baseline"]["population"]["people_per_agent"]

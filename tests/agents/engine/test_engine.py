@@ -55,8 +55,9 @@ def test_every_table_accounts_for_everyone_every_day(preset):
     np.testing.assert_array_equal(
         sum(daily[f"new_infections_{name}"] for name in SETTINGS) + daily["new_imports"], daily["new_infections"]
     )
-    for table in ("by_age", "by_area"):
-        np.testing.assert_array_equal(outcome.breakdowns[table].values.sum(axis=1).T, [daily[flow] for flow in FLOWS])
+    beds = [name for name in ("hospitalized", "icu") if name in daily]
+    for table, names in (("by_age", FLOWS), ("by_area", (*FLOWS, *beds))):
+        np.testing.assert_array_equal(outcome.breakdowns[table].values.sum(axis=1).T, [daily[name] for name in names])
 
 
 @both_diseases
