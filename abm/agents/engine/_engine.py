@@ -60,12 +60,13 @@ class Engine:
     def __init__(self, disease: Disease, population: Population, constants: Constants, state: State) -> None:
         self.disease, self.population, self.constants, self.state = disease, population, constants, state
         self.people, self.tables = people_of(population), disease.tables()
+        self._day: Array = state.cursor["day"]  # a view, kept because policies ask for the day very often
         self._day_loop: Callable[..., None] | None = None
 
     @property
     def day(self) -> int:
         """The next day to be simulated."""
-        return int(self.state.cursor["day"][0])
+        return self._day.item()
 
     @property
     def logged(self) -> int:
