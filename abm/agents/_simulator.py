@@ -11,7 +11,7 @@ from abm.agents._twin import twin_of
 from abm.agents.engine._engine import Engine
 from abm.agents.engine._layout import COUNTY_HISTORY, HISTORY
 from abm.agents.outputs._costs import Costs
-from abm.agents.outputs._outcome import delayed, outcome_of
+from abm.agents.outputs._outcome import at_full_scale, delayed, outcome_of
 from abm.agents.people._shares import shares_of
 from abm.agents.people._splits import Splits
 from abm.agents.setup._blueprint import Blueprint, key_for
@@ -25,7 +25,7 @@ from abm.inputs import county_table, shared_parameters
 from abm.interventions import Abilities, build_schedule
 from abm.model import Follow, Given, Past, Simulator, Trajectory
 from abm.population import Population
-from abm.results import AT_FULL_SCALE, Outcome
+from abm.results import Outcome
 
 _KEYS_HONOURED = ("ages", "places", "counties", "who", "efficacy")
 
@@ -159,8 +159,7 @@ class AgentSimulator(Simulator):
         reports = np.convolve(np.append(events, 0), report_delay(follow))[:days]
         daily["reported"] = follow.reporting * reports.clip(0) * past.report_noise[:days]
         daily["transmission_multiplier"] = past.transmission[:days] / np.maximum(self._own_season[:days], 1e-3)
-        stray = daily["new_admissions"] - admissions
-        outcome.full_scale["new_admissions" + AT_FULL_SCALE] = admissions + stray / np.sqrt(scale)
+        outcome.full_scale.update(at_full_scale(daily, {"new_admissions": admissions}, scale))
 
     def _check_signals(self) -> None:
         """Refuse a trigger on a measure that nothing in the scenario gives, as it would stay at 0 and never trip."""

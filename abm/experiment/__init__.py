@@ -16,7 +16,7 @@ from abm.experiment._documents import (
     plain,
     split_path,
 )
-from abm.experiment._following import Followed, basis_of, forecast_table, weekly_table
+from abm.experiment._following import Followed, basis_of, forecast_table
 from abm.experiment._keys import key_at
 from abm.experiment._plan import Plan, Task, most_threads
 from abm.experiment._runner import DEFAULT_INTERVAL, run_experiment, run_plan
@@ -77,6 +77,5 @@ __all__ = [
     "run_plan",
     "sobol_points",
     "split_path",
-    "weekly_table",
     "write_checkpoint",
 ]

@@ -1,6 +1,7 @@
 """The data that an experiment follows, and the tables and record of a run that has followed them."""
 
 import datetime as dt
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +40,12 @@ class Followed:
     def values(self, replicate: int) -> dict[str, Any]:
         """Give a replicate's draw from the priors."""
         return self.priors[replicate % len(self.priors)]
+
+    def weekly_reports(self, replicates: Iterable[Mapping[str, Array]]) -> pd.DataFrame:
+        """Make the weekly table of some replicates of one scenario, from their daily measures."""
+        reported = pd.DataFrame([daily["reported"] for daily in replicates])
+        by_day = reported.rename_axis(index="replicate", columns="day").stack().reset_index(name="reported")
+        return weekly_table(by_day, self.last_days, self.basis["start"])
 
     def tell(self, store: Store) -> None:
         """Give a job's store what was read, and the notes on it."""

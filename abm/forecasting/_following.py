@@ -20,7 +20,6 @@ from abm.experiment import (
     file_digest,
     files_in,
     forecast_table,
-    weekly_table,
 )
 from abm.forecasting._backtest import Rival, backtest_experiment
 from abm.forecasting._forecaster import weeks_so_far
@@ -28,7 +27,7 @@ from abm.forecasting._job import outlook_for
 from abm.forecasting._reading import read_weeks, usable_weeks
 from abm.forecasting._request import Request
 from abm.forecasting._tables import hub_table
-from abm.forecasting._targets import Targets, check_target, weekly_targets
+from abm.forecasting._targets import check_target, weekly_targets
 from abm.forecasting._weeks import WEEK, Weekly, coming_saturday
 from abm.inputs import Region, Store, find_region, shared_parameters
 
@@ -62,7 +61,7 @@ def following(definition: Definition) -> Definition:
     column = outlook.locations.get_loc(location)
     paths = outlook.after(so_far).paths(weeks)[..., column]
     coming = outlook.paths(targets.dates)[..., column].sum(axis=1)
-    rows = hub_table(outlook, Targets(targets.name, targets.reference, targets.dates, targets.levels))
+    rows = hub_table(outlook, targets)
     followed = Followed(
         basis=basis_of(scenario),
         last_days=scenario.context.day_numbers(weeks),
@@ -166,8 +165,6 @@ def _agents_forecast(definition: Definition, as_of: dt.date) -> pd.DataFrame:
     plan, followed = Plan(dated, Store(silent=True)), dated.followed
     assert followed is not None
     tasks = [Task(dated.baseline, 0, replicate) for replicate in range(plan.replicates_of(Task(dated.baseline)))]
-    reported = pd.DataFrame([plan.simulate(task).daily["reported"] for task in tasks])
-    daily = reported.rename_axis(index="replicate", columns="day").stack().reset_index(name="reported")
-    rows = forecast_table(followed.forecast_rows, weekly_table(daily, followed.last_days, followed.basis["start"]))
+    rows = forecast_table(followed.forecast_rows, followed.weekly_reports(plan.simulate(task).daily for task in tasks))
     dates = {name: pd.to_datetime(rows[name]) for name in ("reference_date", "target_end_date")}
     return rows.assign(**dates, model="agents")

@@ -14,7 +14,7 @@ import pandas as pd
 import abm
 from abm._api.experiment import definition_of, with_trajectories
 from abm.calibration import HUB_QUANTILES
-from abm.experiment import Plan, Task, forecast_table, weekly_table
+from abm.experiment import Plan, Task, forecast_table
 from abm.inputs import Store
 
 STATES = ("MN", "TX", "WA", "NY", "GA", "NM")
@@ -26,9 +26,7 @@ def one_forecast(values: dict, truth: pd.DataFrame) -> dict:
     definition = with_trajectories(definition_of("flu-now", values))
     plan, followed = Plan(definition, Store(silent=True)), definition.followed
     outcomes = [plan.simulate(Task("as_now", 0, number)).daily for number in range(values["replicates"])]
-    reported = pd.DataFrame([daily["reported"] for daily in outcomes])
-    daily = reported.rename_axis(index="replicate", columns="day").stack().reset_index(name="reported")
-    weekly = weekly_table(daily, followed.last_days, followed.basis["start"])
+    weekly = followed.weekly_reports(outcomes)
     lately = followed.observed["completed"].dropna().tail(6)
     means = weekly.groupby("date")["reported"].mean()[lately.index]
     agents = forecast_table(followed.forecast_rows, weekly)

@@ -71,9 +71,7 @@ def delayed(engine: Engine, by_infection_day: Array, weights_by_lag: Array) -> A
 def _occupancy_at_full_scale(engine: Engine, daily: dict[str, Array]) -> dict[str, Array]:
     """Estimate beds as they would be with an agent for each person, given the replicate's infections.
 
-    A count of scaled agents strays from its expected value by the square root of the scale times too much, which
-    raises its peak and its days over a limit. So the stray is shrunk by that much. The expected value spreads the
-    run's own bed-days over its infections, in proportion to their chances of admission.
+    The expected value spreads the run's own bed-days over its infections, in proportion to their chances of admission.
     """
     tallies, scale = engine.state.tallies, engine.population.people_per_agent
     ward, icu = tallies.bed_changes.cumsum(axis=0).T / max(tallies.admission_risk.sum(), 1e-300)
@@ -81,8 +79,17 @@ def _occupancy_at_full_scale(engine: Engine, daily: dict[str, Array]) -> dict[st
         name: scale * delayed(engine, tallies.admission_risk, beds)
         for name, beds in (("hospitalized", ward + icu), ("icu", icu))
     }
+    return at_full_scale(daily, expected, scale)
+
+
+def at_full_scale(daily: dict[str, Array], expected: dict[str, Array], people_per_agent: int) -> dict[str, Array]:
+    """Shrink each measure's stray from its expected value to what an agent for each person would give.
+
+    A count of scaled agents strays by the square root of the scale times too much, which raises its peak and its days
+    over a limit.
+    """
     return {
-        name + AT_FULL_SCALE: mean + (daily[name] - mean) / np.sqrt(scale)
+        name + AT_FULL_SCALE: mean + (daily[name] - mean) / np.sqrt(people_per_agent)
         for name, mean in expected.items()
         if name in daily
     }
